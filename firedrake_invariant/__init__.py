@@ -1,0 +1,51 @@
+"""Symmetry-preserving finite element time stepping.
+
+The method is that of Bihlo, Jackaman and Valiquette, "On the development of symmetry-preserving
+finite element schemes for ordinary differential equations" (arXiv:1907.00961).
+"""
+
+from . import examples
+from ._analysis.convergence import ConvergenceTable, convergence
+from ._analysis.ensemble import solve_ensemble
+from ._analysis.equivariance import equivariance_defect
+from ._engines.to_ufl import to_ufl
+from ._equation.ode import ODE
+from ._errors import FrameError, InputError, Interrupted, NotASymmetryError, SetupError, StepError
+from ._forms.weak_form import WeakForm
+from ._frames.frame import MovingFrame
+from ._frames.subgroup import choose_subgroup
+from ._solution.files import load
+from ._solution.solution import Solution
+from ._stepping.events import Event
+from ._stepping.solve import solve
+from ._stepping.stepper import FiredrakeStepper
+from ._symmetry.find import find_symmetries
+from ._symmetry.group import GroupAction
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ODE",
+    "ConvergenceTable",
+    "Event",
+    "FiredrakeStepper",
+    "FrameError",
+    "GroupAction",
+    "InputError",
+    "Interrupted",
+    "MovingFrame",
+    "NotASymmetryError",
+    "SetupError",
+    "Solution",
+    "StepError",
+    "WeakForm",
+    "choose_subgroup",
+    "convergence",
+    "equivariance_defect",
+    "examples",
+    "find_symmetries",
+    "load",
+    "solve",
+    "solve_ensemble",
+    "to_ufl",
+]

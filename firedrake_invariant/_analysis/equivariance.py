@@ -1,0 +1,50 @@
+"""How far a discrete solution is from commuting with the group."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._core.program import Array
+from .._equation.ode import ODE
+from .._errors import InputError
+from .._forms.weak_form import WeakForm
+from .._stepping.solve import solve
+from .._symmetry.action import bind
+from .._symmetry.check import require_symmetry
+from .._symmetry.group import GroupAction
+
+
+def equivariance_defect(
+    problem: ODE | WeakForm, t_span: Any, y0: Any, *, group: GroupAction, element: Any, **options: Any
+) -> float:
+    """Solve then transform, against transform then solve: the largest difference at the nodes.
+
+    The second run starts from the image of the data, with the first run's frame, on the image of
+    the first run's mesh. The difference in each entry of the state is divided by that entry's
+    size at the node, where the size is above 1.
+
+    Parameters
+    ----------
+    group, element
+        The group, and the values of its parameters as a dict or in the order of its `identity`.
+    **options
+        The keywords of `solve` that select the scheme, such as `symmetry` and `equivariant`.
+    """
+    if unwanted := sorted(options.keys() & {"t_eval", "events"}):
+        raise InputError(f"The defect is measured at all the nodes, so leave out {unwanted[0]}.")
+    action = bind(problem.ode if isinstance(problem, WeakForm) else problem, group)
+    require_symmetry(action)
+    g, p = action.checked_element(element), action.ode._values(options.get("parameters"))
+    first = solve(problem, t_span, y0, **options)
+    image: Array = action.program(action.images)(np.vstack([first.t, first.y]), (), g, p)
+    if not np.isfinite(image).all() or len(set(np.sign(np.diff(image[0])))) > 1:
+        raise InputError(
+            "This element does not map the solution to a function of time. Take one nearer the "
+            "identity, or a shorter span."
+        )
+    names = ("equivariant", "degree", "quadrature", "engine", "solver_parameters", "parameters")
+    same = {name: first.settings[name] for name in names}
+    second = solve(first.form, image[0, [0, -1]], image[1:, 0], mesh=image[0], **same)
+    return float((abs(second.y - image[1:]) / np.maximum(1, abs(image[1:]))).max())

@@ -1,0 +1,86 @@
+"""Many runs on an executor."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._errors import FrameError, InputError, StepError
+from .._forms.weak_form import WeakForm
+from .._solution.solution import Solution
+from .._stepping.solve import Task
+from .._stepping.watch import Progress
+
+Outcome = Solution | Exception
+
+_BATCHES = 64  # enough to balance the load, and few enough that sending them costs little
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run. `shared` is a form to try before a frame is chosen for this run alone."""
+
+    task: Task
+    y0: Any
+    parameters: Any
+    shared: WeakForm | None = None
+
+    def run(self, cancel: threading.Event | None) -> Outcome:
+        try:
+            if self.shared is not None:
+                try:
+                    return replace(self.task, form=self.shared, symmetry=None).solve(self.y0, self.parameters, cancel)
+                except (FrameError, StepError):
+                    pass
+            return self.task.solve(self.y0, self.parameters, cancel)
+        except (InputError, StepError, MemoryError) as error:
+            return error.with_traceback(None)
+
+
+def _run_batch(jobs: Sequence[Job], cancel: threading.Event | None) -> list[Outcome]:
+    return [job.run(cancel) for job in jobs]
+
+
+def run_all(jobs: Sequence[Job], executor: Executor | None, progress: bool | None) -> list[Outcome]:
+    """The outcome of each job. On Ctrl-C, the `KeyboardInterrupt` has those so far as `solutions`."""
+    if not isinstance(executor, Executor | None):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
+    outcomes: list[Any] = [None] * len(jobs)
+    cancel = threading.Event()
+    futures: dict[Future[list[Outcome]], slice] = {}
+    with ExitStack() as stack:
+        bar = stack.enter_context(Progress(progress, len(jobs), "run"))
+        try:
+            if executor is None and any(job.task.method.engine == "firedrake" for job in jobs):
+                for k, job in enumerate(jobs):  # PETSc gains nothing from threads
+                    outcomes[k] = job.run(None)
+                    bar.update(k + 1)
+                return outcomes
+            if executor is None:
+                executor = stack.enter_context(ThreadPoolExecutor(_cores()))
+            shared = cancel if isinstance(executor, ThreadPoolExecutor) else None
+            size, done = -(-len(jobs) // max(_BATCHES, 4 * _cores())), 0
+            for first in range(0, len(jobs), size):
+                batch = slice(first, first + size)
+                futures[executor.submit(_run_batch, jobs[batch], shared)] = batch
+            for future in as_completed(futures):
+                count, error = len(jobs[futures[future]]), future.exception()
+                outcomes[futures[future]] = future.result() if error is None else [error] * count
+                done += count
+                bar.update(done)
+        except KeyboardInterrupt as interruption:
+            cancel.set()
+            for future in futures:
+                future.cancel()
+            interruption.solutions = outcomes  # type: ignore[attr-defined]
+            raise
+    return outcomes
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

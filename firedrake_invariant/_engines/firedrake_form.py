@@ -1,0 +1,131 @@
+"""The form of one element in UFL.
+
+The mesh is the unit interval, s = (t − t_n)/τ, and U = U(t_n) + τ w with w continuous and zero at
+s = 0. The derivatives of the test functions span the paper's discontinuous test space. All that
+changes between elements is a `Constant`, so nothing is compiled twice.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core import legendre
+from .._core.program import Program, split
+from .._errors import SetupError
+from .._forms.pointwise import PointwiseForm
+from .to_ufl import ufl_backend
+
+
+def import_firedrake() -> Any:
+    try:
+        import firedrake
+    except ImportError as error:
+        raise SetupError(
+            f"Firedrake cannot be imported ({error}). Install it, for example with `make "
+            "firedrake`, or pass engine='native'."
+        ) from error
+    if np.issubdtype(firedrake.PETSc.ScalarType, np.complexfloating):
+        raise SetupError(
+            "This Firedrake is built for complex numbers, and the forms need real ones. Use a "
+            "real-mode Firedrake, or pass engine='native'."
+        )
+    return firedrake
+
+
+class ElementForm:
+    """`F` = 0 for the function `unknown`, which holds w and any numerical frame."""
+
+    def __init__(self, form: PointwiseForm, degree: int, points: int) -> None:
+        fd = self._fd = import_firedrake()
+        n, m = form.size, len(form.g)
+        self.mesh = fd.UnitIntervalMesh(1, comm=fd.COMM_SELF)
+        self._s = fd.SpatialCoordinate(self.mesh)[0]
+        self._degree, self._points = degree, points
+        self._tabulated: list[_Tabulated] = []
+        # t_n, U(t_n), τ and the parameters.
+        self.data = fd.Constant(np.zeros(n + 2 + len(form.jet.p)))
+        start, step, p = [self.data[i] for i in range(n + 1)], self.data[n + 1], [self.data[n + 2 + k] for k in range(len(form.jet.p))]
+
+        trial = fd.VectorFunctionSpace(self.mesh, "CG", degree, dim=n)
+        # Tested in DG(points − 1), the normalisation holds at each Gauss point.
+        space = trial * fd.VectorFunctionSpace(self.mesh, "DG", points - 1, dim=m) if m else trial
+        self.unknown = fd.Function(space, name="w")
+        self.bc = fd.DirichletBC(space.sub(0) if m else space, 0, 1)
+        w, g = fd.split(self.unknown) if m else (self.unknown, ())
+        tests, frame_tests = fd.TestFunctions(space) if m else (fd.TestFunction(space), ())
+
+        def point(s: Any, rise: Any) -> list[Any]:
+            return [start[0] + step * s, *(start[1 + i] + step * rise[i] for i in range(n))]
+
+        z, v, g = point(self._s, w), [w[i].dx(0) for i in range(n)], [g[a] for a in range(m)]
+        values = self._evaluate(form.program(form.residuals + form.normalisation), [z, v, g, p])
+        phi = tests.dx(0)
+        if degree > 1 and (node_time := form.node_time_program) is not None:
+            nodes = legendre.test_nodes(degree).tolist()
+            places = [z, *(point(s, self._at(w, s, degree)) for s in nodes)]
+            here, *times = (self._evaluate(node_time, [z, place, g, p])[0] for place in places)
+            phi = sum(
+                self._at(phi, s, degree - 1) * math.prod((here - other) / (time - other) for other in times if other is not time)
+                for s, time in zip(nodes, times)
+            )
+        integrand = sum(values[i] * phi[i] for i in range(n)) + sum(values[n + a] * frame_tests[a] for a in range(m))
+        self.F = integrand * fd.dx(domain=self.mesh, degree=2 * points - 1)
+
+    def dof_positions(self, family: str, degree: int) -> Any:
+        """Where the degrees of freedom of that space lie in [0, 1], in Firedrake's order."""
+        fd = self._fd
+        return fd.Function(fd.FunctionSpace(self.mesh, family, degree)).interpolate(self._s).dat.data_ro.copy()
+
+    def tabulate(self, _: Any = None) -> None:
+        """Bring numerical flows up to date with `unknown`."""
+        for part in self._tabulated:
+            part.update()
+
+    @property
+    def has_flows(self) -> bool:
+        return bool(self._tabulated)
+
+    def _at(self, polynomial: Any, s: float, degree: int) -> Any:
+        """Its value at s, as the Taylor sum about the integration point: the form stays local."""
+        derivatives = [polynomial]
+        for _ in range(degree):
+            derivatives.append(derivatives[-1].dx(0))
+        value = derivatives[-1]
+        for k in reversed(range(degree)):
+            value = derivatives[k] + (s - self._s) / (k + 1) * value
+        return value
+
+    def _evaluate(self, program: Program, inputs: Sequence[Sequence[Any]]) -> list[Any]:
+        if "flow" not in program.names:
+            return program.run(ufl_backend(), inputs)
+        self._tabulated.append(_Tabulated(self._fd, self.mesh, self._points, program, inputs))
+        return self._tabulated[-1].values
+
+
+class _Tabulated:
+    """A program that UFL cannot express, as its linearisation at each Gauss point.
+
+    `update` moves the point of linearisation to the current inputs. Value and derivative are
+    then both exact, so Newton's method sees the program itself.
+    """
+
+    def __init__(self, fd: Any, mesh: Any, points: int, program: Program, inputs: Sequence[Sequence[Any]]) -> None:
+        self._sizes = [len(group) for group in inputs]
+        self._inputs = fd.as_vector([x for group in inputs for x in group])
+        self._count, width = len(program.outputs), sum(self._sizes)
+        self._program = program.with_jacobian(self._sizes)
+        self._centre = fd.Function(fd.VectorFunctionSpace(mesh, "DG", points - 1, dim=width))
+        self._value = fd.Function(fd.VectorFunctionSpace(mesh, "DG", points - 1, dim=self._count))
+        self._slope = fd.Function(fd.TensorFunctionSpace(mesh, "DG", points - 1, shape=(self._count, width)))
+        linear = self._value + fd.dot(self._slope, self._inputs - self._centre)
+        self.values = [linear[k] for k in range(self._count)]
+
+    def update(self) -> None:
+        centre = self._centre.interpolate(self._inputs).dat.data_ro.reshape(-1, sum(self._sizes)).T
+        value, slope = split(self._program(*np.split(centre, np.cumsum(self._sizes)[:-1])), self._count)
+        for function, table in ((self._value, value), (self._slope, np.nan_to_num(slope))):
+            function.dat.data[...] = np.moveaxis(table, -1, 0).reshape(function.dat.data.shape)

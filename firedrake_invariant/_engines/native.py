@@ -1,0 +1,92 @@
+"""The native engine: the form printed as C, around the element solver of `element.h`."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._core import legendre
+from .._core.c_source import Source
+from .._core.compiler import interface, load
+from .._core.program import Array, Program
+from .._core.tape import FUNCTIONS
+from .._forms.pointwise import PointwiseForm
+
+_VECTOR = 4
+_LIBRARY_CALLS = frozenset(FUNCTIONS) | {"pow", "atan2", "flow"}
+
+
+class NativeEngine:
+    """Solves elements of one form, for one run at a time."""
+
+    name = "native"
+
+    def __init__(self, form: PointwiseForm, degree: int, points: int) -> None:
+        self.solve, size = _compiled(form, degree, points)
+        self.memory = interface().new("char[]", size)
+
+    def raise_pending(self) -> None:
+        """C has no exceptions to pass on."""
+
+
+@lru_cache(maxsize=256)
+def _compiled(form: PointwiseForm, degree: int, points: int) -> tuple[Any, int]:
+    library = load(element_source(form, degree, points))
+    return library.solve_element, library.element_memory()
+
+
+def element_source(form: PointwiseForm, degree: int, points: int) -> str:
+    """The C file for this form. `element.h` lists what it must define."""
+    n, jet = form.size, form.jet
+    variables = jet.z[1:] + jet.v + form.g
+    everything = form.program(form.residuals, variables)
+    entries = [k for k in range(n * len(variables)) if not everything.is_zero(n + k)]
+    kernels = {"residuals": everything.select(range(n)), "derivatives": everything.select([n + k for k in entries])}
+    if degree > 1 and form.node_time_program is not None:
+        kernels["node_times"] = form.node_time_program
+
+    lanes = -(-points // _VECTOR) * _VECTOR
+    # Padding is free in vector instructions, but would cost a full call of a library function.
+    scalar = form.g or any(_calls_library(kernel) for kernel in kernels.values())
+    source = Source("_core/interface.h")
+    source.add("#include <math.h>")
+    sizes = {
+        "N": n, "DEGREE": degree, "M": len(form.g), "POINTS": points, "LANES": lanes,
+        "ACTIVE": points if scalar else lanes, "ENTRIES": len(entries),
+        "LIFTED": int("node_times" in kernels),
+    }  # fmt: skip
+    source.add("\n".join(f"#define {name} {value}" for name, value in sizes.items()))
+    source.add("typedef double Lanes[LANES];")
+    for name, table in _tables(degree, points, lanes, "node_times" in kernels).items():
+        source.table("double", name, table)
+    for name, places in zip(("ROW", "COLUMN"), np.divmod([*entries, 0], len(variables))):
+        source.table("int", name, places)
+    for name, kernel in kernels.items():
+        body = source.statements(kernel, ["z[{}][q]", "v[{}][q]", "g[{}][q]", "p[{}]"], "out[{}][q]")
+        source.add(
+            f"static inline void {name}(Lanes *z, Lanes *v, Lanes *g, const double *p, Lanes *restrict out) {{\n"
+            f" for (int q = 0; q < ACTIVE; q++) {{\n{body} }}\n}}"
+        )
+    if form.g:
+        source.function("normalisation", form.program(form.normalisation, form.g))
+        source.function("normalisation_in_full", form.program(form.normalisation, form.g + jet.z[1:]))
+    source.add('#include "_engines/element.h"')
+    return str(source)
+
+
+def _calls_library(program: Program) -> bool:
+    roots = {data for name, _, data in program.operations if name == "root"}
+    return bool(program.names & _LIBRARY_CALLS or roots - {2})
+
+
+def _tables(degree: int, points: int, lanes: int, lifted: bool) -> dict[str, Array]:
+    """The bases at the Gauss points. A padding lane repeats the last point with weight zero."""
+    s, weights = legendre.gauss(points)
+    s, weights = np.pad(s, (0, lanes - points), mode="edge"), np.pad(weights, (0, lanes - points))
+    tables = {"S": s, "VALUE": legendre.value_basis(degree, s), "SLOPE": legendre.slope_basis(degree, s)}
+    if not lifted:
+        return tables | {"TEST": tables["SLOPE"] * weights}
+    nodes = legendre.test_nodes(degree)
+    return tables | {"WEIGHT": weights, "NODE_S": nodes, "NODE_VALUE": legendre.value_basis(degree, nodes)}

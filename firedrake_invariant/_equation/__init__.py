@@ -1,0 +1,1 @@
+"""The differential equation and its reduction to first order."""

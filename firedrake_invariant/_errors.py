@@ -1,0 +1,70 @@
+"""The exceptions that the package raises."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._solution.solution import Solution
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause and the remedy."""
+
+
+class NotASymmetryError(InputError):
+    """The group does not map solutions of the equation to solutions."""
+
+
+class FrameError(InputError):
+    """There is no moving frame for this group, cross-section and data."""
+
+
+class SetupError(InputError, RuntimeError):
+    """This machine lacks something that the call needs, such as Firedrake or a C compiler."""
+
+
+class UnknownKeywordError(InputError, TypeError):
+    """A keyword does not exist. It is a `TypeError` too, as for any Python function."""
+
+
+class StepError(RuntimeError):
+    """The time loop could not go on.
+
+    Attributes
+    ----------
+    t : float
+        The time of the last good node.
+    cause : str
+        What went wrong, and what to try.
+    solution : Solution
+        Everything computed up to that node.
+    """
+
+    def __init__(self, t: float, cause: str, solution: Solution) -> None:
+        super().__init__(
+            f"Stopped at t = {t:.15g}: {cause} The solution so far is this error's `.solution`."
+        )
+        self.t, self.cause, self.solution = t, cause, solution
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.t, self.cause, self.solution)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run. `solution` holds everything computed until then."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(
+            f"Interrupted at t = {solution.t_end:.15g}. The solution so far is this exception's "
+            "`.solution`; at a prompt or in a notebook, `sys.last_value.solution`."
+        )
+        self.solution = solution
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.solution,)
+
+
+# Tracebacks then show the names under which users catch them.
+for _error in (InputError, NotASymmetryError, FrameError, SetupError, StepError, Interrupted):
+    _error.__module__ = "firedrake_invariant"

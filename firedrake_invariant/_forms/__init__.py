@@ -1,0 +1,1 @@
+"""Weak forms: standard, lifted and invariantised."""

@@ -1,0 +1,1 @@
+"""Moving frames, and the choice of cross-section and subgroup."""

@@ -1,0 +1,95 @@
+"""The choice of a subgroup that has a moving frame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, islice
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .._core.flow import Flow
+from .._core.program import Array
+from .._core.sampling import probe, rank
+from .._equation.ode import ODE
+from .._errors import FrameError
+from .._symmetry.action import bind, prolong_generator
+from .._symmetry.algebra import Algebra, Generator
+from .._symmetry.check import require_symmetry
+from .._symmetry.group import GroupAction
+from .cross_section import Choice, choose_cross_section
+from .frame import MovingFrame, path_near
+
+_MOST_GENERATORS, _TRIED_PER_DIMENSION = 16, 4
+
+
+def choose_subgroup(
+    ode: ODE,
+    generators: Sequence[Mapping[Any, Any]] | GroupAction,
+    *,
+    near: tuple[Any, Any] | None = None,
+    parameters: Mapping[Any, Any] | None = None,
+) -> GroupAction:
+    """The largest group spanned by some of the generators that acts freely.
+
+    `near` is `(t, y)`: the state, or states shaped as `Solution.y`, at which it must do so.
+    `parameters` are the values of the equation's parameters there.
+    """
+    given = generators.generators if isinstance(generators, GroupAction) else generators
+    return best_frame(ode, [dict(g) for g in given], *path_near(ode, near, parameters)).group
+
+
+def best_frame(ode: ODE, generators: Sequence[Generator], path: Array, p: Array) -> MovingFrame:
+    """The frame of the largest subgroup that serves along all of `path`, or else the furthest."""
+    best: Choice | None = None
+    for group in _free_subgroups(ode, generators[:_MOST_GENERATORS], path, p):
+        action = bind(ode, group)
+        try:
+            choice = choose_cross_section(action, path, p)
+            require_symmetry(action)
+        except FrameError:
+            continue
+        if best is None or choice.merit > best.merit:
+            best = choice
+        if best.is_good:
+            break
+    if best is None:
+        raise FrameError(
+            f"None of the symmetries has a moving frame at the initial data {path[1:, 0].tolist()}. "
+            "Leave out symmetry to solve with the standard scheme."
+        )
+    normalisation = best.normalisation
+    coordinates = (ode.t, *ode.state)
+    section = {coordinates[i]: ode._outward(c, fields=False) for i, c in zip(normalisation.places, normalisation.targets)}
+    return MovingFrame(ode, normalisation.action.group, section)
+
+
+def _free_subgroups(ode: ODE, generators: Sequence[Generator], path: Array, p: Array) -> Iterator[GroupAction]:
+    """Subgroups that are free at the start of `path`: large ones first, and simple ones of a size."""
+    jet, algebra = ode._jet, Algebra.of(generators)
+    points = [{ode._inward(x, "A generator"): ode._inward(c, "A generator") for x, c in g.items()} for g in generators]
+    fields = [prolong_generator(jet, [g.get(x, sp.S.Zero) for x in jet.point]) for g in points]
+    tangents = probe([jet.z, jet.p], [c for field in fields for c in field])(path, p).reshape(len(fields), *path.shape)
+    # Moving time by the unknowns, or unevenly, makes the test functions costly and the chart small.
+    costs = [sp.count_ops(f[0]) + sum(map(sp.count_ops, g.values())) + 2 * f[0].has(*jet.z) + 10 * f[0].has(*jet.z[1:]) for f, g in zip(fields, points)]
+
+    def loses_freedom(chosen: tuple[int, ...]) -> bool:
+        """Whether a full set of generators visibly turns over along the path."""
+        if len(chosen) < len(path):
+            return False
+        with np.errstate(all="ignore"):
+            return len(set(np.sign(np.linalg.det(np.moveaxis(tangents[list(chosen)], -1, 0))))) > 1
+
+    for dimension in range(min(len(fields), len(path)), 0, -1):
+        closed = filter(algebra.is_closed, combinations(range(len(fields)), dimension))
+        free = [chosen for chosen in closed if rank(tangents[list(chosen), :, 0]) == dimension]
+        free.sort(key=lambda chosen: (loses_freedom(chosen), sum(costs[k] for k in chosen)))
+        numerical = []
+        for chosen in islice(free, _TRIED_PER_DIMENSION):
+            group = GroupAction.from_generators([generators[k] for k in chosen])
+            if sp.Tuple(*group.mapping.values()).has(Flow):
+                numerical.append(group)
+            else:
+                yield group
+        yield from numerical[:1]

@@ -1,0 +1,1 @@
+"""The computed solution: dense output, error norms and files."""

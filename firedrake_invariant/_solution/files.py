@@ -1,0 +1,119 @@
+"""Solutions on disk. docs/files.md describes the format."""
+
+from __future__ import annotations
+
+import csv
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from .._errors import InputError
+from .encoding import decode_program, encode_form, encode_program
+from .solution import Solution
+from .trajectory import Chart, Trajectory, row_width
+
+FORMAT = "firedrake_invariant.Solution"
+VERSION = 1
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str], mode: str) -> Iterator[IO[Any]]:
+    """A file that replaces `path` only once it is complete and on the disk."""
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
+    staged = target.with_name(f".{uuid.uuid4().hex}.part")
+    text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
+    try:
+        with staged.open(mode, **text) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        staged.replace(target)
+    finally:
+        staged.unlink(missing_ok=True)
+
+
+def write_csv(solution: Solution, path: str | os.PathLike[str]) -> None:
+    with atomic_write(path, "w") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(solution._labels)
+        writer.writerows([t, *y] for t, y in zip(solution.t.tolist(), map(np.ndarray.tolist, solution.y.T)))
+
+
+def save(solution: Solution, path: str | os.PathLike[str]) -> None:
+    trajectory, problem = solution._trajectory, solution._problem
+    header: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "engine": solution.engine,
+        "stats": solution.stats,
+        "settings": solution.settings,
+        "events": len(solution.t_events),
+        "problem": problem if isinstance(problem, dict) else encode_form(problem),
+    }
+    if (chart := trajectory.chart) is not None:
+        header["chart"] = {
+            "act": encode_program(chart.act),
+            "inverse": chart.inverse and encode_program(chart.inverse),
+            "p": chart.p.tolist(),
+            "projectable": chart.projectable,
+        }
+    arrays: dict[str, Any] = {"rows": trajectory.rows}
+    if not np.shares_memory(solution.t[:1], trajectory.rows[:1]):
+        arrays |= {"t": solution.t, "y": solution.y}
+    for k, (t, y) in enumerate(zip(solution.t_events, solution.y_events)):
+        arrays |= {f"t_events_{k}": t, f"y_events_{k}": y}
+    text = json.dumps(header, default=str).encode()
+    with atomic_write(path, "wb") as file:
+        np.savez(file, header=np.frombuffer(text, dtype=np.uint8), **arrays)
+
+
+def load(path: str | os.PathLike[str]) -> Solution:
+    """Read a file that `Solution.save` wrote. This needs no Firedrake, and runs nothing in the file."""
+    with open(path, "rb") as file:
+        try:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                header = json.loads(archive["header"].tobytes())
+                if header["format"] != FORMAT:
+                    raise ValueError(f"its format is {header['format']!r}")
+                if header["version"] > VERSION:
+                    raise InputError(
+                        f"{path} has format version {header['version']}, and this release reads up "
+                        f"to version {VERSION}. Upgrade firedrake_invariant."
+                    )
+                return _solution(header, archive)
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(
+                f"{path} is truncated, damaged, or not a saved Solution ({error}). Copy it again, "
+                "or save the solution anew."
+            ) from error
+
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, TypeError, ValueError, RuntimeError)
+
+
+def _solution(header: dict[str, Any], archive: Any) -> Solution:
+    chart = None
+    if (saved := header.get("chart")) is not None:
+        inverse = saved["inverse"] and decode_program(saved["inverse"])
+        chart = Chart(decode_program(saved["act"]), inverse, np.array(saved["p"]), saved["projectable"])
+    settings, problem, events = header["settings"], header["problem"], range(header["events"])
+    size, rows = len(problem["labels"]) - 1, archive["rows"]
+    moved_by = None if chart is None else len(problem["identity"]) - 1
+    if rows.shape[1:] != (row_width(size, settings["degree"], moved_by),) or not len(rows):
+        raise ValueError("its table has the wrong shape")
+    trajectory = Trajectory(rows, size, settings["degree"], chart)
+    t, y = (archive["t"], archive["y"]) if "t" in archive else (trajectory.t, trajectory.y)
+    t_events, y_events = ([archive[f"{name}_events_{k}"] for k in events] for name in "ty")
+    return Solution(t, y, header["engine"], header["stats"], settings, t_events, y_events, trajectory, problem)

@@ -1,0 +1,1 @@
+"""The time loop above both engines: meshes, step control, events, progress and failure."""

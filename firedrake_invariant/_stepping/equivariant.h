@@ -1,0 +1,77 @@
+// Equivariant stepping: move the data onto the cross-section by g, and the result back by g⁻¹.
+#pragma once
+#include "_stepping/run.h"
+
+// Dt̂ at z, where the moved curve has these slopes. `jacobian` is that of the action at z.
+static double time_rate(const Run *run, const double *jacobian, const double *moved_slope) {
+  if (run->settings.projectable) return jacobian[0];
+  const int size = 1 + run->model.n;
+  double factors[size * size], direction[size];
+  int pivots[size];
+  if (!lu_factor_rows(size, jacobian, size, factors, pivots)) return NAN;
+  direction[0] = 1, copy(size - 1, moved_slope, direction + 1);
+  lu_solve(size, factors, pivots, direction);
+  return 1 / direction[0];
+}
+
+// Sets `moved` to g·z on the cross-section, and says whether g really takes z there.
+static int move_to_section(const Run *run, const double *z, const double *g, double *moved, double *image) {
+  run->model.act(z, 0, g, run->settings.p, image);
+  run->model.snap(z, 0, g, run->settings.p, moved);
+  for (int i = 0; i <= run->model.n; i++)
+    if (!(fabs(image[i] - moved[i]) <= 1e-5 * (1 + fabs(moved[i])) + 1e-10 * fabs(z[i]))) return 0;
+  return 1;
+}
+
+static Status move_left_end(Run *run) {
+  const int size = 1 + run->model.n;
+  double image[size * (1 + size)];
+  if (!move_to_section(run, run->z, run->g, run->left, image)) return OUTSIDE_FRAME;
+  copy(run->model.m, run->settings.identity, run->left_g);
+  if (is_numerical(run) && !(run->orientation = locate_frame(run, run->left, run->left_g))) return OUTSIDE_FRAME;
+  if (!run->settings.projectable && !solve_slope(run, run->model.form, run->left, run->left_g, run->slope))
+    return NO_SLOPE;
+  run->time_rate = time_rate(run, image + size, run->slope);
+  return isfinite(run->time_rate) && run->time_rate != 0 ? OK : OUTSIDE_FRAME;
+}
+
+// Sets z to g⁻¹·moved. Without a closed form, Newton starts from the z that is given.
+static int move_back(const Run *run, const double *moved, double *z) {
+  const int size = 1 + run->model.n;
+  const System system = {run->model.act, z, 0, run->g, run->settings.p, moved, size, size, 0, 0};
+  if (!run->model.inverse) return newton(&system, z);
+  run->model.inverse(moved, 0, run->g, run->settings.p, z);
+  return all_finite(size, z);
+}
+
+// Moves the solved element back. Time must keep its direction all along it; if it does not, the
+// element has run past the edge of the chart, for example through t = ∞.
+static Status move_element_back(Run *run, double *rate_at_end) {
+  const int n = run->model.n, size = 1 + n, points = run->settings.points;
+  const double direction = run->element.step * run->time_rate;
+  double moved[size], image[size * (1 + size)], slope[n], t = run->z[0];
+  copy(size, run->z, run->next_z);
+  if (!run->settings.projectable) {
+    point_at(run, run->settings.gauss_values + points / 2 * (1 + run->settings.degree), moved);
+    if (!move_back(run, moved, run->next_z) || (run->next_z[0] - t) * direction < 0) return OUTSIDE_CHART;
+    t = run->next_z[0];
+  }
+  if (!move_back(run, run->right, run->next_z) || (run->next_z[0] - t) * direction < 0) return OUTSIDE_CHART;
+  run->model.act(run->next_z, 0, run->g, run->settings.p, image);
+  end_slope(run, run->element.w, 1, slope);
+  *rate_at_end = time_rate(run, image + size, slope);
+  return *rate_at_end * run->time_rate > 0 ? OK : OUTSIDE_CHART;
+}
+
+// The length of the moved element that ends at time t: exact if the action is projectable, else
+// a first guess. It is NaN if t lies beyond the chart.
+static double moved_length(const Run *run, double t) {
+  const double length = t - run->z[0];
+  if (!run->settings.projectable) return run->time_rate * length;
+  const int size = 1 + run->model.n;
+  double z[size], image[size * (1 + size)];
+  copy(size, run->z, z), z[0] = t;
+  run->model.act(z, 0, run->g, run->settings.p, image);
+  const double moved = image[0] - run->left[0];
+  return moved * length * run->time_rate > 0 ? moved : NAN;
+}

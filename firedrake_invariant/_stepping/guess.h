@@ -1,0 +1,119 @@
+// First guesses for Newton's method, and what to try when it fails from them.
+#pragma once
+#include "_stepping/run.h"
+
+static void guess_straight(Run *run, const double *slope) {
+  const int degree = run->settings.degree;
+  for (int k = 0; k < run->model.n * degree; k++) run->element.w[k] = 0;
+  for (int i = 0; slope && i < run->model.n; i++) run->element.w[i * degree] = slope[i];
+}
+
+// Continues the last element's polynomial. Its Legendre series is asymptotic out there, so each
+// entry's is cut where the terms start to grow.
+static void guess_continued(Run *run) {
+  const int n = run->model.n, degree = run->settings.degree;
+  const double ratio = run->element.step / run->last_step;
+  if (ratio != run->shift_ratio) {
+    // Row k holds P_k(1 + ratio (1 + x)) in the basis P_j(x), by the three-term recurrence.
+    double *shift = run->shift;
+    shift[0] = 1;
+    for (int k = 1; k < degree; k++) {
+      const double *one = shift + (k - 1) * degree, *two = shift + (k > 1 ? k - 2 : 0) * degree;
+      const double *rise = run->rise, grow = 1 / rise[k - 1];
+      for (int j = 0; j <= k; j++) {
+        const double times_x = (j ? one[j - 1] * rise[j - 1] : 0) + (j + 1 < k ? one[j + 1] * (1 - rise[j + 1]) : 0);
+        shift[k * degree + j] = grow * ((1 + ratio) * one[j] + ratio * times_x) - (grow - 1) * two[j];
+      }
+    }
+    run->shift_ratio = ratio;
+  }
+  guess_straight(run, 0);
+  for (int i = 0; i < n; i++) {
+    double before = INFINITY, before_that = INFINITY;
+    for (int k = 0; k < degree; k++) {
+      const double coefficient = run->last_w[i * degree + k], *row = run->shift + k * degree;
+      const double term = fabs(coefficient * row[0]);
+      if (term > larger(before, before_that)) break;
+      before_that = before, before = term;
+      for (int j = 0; j <= k; j++) run->element.w[i * degree + j] += coefficient * row[j];
+    }
+  }
+}
+
+// Follows a numerical frame from the left end along the element as it now stands.
+static int frames_along(Run *run, double *frames) {
+  const int m = run->model.m;
+  for (int q = 0; q < run->settings.points; q++) {
+    double z[1 + run->model.n], *g = frames + q * m;
+    point_at(run, run->settings.gauss_values + q * (1 + run->settings.degree), z);
+    copy(m, q ? g - m : run->left_g, g);
+    if (locate_frame(run, z, g) != run->orientation) return 0;
+  }
+  return 1;
+}
+
+static Status call_engine(Run *run, int afresh) {
+  run->element.afresh = afresh;
+  if (!is_numerical(run)) return run->engine(&run->element);
+  if (!frames_along(run, run->element.g)) return OUTSIDE_FRAME;
+  const Status status = run->engine(&run->element);
+  if (status != OK) return status;
+  // The engine must not have jumped to another sheet of the frame.
+  const int count = run->settings.points * run->model.m;
+  double followed[count];
+  if (!frames_along(run, followed)) return OUTSIDE_FRAME;
+  for (int k = 0; k < count; k++)
+    if (fabs(followed[k] - run->element.g[k]) > 1e-5 * (1 + fabs(followed[k]))) return OUTSIDE_FRAME;
+  return OK;
+}
+
+// Reaches a long element through ever longer ones, each starting from the one before.
+static Status solve_by_continuation(Run *run, double step) {
+  const int size = run->model.n * run->settings.degree;
+  double reached = 0, stride = 0.25, good[size];
+  Status status = NO_CONVERGENCE;
+  guess_straight(run, run->slope);
+  copy(size, run->element.w, good);
+  for (int tries = 0; tries < 80 && stride > 1e-3 * reached + 1e-13; tries++) {
+    const double share = smaller(1, reached + stride);
+    run->element.step = share * step;
+    copy(size, good, run->element.w);
+    const Status outcome = call_engine(run, 1);
+    if (outcome == ABORTED || (outcome == OK && share == 1)) return outcome;
+    if (outcome == OK)
+      copy(size, run->element.w, good), reached = share, stride *= 2;
+    else
+      status = outcome, stride /= 4;
+  }
+  return status;
+}
+
+// Solves the element of this length. Unless `insist`, a shorter step is the better remedy.
+static Status solve_from_guesses(Run *run, double step, int insist) {
+  const int size = run->model.n * run->settings.degree;
+  Element *element = &run->element;
+  element->step = step;
+  if (run->settings.constant_guess) return guess_straight(run, 0), call_engine(run, 1);
+  Status status;
+  if (run->last_step != 0) {
+    // Moved elements all start on the cross-section, so each resembles the one before.
+    if (run->settings.equivariant)
+      copy(size, run->last_w, element->w);
+    else
+      guess_continued(run);
+    copy(size, element->w, run->forecast);
+    // On an even mesh the guess misses by nearly as much as it did last time.
+    if (fabs(step / run->last_step - 1) < 1e-3)
+      for (int k = 0; k < size; k++) element->w[k] += run->surprise[k];
+    status = call_engine(run, 0);
+    if (status == OK || status == ABORTED) return status;
+  }
+  double slope[run->model.n];
+  copy(run->model.n, run->slope, slope);
+  if (solve_slope(run, run->model.form, run->left, run->left_g, slope)) copy(run->model.n, slope, run->slope);
+  guess_straight(run, run->slope);
+  status = call_engine(run, 1);
+  if (insist && status != OK && status != ABORTED) status = solve_by_continuation(run, step);
+  copy(size, element->w, run->forecast);
+  return status;
+}

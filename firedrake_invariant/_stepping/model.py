@@ -1,0 +1,74 @@
+"""A form compiled for single points: what the time loop needs besides an engine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+
+from .._core.c_source import Source
+from .._core.compiler import load
+from .._core.program import Program
+from .._forms.weak_form import WeakForm
+
+_KINKS = {"select", "abs", "sign"}
+
+
+@dataclass(frozen=True)
+class Model:
+    """The `Model` of `interface.h`, and what Python needs to know about it."""
+
+    pointer: Any
+    programs: dict[str, Program]
+    is_smooth: bool  # whether one formula holds everywhere
+    has_linear_slopes: bool
+
+
+@lru_cache(maxsize=256)
+def compiled_model(form: WeakForm, equivariant: bool) -> Model:
+    pointwise, jet = form._pointwise, form.ode._jet
+    g = form.frame._action.g if form.frame else ()
+
+    def program(exprs: Any, variables: tuple[sp.Symbol, ...] = ()) -> Program:
+        return Program.build([jet.z, jet.v, g, jet.p], exprs, variables)
+
+    programs = {"form": program(pointwise.residuals, jet.z[1:] + jet.v)}
+    if pointwise.guards:
+        programs["guards"] = program(pointwise.guards)
+    if (frame := form.frame) is not None:
+        action, section = frame._action, dict(zip(frame._places, frame._targets))
+        programs["act"] = program(action.images, jet.z)
+        programs["snap"] = program([section.get(i, x) for i, x in enumerate(action.images)])
+        if frame._closed is None:
+            programs["normalisation"] = program(pointwise.normalisation, g)
+        else:
+            programs["frame"] = program(frame._closed.parameters)
+        if form._is_standard:
+            programs["equation"] = program(jet.residuals, jet.z[1:] + jet.v)
+        if equivariant and action.inverse is not None:
+            programs["inverse"] = program(action.inverse)
+
+    source = Source("_core/interface.h")
+    source.add("#include <math.h>")
+    for name, function in programs.items():
+        source.function(name, function)
+    members = ", ".join(f".{name} = {name}" for name in programs)
+    source.add(
+        "const Model *model(void) {\n"
+        f"  static const Model it = {{{pointwise.size}, {len(g)}, {len(pointwise.guards)}, {members}}};\n"
+        "  return &it;\n}"
+    )
+    library = load(str(source))
+    return Model(
+        library.model(),
+        programs,
+        is_smooth=not any(programs[name].names & _KINKS for name in ("equation", "act") if name in programs),
+        has_linear_slopes=_is_linear_in_slopes(programs.get("equation", programs["form"]), pointwise.size),
+    )
+
+
+def _is_linear_in_slopes(linearised: Program, n: int) -> bool:
+    in_slopes = linearised.select([n + 2 * n * i + n + j for i in range(n) for j in range(n)])
+    return not any(name == "input" and data[0] == 1 for name, _, data in in_slopes.operations)

@@ -1,0 +1,70 @@
+"""Continuing a solution from its last node."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._core.values import real_number
+from .._errors import InputError, Interrupted, StepError
+from .._solution.solution import Solution
+from .options import has_firedrake, refuse_unknown
+from .solve import KEYWORDS, solve
+
+_SCHEME = {"symmetry", "equivariant", "degree", "parameters", "dense_output"}
+_FIXED, _ADAPTIVE = {"step", "mesh"}, {"rtol", "atol", "first_step", "max_step"}
+
+
+def resume(solution: Solution, t_end: Any, options: dict[str, Any]) -> Solution:
+    refuse_unknown(options, KEYWORDS)
+    if changed := sorted(options.keys() & _SCHEME):
+        raise InputError(
+            f"resume keeps the scheme, so it takes no {changed[0]}. To change that, call solve "
+            "from this solution's t_end and y_end."
+        )
+    end, tail = real_number(t_end, "t_end"), solution._trajectory.t[-2:]
+    if (end - tail[-1]) * (tail[-1] - tail[0]) < 0:
+        raise InputError(f"t_end = {end:g} lies behind the solution's end, {solution.t_end:g}. Go further the same way.")
+
+    kept = {name: value for name, value in solution.settings.items() if name != "first_step"}
+    for name in _FIXED | _ADAPTIVE if options.keys() & _FIXED else _FIXED if options.keys() & _ADAPTIVE else ():
+        kept.pop(name, None)
+    if not (kept.keys() | options.keys()) & (_FIXED | _ADAPTIVE):
+        raise InputError("The first run had a mesh of its own. Give mesh, step or rtol for the rest.")
+    if options.get("engine", kept["engine"] if has_firedrake() else "native") == "native":
+        kept |= {"engine": "native", "solver_parameters": None}
+    if len(tail) == 2:  # an implicit equation must go on along the same branch
+        times = np.array([tail[1] - 0.01 * (tail[1] - tail[0]), tail[1]])
+        kept["initial_slope"] = np.nan_to_num(np.diff(solution._trajectory(times))[:, 0] / np.diff(times))
+
+    try:
+        more = solve(solution.form, (solution.t_end, end), solution.y_end, **(kept | options))
+    except StepError as error:
+        raise StepError(error.t, error.cause, _joined(solution, error.solution)) from None
+    except Interrupted as error:
+        raise Interrupted(_joined(solution, error.solution)) from None
+    return _joined(solution, more)
+
+
+def _joined(first: Solution, second: Solution) -> Solution:
+    """One solution out of two. Their events are paired if they have as many, and else listed in turn."""
+    trajectory = second._trajectory
+    if second.settings["dense_output"] or len(trajectory.t) == 1:
+        trajectory = replace(trajectory, rows=np.vstack([first._trajectory.rows, trajectory.rows[1:]]))
+    new = slice(int(first.t[-1:].tolist() == second.t[:1].tolist()), None)
+    if len(first.t_events) == len(second.t_events):
+        t_events = [np.concatenate(pair) for pair in zip(first.t_events, second.t_events)]
+        y_events = [np.concatenate(pair) for pair in zip(first.y_events, second.y_events)]
+    else:
+        t_events, y_events = first.t_events + second.t_events, first.y_events + second.y_events
+    return replace(
+        second,
+        t=np.concatenate([first.t, second.t[new]]),
+        y=np.hstack([first.y, second.y[:, new]]),
+        stats={name: first.stats[name] + count for name, count in second.stats.items()},
+        t_events=t_events,
+        y_events=y_events,
+        _trajectory=trajectory,
+    )

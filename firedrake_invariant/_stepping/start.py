@@ -1,0 +1,75 @@
+"""Putting a run at its initial data, and saying why when that cannot be done."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from .._core.program import Array
+from .._core.sampling import random_points
+from .._equation.ode import ODE
+from .._errors import FrameError, InputError
+from .._forms.weak_form import WeakForm
+from .._frames.normalisation import require_free_at
+from .options import Method, Tolerances
+from .run import Run
+
+
+def started_run(
+    form: WeakForm, method: Method, tolerances: Tolerances | None, p: Array, z: Array, slope: Array | None
+) -> Run:
+    """A run at z. Where the frame's closed form does not hold at z, it uses the numerical frame."""
+    run, frame = Run(form, method, tolerances, p), form.frame
+    if slope is None:
+        slope = np.zeros(len(z) - 1)
+        if not run.model.has_linear_slopes:
+            slope = np.array(_only_slope(form.ode, tuple(z), tuple(p)))
+    run.start(z, slope, frame._action.identity if frame else z[:0])
+    if frame is not None and run.failure:
+        g = frame._normalisation.search(z, p)
+        if g is not None:
+            run = Run(form._with(frame=frame._with(_numerical=True)), method, tolerances, p)
+            run.start(z, slope, g)
+    if run.failure:
+        raise _refusal(run, z, p)
+    return run
+
+
+@lru_cache(maxsize=64)
+def _only_slope(ode: ODE, point: tuple[float, ...], p: tuple[float, ...]) -> tuple[float, ...]:
+    """The slope of an implicit equation at the data. It is an error if there are several."""
+    jet, size = ode._jet, len(ode.state)
+    guesses = np.hstack([np.zeros((size, 1)), random_points(size, 8), -random_points(size, 8)])
+    z = np.tile(np.array(point)[:, None], guesses.shape[1])
+    slopes, found = jet.slopes(z, np.array(p), guesses)
+    slopes = slopes[:, found]
+    if not slopes.size:
+        return (0.0,) * size
+    others = slopes[:, ~np.isclose(slopes, slopes[:, :1], rtol=1e-5, atol=1e-9 * abs(slopes[:, 0]).max()).all(axis=0)]
+    if others.size:
+        one, another = (np.round(v[:, 0], 8).tolist() for v in (slopes, others))
+        raise InputError(
+            f"The equation is implicit, and the initial data fit more than one solution: the "
+            f"state's derivative can be {one} or {another}. Choose with initial_slope=[...]."
+        )
+    return tuple(slopes[:, 0])
+
+
+def _refusal(run: Run, z: Array, p: Array) -> InputError:
+    ode, frame = run.form.ode, run.form.frame
+    where = f"{ode.t} = {z[0]:g}, y0 = {z[1:].tolist()}"
+    if frame is not None:
+        require_free_at(frame._action, z, p)
+        if ode._jet.slopes(z[:, None], p)[1].all():
+            reason = "cannot be reached" if run.failure == "OUTSIDE_FRAME" else "gives a form that disagrees with the equation when reached"
+            return FrameError(
+                f"The cross-section {dict(frame.cross_section)} {reason} from the initial data "
+                f"({where}). Fix other values, such as sign(y) in place of 1, or pass the group "
+                "as symmetry to have a cross-section chosen."
+            )
+    return InputError(
+        f"At the initial data ({where}) the equation is not real and finite, or cannot be solved "
+        "for its highest derivatives. Start inside its domain, a little away from any singular "
+        "point; for an implicit equation, pass initial_slope."
+    )

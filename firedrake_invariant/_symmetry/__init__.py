@@ -1,0 +1,1 @@
+"""Symmetry groups: given, checked, found, and exponentiated from generators."""

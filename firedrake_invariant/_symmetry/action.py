@@ -1,0 +1,242 @@
+"""A group acting on the jet coordinates of one equation: prolongation and lift."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .._core.flow import Flow, derivative
+from .._core.newton import newton
+from .._core.program import Array, Program, split
+from .._core.sampling import agree, probe, random_points
+from .._core.values import real_number
+from .._core.work_limit import attempt
+from .._equation.jet import Jet
+from .._equation.notation import real_symbols, substitute
+from .._equation.ode import ODE
+from .._errors import InputError
+from .group import GroupAction
+from .isolate import solve_near
+
+_SECONDS = 2
+
+
+def prolong(jet: Jet, point: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
+    """The images of all of z, from those of time and the unknowns: Û_{i+1} = DÛ_i / Dt̂."""
+    time, *unknowns = point
+    images = [time]
+    for image, order in zip(unknowns, jet.orders):
+        images.append(image)
+        for _ in range(order - 1):
+            images.append(_compact(jet.along_solution(images[-1]) / jet.along_solution(time)))
+    return tuple(images)
+
+
+def prolong_generator(jet: Jet, field: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
+    """The coefficients of a generator on all of z: φ_{i+1} = Dφ_i − U_{i+1} Dξ."""
+    xi, *etas = field
+    coefficients = [xi]
+    for eta, block in zip(etas, jet.blocks):
+        coefficients.append(eta)
+        for i in block[1:]:
+            coefficients.append(jet.along_solution(coefficients[-1]) - jet.z[1 + i] * jet.along_solution(xi))
+    return tuple(coefficients)
+
+
+def at_image(jet: Jet, expr: sp.Expr, images: Sequence[sp.Expr], rates: Sequence[sp.Expr]) -> sp.Expr:
+    """`expr` on the curve whose z has these images, which change at these rates."""
+    slopes = (rate / rates[0] for rate in rates[1:])
+    return substitute(expr, dict(zip(jet.z + jet.v, (*images, *slopes))))
+
+
+def _compact(expr: sp.Expr) -> sp.Expr:
+    """Factored if that is quick and shorter, since each prolongation multiplies the size."""
+    if expr.has(Flow) or (size := sp.count_ops(expr)) > 400:
+        return expr
+    factored = attempt(_SECONDS, lambda: sp.factor(expr), expr)
+    return factored if sp.count_ops(factored) < size else expr
+
+
+@dataclass(frozen=True)
+class Action:
+    """`group` in the coordinates of `ode`, with group parameters g. Make one with `bind`."""
+
+    ode: ODE
+    group: GroupAction
+
+    @property
+    def jet(self) -> Jet:
+        return self.ode._jet
+
+    @cached_property
+    def g(self) -> tuple[sp.Symbol, ...]:
+        return real_symbols("g", len(self.group.identity))
+
+    @cached_property
+    def names(self) -> dict[sp.Symbol, sp.Symbol]:
+        """The user's symbol for each of g."""
+        return dict(zip(self.g, self.group.identity))
+
+    @cached_property
+    def identity(self) -> Array:
+        return np.array([float(value) for value in self.group.identity.values()])
+
+    @cached_property
+    def constraints(self) -> tuple[sp.Expr, ...]:
+        return tuple(map(self._inward, self.group.constraints))
+
+    @cached_property
+    def point(self) -> tuple[sp.Expr, ...]:
+        """The images of time and the unknowns."""
+        return self._point_map(self.group.mapping)
+
+    @cached_property
+    def images(self) -> tuple[sp.Expr, ...]:
+        """The images of z."""
+        return prolong(self.jet, self.point)
+
+    @cached_property
+    def rates(self) -> tuple[sp.Expr, ...]:
+        """D of the images along the discrete curve, with g held fixed. The first is Dt̂."""
+        return tuple(map(self.jet.along_curve, self.images))
+
+    def lift(self, expr: sp.Expr) -> sp.Expr:
+        """`expr` at the image of the curve: z becomes ẑ, and (U_i)_t becomes DÛ_i / Dt̂."""
+        return at_image(self.jet, expr, self.images, self.rates)
+
+    @cached_property
+    def fields(self) -> tuple[tuple[sp.Expr, ...], ...]:
+        """The generators' coefficients on z."""
+        at_identity = dict(zip(self.g, self.group.identity.values()))
+        ours = {theirs: g for g, theirs in self.names.items()}
+        fields = []
+        for direction in self.group._directions.values():
+            rates = {ours[name]: rate for name, rate in direction.items()}
+            field = [substitute(derivative(image, rates), at_identity) for image in self.point]
+            fields.append(prolong_generator(self.jet, field))
+        return tuple(fields)
+
+    @cached_property
+    def is_projectable(self) -> bool:
+        """Whether t̂ depends on t alone."""
+        return not self.point[0].has(*self.jet.z[1:])
+
+    @cached_property
+    def is_affine_in_time(self) -> bool:
+        """Whether the action leaves the test functions as they are."""
+        return self.is_projectable and self.point[0].diff(self.jet.z[0], 2) == 0
+
+    def preserves_sign(self, i: int) -> bool:
+        """Whether no orbit crosses z_i = 0."""
+        on_plane = (substitute(field[i], {self.jet.z[i]: 0}) for field in self.fields)
+        return all(sp.expand(coefficient) == 0 for coefficient in on_plane)
+
+    @cached_property
+    def inverse(self) -> tuple[sp.Expr, ...] | None:
+        """The preimages of z in closed form, if one is known or easily found."""
+        if self.group._inverse is None:
+            point = attempt(_SECONDS, self._invert, None)
+        else:
+            point = self._point_map(dict(self.group._inverse))
+        if point is not None and self._undoes(point):
+            return prolong(self.jet, point)
+        if self.group._inverse is not None:
+            raise InputError("The group's inverse does not undo its mapping. Correct it or leave it out.")
+        return None
+
+    def program(self, exprs: Sequence[sp.Expr], variables: Sequence[sp.Expr] = ()) -> Program:
+        """A program of (z, v, g, p)."""
+        return probe([self.jet.z, self.jet.v, self.g, self.jet.p], exprs, variables)
+
+    def transform(self, z: Array, v: Array, g: Array, p: Array) -> tuple[Array, Array, Array]:
+        """The images of points and of their slopes, and Dt̂."""
+        images, rates = np.split(self.program(self.images + self.rates)(z, v, g, p), 2)
+        with np.errstate(all="ignore"):
+            return images, rates[1:] / rates[0], rates[0]
+
+    def orbit_tangents(self, z: Array, p: Array) -> Array:
+        """The generators at each column of z, shaped (generator, coordinate, column)."""
+        values = probe([self.jet.z, self.jet.p], [c for field in self.fields for c in field])(z, p)
+        return values.reshape(len(self.fields), *z.shape)
+
+    def element(self, offsets: Array) -> Array:
+        """The group element whose independent parameters lie at `offsets` from the identity."""
+        free = [list(self.group.identity).index(name) for name in self.group._directions]
+        conditions = [self.g[k] - x for k, x in zip(free, self._targets)] + list(self.constraints)
+        program = probe([self.g, self._targets], conditions, self.g)
+        targets = self.identity[free] + offsets
+        g, _ = newton(lambda g: split(program(g, targets), len(g)), self.identity[:, None], floor=1)
+        return g[:, 0]
+
+    def checked_element(self, element: Any) -> Array:
+        """The values of g from a dict by symbol or name, or from a list in the group's order."""
+        names = [symbol.name for symbol in self.group.identity]
+        if isinstance(element, Mapping):
+            by_name = {getattr(key, "name", key): value for key, value in element.items()}
+            element = [by_name[name] for name in names] if by_name.keys() == set(names) else ()
+        if np.size(element) != len(names):
+            raise InputError(f"A group element needs one value for each of {names}, and no others.")
+        g = np.array([real_number(x, "A group parameter") for x in np.ravel(element)])
+        if (abs(probe([self.g], self.constraints)(g)) > 1e-12 * (1 + g @ g)).any():
+            raise InputError(f"The group element must satisfy {self.group.constraints} = 0.")
+        return g
+
+    @property
+    def _targets(self) -> tuple[sp.Symbol, ...]:
+        return real_symbols("c", self.group.dimension)
+
+    def _inward(self, expr: sp.Expr) -> sp.Expr:
+        return self.ode._inward(expr, "The group", {name: g for g, name in self.names.items()})
+
+    def _point_map(self, mapping: Mapping[sp.Expr, sp.Expr]) -> tuple[sp.Expr, ...]:
+        point, images = self.jet.point, {}
+        for x, image in mapping.items():
+            if self.ode._respelt(x) not in (self.ode.t, *self.ode.unknowns):
+                raise InputError(
+                    f"The group moves {x}, but the equation is in {self.ode.t} and "
+                    f"{list(self.ode.unknowns)}. Use the same names in both."
+                )
+            images[self._inward(x)] = self._inward(image)
+        if sp.Tuple(*images.values()).free_symbols & (set(self.jet.z + self.jet.v) - set(point)):
+            raise InputError("The group holds a derivative. A point symmetry uses only time and the unknowns.")
+        return tuple(images.get(x, x) for x in point)
+
+    def _invert(self) -> tuple[sp.Expr, ...] | None:
+        point, before = self.jet.point, real_symbols("b", len(self.jet.point))
+        renamed = dict(zip(point, before))
+        equations = [image.xreplace(renamed) - x for image, x in zip(self.point, point)]
+        values = random_points(len(point))[:, 0]
+        reference = dict(zip((*point, *before, *self.g, *self.jet.p), (*values, *values, *self.identity, *self.jet.generic_p)))
+        solution = solve_near(equations, before, reference)
+        return None if solution is None else tuple(solution[x] for x in before)
+
+    def _undoes(self, point: Sequence[sp.Expr]) -> bool:
+        inputs, p = [self.jet.point, self.g, self.jet.p], self.jet.generic_p
+        start = random_points(len(point))[:, :96]
+        g = self.element(np.linspace(0.03, 0.08, self.group.dimension))
+        moved = probe(inputs, self.point)(start, g, p)
+        return agree(probe(inputs, point)(moved, g, p), start + 0 * moved, 1e-7)
+
+
+@lru_cache(maxsize=256)
+def _bind(ode: ODE, group: GroupAction) -> Action:
+    if clash := {x.name for x in (ode.t, *ode.parameters)} & {g.name for g in group.identity}:
+        raise InputError(f"'{clash.pop()}' is a symbol of the equation and a group parameter. Rename one.")
+    return Action(ode, group)
+
+
+def bind(ode: ODE, group: GroupAction) -> Action:
+    """The one `Action` for this pair, so that nothing is derived twice."""
+    if not isinstance(ode, ODE):
+        raise InputError(f"Expected an ODE, not {ode!r}. Make one with ODE(equation, unknown).")
+    if not isinstance(group, GroupAction):
+        raise InputError(
+            f"Expected a GroupAction, not {group!r}. Make one with GroupAction(mapping, identity) "
+            "or GroupAction.from_generators(generators)."
+        )
+    return _bind(ode, group)

@@ -1,0 +1,127 @@
+"""Infinitesimal generators and their Lie brackets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from .._core.program import split
+from .._core.sampling import finite_columns, generic_values, probe, random_points
+from .._core.values import expression
+from .._equation.notation import real_symbols, real_twins, respelt, symbols_in, time_of
+from .._errors import InputError
+
+Generator = dict[sp.Expr, sp.Expr]
+Field = tuple[sp.Expr, ...]
+
+
+@dataclass(frozen=True)
+class PointSpace:
+    """Time, unknowns and constants as the user wrote them, with real symbols to compute in."""
+
+    variables: tuple[sp.Expr, ...]
+    constants: tuple[sp.Symbol, ...]
+
+    @staticmethod
+    def of(mappings: Sequence[Any], name: str = "A generator") -> PointSpace:
+        """The space of the keys of these dicts. Other symbols in their values are constants."""
+        if not all(isinstance(mapping, Mapping) and mapping for mapping in mappings):
+            raise InputError(f"{name} must be a dict whose keys are time and the unknowns.")
+        keys = [x for mapping in mappings for x in mapping]
+        values = [expression(x, name) for mapping in mappings for x in mapping.values()]
+        times = {x.name: x for x in keys if isinstance(x, sp.Symbol)}
+        unknowns = [x for x in keys if not isinstance(x, sp.Symbol)]
+        t = time_of(unknowns) if unknowns else next(iter(times.values()))
+        if times.keys() - {t.name}:
+            raise InputError(
+                f"The keys {keys} must be time and functions of it, such as t and Function('y')(t)."
+            )
+        calls = sorted(sp.Tuple(*values).atoms(AppliedUndef), key=str)
+        if any(d.expr.func.__name__ in {y.name for y in unknowns} for d in sp.Tuple(*values).atoms(sp.Derivative)):
+            raise InputError(f"{name} holds a derivative. A point symmetry uses only time and the unknowns.")
+        unknowns += [y for y in calls if [str(x) for x in y.args] == [t.name]]
+        by_name = {y.name: respelt(y, [t]) for y in unknowns}
+        return PointSpace((t, *by_name.values()), symbols_in(values, besides=[t]))
+
+    @cached_property
+    def coordinates(self) -> tuple[sp.Symbol, ...]:
+        return real_symbols("y", len(self.variables))
+
+    @cached_property
+    def symbols(self) -> tuple[sp.Symbol, ...]:
+        """The coordinates, then the constants."""
+        return self.coordinates + real_twins(self.constants)
+
+    def inward(self, value: Any) -> sp.Expr:
+        theirs = self.variables + self.constants
+        return respelt(expression(value, "A coefficient"), theirs).xreplace(dict(zip(theirs, self.symbols)))
+
+    def outward(self, expr: sp.Expr) -> sp.Expr:
+        return expr.xreplace(dict(zip(self.symbols, self.variables + self.constants)))
+
+
+@dataclass(frozen=True)
+class Algebra:
+    """The span of some vector fields, which may or may not be closed under the bracket."""
+
+    space: PointSpace
+    fields: tuple[Field, ...]
+
+    @staticmethod
+    def of(generators: Any) -> Algebra:
+        generators = [generators] if isinstance(generators, Mapping) else generators
+        if not isinstance(generators, Sequence) or not generators:
+            raise InputError("Give at least one generator, in a list such as [{t: t, y: -2*y}].")
+        space = PointSpace.of(generators)
+        given = [{space.inward(x): space.inward(c) for x, c in g.items()} for g in generators]
+        return Algebra(space, tuple(tuple(g.get(x, sp.S.Zero) for x in space.coordinates) for g in given))
+
+    @cached_property
+    def brackets(self) -> dict[tuple[int, int], frozenset[int] | None]:
+        """For each pair of fields, those of which its bracket is a sum; None if outside the span."""
+        x, constants = self.space.coordinates, self.space.symbols[len(self.space.coordinates) :]
+        count = len(self.fields)
+        program = probe([x, constants], [c for field in self.fields for c in field], x)
+        outputs = program(random_points(len(x), 16 + 2 * count), generic_values(constants))
+        values, gradients = split(outputs[:, finite_columns(outputs)[: 32 + 4 * count]], count * len(x))
+        values = values.reshape(count, len(x), -1)
+        gradients = gradients.reshape(count, len(x), len(x), -1)
+        basis = values.reshape(count, -1).T
+        lengths = np.linalg.norm(basis, axis=0)
+        if not lengths.all() or np.linalg.matrix_rank(basis / lengths, tol=1e-11) < count:
+            raise InputError("The generators are not independent. Leave out those that are sums of others.")
+
+        def parts(i: int, j: int) -> frozenset[int] | None:
+            there, back = (np.einsum("kls,ls->ks", gradients[a], values[b]).ravel() for a, b in ((j, i), (i, j)))
+            weights = np.linalg.lstsq(basis / lengths, there - back, rcond=None)[0]
+            noise = 1e-8 * np.linalg.norm(abs(there) + abs(back))
+            if np.linalg.norm(basis / lengths @ weights - (there - back)) > noise:
+                return None
+            return frozenset(np.flatnonzero(abs(weights) > 100 * noise).tolist())
+
+        return {(i, j): parts(i, j) for i, j in combinations(range(count), 2)}
+
+    def is_closed(self, chosen: Sequence[int]) -> bool:
+        """Whether the chosen fields, in increasing order, span a Lie algebra."""
+        parts = (self.brackets[pair] for pair in combinations(chosen, 2))
+        return all(part is not None and part <= set(chosen) for part in parts)
+
+    def require_closed(self) -> None:
+        for (i, j), part in self.brackets.items():
+            if part is None:
+                a, b, x = self.fields[i], self.fields[j], self.space.coordinates
+                bracket = {
+                    y: self.space.outward(sp.expand(sum(p * b[k].diff(s) - q * a[k].diff(s) for p, q, s in zip(a, b, x))))
+                    for k, y in enumerate(self.space.variables)
+                }
+                raise InputError(
+                    f"The generators are not closed under the Lie bracket: that of numbers {i + 1} "
+                    f"and {j + 1} is {bracket}. Add it, or leave out one of the two."
+                )

@@ -1,0 +1,175 @@
+"""A Lie group, given by its action on time and the unknowns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+from types import MappingProxyType
+from typing import Any
+
+import sympy as sp
+
+from .._core.immutable import Immutable
+from .._core.sampling import agree, probe, random_points
+from .._core.values import expression, listed
+from .._equation.notation import aligned, respelt
+from .._errors import InputError
+from .algebra import Algebra, Generator, PointSpace
+from .exponentiate import exponentiate
+
+Pairs = tuple[tuple[sp.Expr, sp.Expr], ...]
+
+
+class GroupAction(Immutable):
+    """A local action of a Lie group by point transformations.
+
+    Parameters
+    ----------
+    mapping
+        The images of time and of the unknowns. Those left out are fixed.
+    identity
+        The group parameters, with their values at the identity.
+    constraints
+        Equations among the group parameters, such as αδ − βγ = 1.
+    inverse
+        The mapping that undoes `mapping`, in the same parameters. Equivariant stepping uses it.
+        Without it the inverse is derived where that is easy, and is otherwise solved for.
+    """
+
+    constraints: tuple[sp.Expr, ...]
+    _mapping: Pairs
+    _identity: Pairs
+    _inverse: Pairs | None
+
+    def __init__(
+        self,
+        mapping: Mapping[Any, Any],
+        identity: Mapping[Any, Any],
+        constraints: Any = (),
+        *,
+        inverse: Mapping[Any, Any] | None = None,
+    ) -> None:
+        if not isinstance(identity, Mapping) or not identity:
+            raise InputError("identity must be a dict of the group parameters, such as {a: 0}.")
+        values = [expression(value, "A value in identity") for value in identity.values()]
+        if not all(isinstance(g, sp.Symbol) for g in identity) or not all(x.is_real and x.is_number for x in values):
+            raise InputError(f"identity must send symbols to real numbers, but it is {identity}.")
+        constraints = tuple(respelt(expression(c, "A constraint"), identity) for c in listed(constraints))
+        self._set(constraints=constraints, _identity=tuple(zip(identity, values)))
+        self._set(_mapping=_pairs(mapping, "mapping", identity))
+        self._set(_inverse=None if inverse is None else _pairs(inverse, "inverse", identity))
+        self._check_identity()
+
+    @staticmethod
+    def from_generators(generators: Sequence[Mapping[Any, Any]]) -> GroupAction:
+        """The group of these infinitesimal generators, such as `[{t: t, y: -2*y}, {t: 1}]`.
+
+        They must be independent and closed under the Lie bracket. An element is the composition
+        of their flows for times ε_1, ε_2, ..., each in closed form where one is found and
+        numerical otherwise.
+        """
+        return _from_algebra(Algebra.of(generators))
+
+    @property
+    def mapping(self) -> Mapping[sp.Expr, sp.Expr]:
+        """The images of time and of the unknowns."""
+        return MappingProxyType(dict(self._mapping))
+
+    @property
+    def identity(self) -> Mapping[sp.Symbol, sp.Expr]:
+        """The group parameters, with their values at the identity."""
+        return MappingProxyType(dict(self._identity))
+
+    @property
+    def dimension(self) -> int:
+        """The number of independent parameters."""
+        return len(self._identity) - len(self.constraints)
+
+    @property
+    def generators(self) -> list[Generator]:
+        """The infinitesimal generators, one for each independent parameter."""
+        space = PointSpace.of([self.mapping])
+        return [
+            {x: space.outward(_rate(space.inward(image), space, direction, self.identity)) for x, image in self._mapping}
+            for direction in self._directions.values()
+        ]
+
+    @cached_property
+    def _directions(self) -> dict[sp.Symbol, dict[sp.Symbol, sp.Expr]]:
+        """For each independent parameter, how all parameters move with it at the identity."""
+        parameters = list(self.identity)
+        rows = [[c.diff(g).subs(self.identity) for g in parameters] for c in self.constraints]
+        # Reversed, so that the constraints are solved for the last parameters.
+        matrix = sp.Matrix(len(rows), len(parameters), lambda i, j: rows[i][-1 - j])
+        dependent = matrix.rref()[1]
+        if len(dependent) < len(rows) or len(rows) >= len(parameters):
+            raise InputError(
+                "The constraints must be independent at the identity, and fewer than the group "
+                "parameters. Remove those that follow from the others."
+            )
+        free = [g for j, g in enumerate(reversed(parameters)) if j not in dependent]
+        pairs = [(g, dict(zip(reversed(parameters), vector))) for g, vector in zip(free, matrix.nullspace())]
+        return dict(reversed(pairs))
+
+    def _check_identity(self) -> None:
+        for constraint in self.constraints:
+            if not constraint.subs(self.identity).equals(0):
+                raise InputError(
+                    f"identity does not satisfy the constraint {constraint} = 0. Give the values "
+                    "of the group parameters that move nothing."
+                )
+        space = PointSpace.of([self.mapping])
+        # Positive values only, since a chart such as y**a need not extend further.
+        points = abs(random_points(len(space.symbols)))[:, :48]
+        for x, image in self._mapping:
+            unmoved = image.subs(self.identity)
+            if unmoved == x:
+                continue
+            pair = [space.inward(x), space.inward(unmoved)]
+            if unmoved.has(sp.nan, sp.zoo) or not agree(*probe([space.symbols], pair)(points)[:, None]):
+                raise InputError(
+                    f"identity is not the identity: {dict(self.identity)} sends {x} to {unmoved}. "
+                    "Give the values of the group parameters that move nothing."
+                )
+        _ = self._directions  # refuses dependent constraints
+
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        return self._mapping, self._identity, self.constraints, self._inverse
+
+    def __repr__(self) -> str:
+        constraints = f", constraints={list(self.constraints)}" if self.constraints else ""
+        return f"GroupAction({dict(self._mapping)}, identity={dict(self._identity)}{constraints})"
+
+    def _repr_latex_(self) -> str:
+        bare = {x: sp.Symbol(x.name) for x in self.mapping}
+        rows = [rf"\widehat{{{sp.latex(bare[x])}}} &= {sp.latex(image.xreplace(bare))}" for x, image in self._mapping]
+        return aligned(rows + [f"0 &= {sp.latex(c)}" for c in self.constraints])
+
+
+def _pairs(mapping: Any, name: str, parameters: Mapping[Any, Any]) -> Pairs:
+    space = PointSpace.of([mapping], name)
+    if clash := {x.name for x in space.variables} & {g.name for g in parameters}:
+        raise InputError(f"'{clash.pop()}' is both a variable and a group parameter. Rename one.")
+    known = [*parameters, *space.variables, *space.constants]
+    return tuple((respelt(x, known), respelt(expression(image, f"An image in {name}"), known)) for x, image in mapping.items())
+
+
+def _rate(image: sp.Expr, space: PointSpace, direction: Mapping[sp.Symbol, sp.Expr], identity: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    moved = sp.Add(*(image.diff(space.inward(g)) * rate for g, rate in direction.items() if image.has(space.inward(g))))
+    return moved.xreplace({space.inward(g): value for g, value in identity.items()})
+
+
+@lru_cache(maxsize=128)
+def _from_algebra(algebra: Algebra) -> GroupAction:
+    algebra.require_closed()
+    space = algebra.space
+    taken = {x.name for x in space.variables + space.constants}
+    letter = next(name for name in ("epsilon", "varepsilon", "kappa", "eps") if not any(x.startswith(name) for x in taken))
+    times = [sp.Symbol(f"{letter}_{k + 1}", real=True) for k in range(len(algebra.fields))]
+    images, inverse = exponentiate(algebra.fields, space.coordinates, times)
+
+    def outward(point: Sequence[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+        return dict(zip(space.variables, map(space.outward, point)))
+
+    return GroupAction(outward(images), dict.fromkeys(times, 0), inverse=outward(inverse))

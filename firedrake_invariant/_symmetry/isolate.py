@@ -1,0 +1,177 @@
+"""Closed-form solutions of equations, on the branch through a known solution.
+
+sympy's `solve` seeks every branch at once, and on systems it can run without end or lose the
+branch that is wanted. Here one unknown at a time is isolated by an elementary rule, and a root
+is kept only if it has the right value at the reference point.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from itertools import islice
+
+import numpy as np
+import sympy as sp
+from sympy.simplify.fu import TR5
+
+from .._core.flow import Flow
+from .._core.sampling import probe
+
+_LARGEST = 600  # operations in an equation that is still worth factoring
+_MOST_ORDERS = 6
+_X = sp.Symbol("_kernel", positive=True)
+
+
+def solve_near(
+    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], reference: Mapping[sp.Symbol, float]
+) -> dict[sp.Symbol, sp.Expr] | None:
+    """Solve `equations` = 0 near `reference`, which holds a value for every symbol, or give None."""
+    if any(e.has(Flow) for e in equations):
+        return None
+    found = []
+    for solution in islice(_solutions(equations, unknowns, reference), _MOST_ORDERS):
+        # Some orders of elimination leave a needless |f|, which changes branch where f = 0.
+        bare = sp.Tuple(*solution.values()).replace(sp.log, lambda _: sp.S.One)
+        if all(e.args[0].is_Symbol for e in bare.atoms(sp.Abs)):
+            return solution
+        found.append(solution)
+    return min(found, key=lambda solution: sp.count_ops(list(solution.values())), default=None)
+
+
+def _solutions(
+    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], reference: Mapping[sp.Symbol, float]
+) -> Iterator[dict[sp.Symbol, sp.Expr]]:
+    """The solution by one order of elimination after another, easy steps first."""
+    if not unknowns:
+        yield {}
+    options = [(e, x) for e in equations if sp.count_ops(e) <= _LARGEST for x in unknowns if e.has(x)]
+    options.sort(key=lambda option: (not _is_linear(*option), len(option[0].free_symbols & set(unknowns)), sp.count_ops(option[0])))
+    for equation, x in options:
+        root = next((r for r in _roots(equation, x) if _has_value(r, reference[x], reference)), None)
+        if root is None:
+            continue
+        root = tidy(root)
+        others = [tidy(e.xreplace({x: root})) for e in equations if e is not equation]
+        for solution in _solutions(others, [y for y in unknowns if y != x], reference):
+            yield {x: tidy(root.xreplace(solution)), **solution}
+
+
+def _is_linear(equation: sp.Expr, x: sp.Symbol) -> bool:
+    return not equation.as_numer_denom()[0].diff(x).has(x)
+
+
+def _has_value(expr: sp.Expr, value: float, reference: Mapping[sp.Symbol, float]) -> bool:
+    if expr.has(sp.I, sp.nan, sp.zoo, sp.oo):
+        return False
+    try:
+        found = probe([list(reference)], [expr])(list(reference.values()))[0]
+    except ValueError:
+        return False
+    return bool(np.isclose(found, value, rtol=1e-9, atol=1e-9))
+
+
+def _roots(equation: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
+    """Candidates for x, right or wrong."""
+    if equation.count(x) == 1 and not _is_linear(equation, x):
+        yield from _unwrapped(equation, sp.S.Zero, x)
+    for factor in sp.Mul.make_args(sp.factor(equation.as_numer_denom()[0])):
+        factor = factor.base if factor.is_Pow and factor.exp.is_number else factor
+        if factor.has(x):
+            yield from _polynomial_roots(factor, x)
+            yield from _exponential_roots(factor, x)
+            yield from _angles(factor, x)
+
+
+_INVERSES = {sp.exp: sp.log, sp.log: sp.exp, sp.tan: sp.atan, sp.atan: sp.tan, sp.sinh: sp.asinh, sp.asinh: sp.sinh, sp.tanh: sp.atanh, sp.atanh: sp.tanh, sp.sin: sp.asin, sp.asin: sp.sin}  # fmt: skip
+
+
+def _unwrapped(left: sp.Expr, right: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
+    """Roots of left = right when x occurs once, by undoing one operation after another."""
+    if left == x:
+        yield right
+    elif left.is_Add or left.is_Mul:
+        rest, inner = left.as_independent(x, as_Add=left.is_Add)
+        yield from _unwrapped(inner, right - rest if left.is_Add else right / rest, x)
+    elif left.is_Pow and left.base.has(x):
+        for sign in (1, -1):
+            yield from _unwrapped(left.base, sign * right ** (1 / left.exp), x)
+    elif left.is_Pow:
+        yield from _unwrapped(left.exp, sp.log(right) / sp.log(left.base), x)
+    elif left.func in _INVERSES:
+        yield from _unwrapped(left.args[0], _INVERSES[left.func](right), x)
+
+
+def _polynomial_roots(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """Real roots of a polynomial that is linear, quadratic, or of the form a xⁿ + b."""
+    polynomial = expr.as_poly(x)
+    if polynomial is None or polynomial.degree() < 1:
+        return []
+    a, *middle, b = polynomial.all_coeffs()
+    if not middle:
+        return [-b / a]
+    if not any(middle):
+        exponent = sp.Rational(1, polynomial.degree())
+        return [sign * sp.factor(inner * b / a) ** exponent for inner in (-1, 1) for sign in (1, -1)]
+    if len(middle) == 1:
+        root = sp.sqrt(sp.factor(middle[0] ** 2 - 4 * a * b))
+        return [(sign * root - middle[0]) / (2 * a) for sign in (1, -1)]
+    return []
+
+
+def _exponential_roots(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """Roots when x occurs only in powers of one exp(k x)."""
+    rates = {e: e.args[0].diff(x) for e in expr.atoms(sp.exp) if e.has(x)}
+    if not rates or any(rate.has(x) for rate in rates.values()):
+        return []
+    unit = reduce(sp.gcd, sorted(rates.values(), key=str))
+    powers = {e: _X ** sp.cancel(rate / unit) * e.subs(x, 0) for e, rate in rates.items()}
+    polynomial = sp.together(expr.xreplace(powers)).as_numer_denom()[0]
+    return [] if polynomial.has(x) else [sp.log(r) / unit for r in _polynomial_roots(polynomial, _X)]
+
+
+def _angles(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """Roots of a cos θ + b sin θ, with θ a multiple of x, as angles that go all the way round."""
+    angles = {wave.args[0] for wave in expr.atoms(sp.sin, sp.cos) if wave.has(x)}
+    if len(angles) != 1:
+        return []
+    [angle], expr = angles, sp.expand(expr)
+    a, b, rate = expr.coeff(sp.cos(angle)), expr.coeff(sp.sin(angle)), angle / x
+    if sp.Tuple(a, b, rate).has(x) or sp.expand(expr - a * sp.cos(angle) - b * sp.sin(angle)) != 0:
+        return []
+    return [sp.atan2(-sign * a, sign * b) / rate for sign in (1, -1)]
+
+
+def tidy(expr: sp.Expr) -> sp.Expr:
+    """`expr` factored, with its roots and logarithms split. It is unchanged where it is real."""
+
+    def is_root(e: sp.Expr) -> bool:
+        return bool(e.is_Pow and e.exp.is_Rational and not e.exp.is_Integer and not e.base.is_number)
+
+    def split(e: sp.Expr) -> sp.Expr:
+        if e.is_Pow:
+            return sp.Mul(*(f ** (k * e.exp) for f, k in _positive_factors(e.base)))
+        return sp.Add(*(k * sp.log(f) for f, k in _positive_factors(e.args[0])))
+
+    expr = expr.replace(lambda e: is_root(e) or isinstance(e, sp.log), split)
+    expr = sp.factor(sp.together(expr))
+    if expr.has(sp.sin) and expr.has(sp.cos):  # sin² + cos² = 1
+        return min(expr, sp.factor(TR5(expr)), key=sp.count_ops)
+    return expr
+
+
+def _positive_factors(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Pairs (f, k) such that, wherever `expr` is positive, each f is and `expr` is Π f^k."""
+    number, rest = sp.factor(sp.together(expr)).as_coeff_Mul()
+    positive, signed = [(abs(number), sp.S.One)], []
+    for f, k in (factor.as_base_exp() for factor in sp.Mul.make_args(rest)):
+        if f.is_nonnegative or not k.is_Integer:
+            positive.append((f, k))
+        elif k.is_even:
+            positive.append((sp.Abs(f), k))
+        else:
+            signed.append((f, k))
+    if len(signed) == 1:
+        return [*positive, (sp.sign(number) * signed[0][0], signed[0][1])]
+    positive += [(sp.Abs(f), k - 1) for f, k in signed]
+    return [*positive, (sp.sign(number) * sp.Mul(*(f for f, _ in signed)), sp.S.One)]
