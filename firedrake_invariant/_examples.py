@@ -72,7 +72,9 @@ def linear(homogeneous: tuple[Any, Any] = (sp.cos(t), sp.sin(t)), particular: An
     form = WeakForm(ODE(y_tt + p * y_t + q * y - f, y))
     group = GroupAction({y: y + a * u + b * v}, {a: 0, b: 0})
     exact = u + w
-    return Example(form, group, {y: 0, y_t: 0}, (1, 10), (exact.subs(t, 1), exact.diff(t).subs(t, 1)), exact)
+    return Example(
+        form, group, {y: 0, y_t: 0}, (1, 10), (exact.subs(t, 1), exact.diff(t).subs(t, 1)), exact
+    )
 
 
 def schwarzian(F: Any = 0) -> Example:
@@ -92,7 +94,14 @@ def quasi_linear() -> Example:
     moved = sp.exp(a) * t + b
     group = GroupAction({t: moved, y: sp.exp(3 * a) * t**2 * y / moved**2}, {a: 0, b: 0})
     exact = (t**3 + 9 * t**2 + 27 * t - 25) / (12 * t**2)
-    return Example(WeakForm(ode, [first, u.diff(t) - v]), group, {y: sp.sign(y), y_t: 0}, (1, 1000), (1, 2), exact)
+    return Example(
+        WeakForm(ode, [first, u.diff(t) - v]),
+        group,
+        {y: sp.sign(y), y_t: 0},
+        (1, 1000),
+        (1, 2),
+        exact,
+    )
 
 
 def non_projectable(C: Any = 1) -> Example:
@@ -106,13 +115,24 @@ def naive() -> Example:
     """y'' = y⁻³ with the inconsistent form of y'' = y, which invariantisation makes consistent."""
     ode = ODE(y_tt - y**-3, y)
     u, v = ode.fields
-    group = _special_linear({t: (alpha * t + beta) / (gamma * t + delta), y: y / (gamma * t + delta)})
+    group = _special_linear(
+        {t: (alpha * t + beta) / (gamma * t + delta), y: y / (gamma * t + delta)}
+    )
     form = WeakForm(ode, [v.diff(t) - u, u.diff(t) - v])
-    return Example(form, group, {t: 0, y: 1, y_t: 0}, (0, 10), (sp.sqrt(2), 1 / sp.sqrt(2)), sp.sqrt(t**2 + 2 * t + 2))
+    return Example(
+        form,
+        group,
+        {t: 0, y: 1, y_t: 0},
+        (0, 10),
+        (sp.sqrt(2), 1 / sp.sqrt(2)),
+        sp.sqrt(t**2 + 2 * t + 2),
+    )
 
 
 def _special_linear(mapping: Mapping[sp.Expr, sp.Expr]) -> GroupAction:
-    return GroupAction(mapping, {alpha: 1, beta: 0, gamma: 0, delta: 1}, [alpha * delta - beta * gamma - 1])
+    return GroupAction(
+        mapping, {alpha: 1, beta: 0, gamma: 0, delta: 1}, [alpha * delta - beta * gamma - 1]
+    )
 
 
 def _in_t(value: Any, name: str) -> sp.Expr:

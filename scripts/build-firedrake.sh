@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: build-firedrake.sh VENV
+# Usage: build-firedrake.sh VENV | --version
 # Builds Firedrake and a minimal PETSc into a virtual environment, on Debian or Ubuntu.
 # PETSc gets no MUMPS and no partitioner: a mesh of one cell needs neither.
 set -euo pipefail
@@ -11,8 +11,13 @@ petsc_version=3.26.0 # pinned by that Firedrake
 system_packages=(build-essential gfortran pkg-config python3-dev python3-venv
   libopenmpi-dev openmpi-bin libhdf5-openmpi-dev libopenblas-dev)
 
+if [ "$venv" = --version ]; then
+  echo "$firedrake_version"
+  exit
+fi
+
 cat <<MESSAGE
-Firedrake was not found, so it will be built now. That takes about ten minutes, once.
+Firedrake was not found, so it will be built now. That takes about 12 minutes on two cores, once.
   With apt-get, as root: ${system_packages[*]}
   Into $venv: PETSc $petsc_version, h5py and Firedrake $firedrake_version
 MESSAGE

@@ -72,7 +72,10 @@ class ConvergenceTable:
 
     def _repr_html_(self) -> str:
         head = "".join(f"<th>{heading}</th>" for heading in _HEADINGS)
-        body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row.cells()) + "</tr>" for row in self.rows)
+        body = "".join(
+            "<tr>" + "".join(f"<td>{cell}</td>" for cell in row.cells()) + "</tr>"
+            for row in self.rows
+        )
         return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
@@ -84,7 +87,11 @@ class ConvergenceTable:
 
     def to_latex(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table as a LaTeX `tabular`, which is also written to `path` if that is given."""
-        lines = [r"\begin{tabular}{rrrrrrr}", r"\hline", " & ".join(_HEADINGS).replace("L2", "$L_2$") + r" \\"]
+        lines = [
+            r"\begin{tabular}{rrrrrrr}",
+            r"\hline",
+            " & ".join(_HEADINGS).replace("L2", "$L_2$") + r" \\",
+        ]
         for k, row in enumerate(self.rows):
             lines += [r"\hline"] if k == 0 or row.degree != self.rows[k - 1].degree else []
             lines.append(" & ".join(row.cells()) + r" \\")
@@ -133,7 +140,9 @@ def convergence(
     if fixed := sorted(options.keys() & {"mesh", "rtol", "atol", "t_eval", "dense_output"}):
         raise InputError(f"convergence makes its own meshes and output, and takes no {fixed[0]}.")
     if start == end or (step is not None and elements is not None):
-        raise InputError("convergence needs a span that is not empty, and step or elements but not both.")
+        raise InputError(
+            "convergence needs a span that is not empty, and step or elements but not both."
+        )
     if step is None:
         counts = _several((16, 32, 64, 128) if elements is None else elements)
         step = [abs(end - start) / whole_number(n, "elements", 1, MOST_ELEMENTS) for n in counts]
@@ -148,7 +157,9 @@ def convergence(
 
     jobs = [job(*run) for run in runs]
     if exact is None:
-        jobs.append(job(min(max(runs)[0] + 2, MOST_DEGREE), min(steps) / _REFINEMENT, quadrature=None))
+        jobs.append(
+            job(min(max(runs)[0] + 2, MOST_DEGREE), min(steps) / _REFINEMENT, quadrature=None)
+        )
     jobs[0].task.scheme(y0, jobs[0].parameters)  # derived once, not by every thread
     outcomes = run_all(jobs, executor, progress)
     if exact is None:
@@ -157,7 +168,15 @@ def convergence(
     rows: list[Row] = []
     for (run_degree, run_step), outcome in zip(runs, outcomes):
         if isinstance(outcome, Solution) and not isinstance(exact, Exception):
-            rows.append(_row(outcome, run_step, exact, l2_points, rows[-1] if rows and rows[-1].degree == run_degree else None))
+            rows.append(
+                _row(
+                    outcome,
+                    run_step,
+                    exact,
+                    l2_points,
+                    rows[-1] if rows and rows[-1].degree == run_degree else None,
+                )
+            )
     for failure in (exact, *outcomes):
         if isinstance(failure, Exception):
             failure.table = ConvergenceTable(tuple(rows))  # type: ignore[attr-defined]
@@ -165,12 +184,16 @@ def convergence(
     return ConvergenceTable(tuple(rows))
 
 
-def _row(solution: Solution, step: float, exact: Any, points: int | None, before: Row | None) -> Row:
+def _row(
+    solution: Solution, step: float, exact: Any, points: int | None, before: Row | None
+) -> Row:
     l2, nodal = solution.errors(exact, points=points)
     l2_eoc = nodal_eoc = math.nan
     if before is not None:
         with np.errstate(all="ignore"):
-            orders = np.log(np.divide([l2, nodal], [before.l2, before.nodal])) / np.log(step / before.step)
+            orders = np.log(np.divide([l2, nodal], [before.l2, before.nodal])) / np.log(
+                step / before.step
+            )
         l2_eoc, nodal_eoc = np.where(np.isfinite(orders), orders, np.nan).tolist()
     return Row(solution.degree, solution.stats["elements"], step, l2, l2_eoc, nodal, nodal_eoc)
 

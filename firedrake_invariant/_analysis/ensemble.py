@@ -54,9 +54,13 @@ def solve_ensemble(
     if task.symmetry is not None:
         with suppress(InputError):  # the first member's own failure, or one that all will report
             shared = task.scheme(*members[0])
-    outcomes = run_all([Job(task, y0, values, shared) for y0, values in members], executor, progress)
+    outcomes = run_all(
+        [Job(task, y0, values, shared) for y0, values in members], executor, progress
+    )
     failed = [k for k, outcome in enumerate(outcomes) if isinstance(outcome, Exception)]
-    if all(isinstance(outcome, InputError) for outcome in outcomes) and isinstance(outcomes[0], Exception):
+    if all(isinstance(outcome, InputError) for outcome in outcomes) and isinstance(
+        outcomes[0], Exception
+    ):
         raise outcomes[0]
     if failed:
         warnings.warn(
@@ -76,8 +80,13 @@ def _members(y0s: Any, parameters: Any) -> list[tuple[Any, Any]]:
         swept = {key: list(x) for key, x in (parameters or {}).items() if np.ndim(x)}
         lengths = set(map(len, swept.values())) or {1}
         if len(lengths) > 1:
-            raise InputError(f"The lists in parameters must be equally long, not {sorted(lengths)}.")
-        parameters = [{**(parameters or {}), **{key: x[k] for key, x in swept.items()}} for k in range(lengths.pop())]
+            raise InputError(
+                f"The lists in parameters must be equally long, not {sorted(lengths)}."
+            )
+        parameters = [
+            {**(parameters or {}), **{key: x[k] for key, x in swept.items()}}
+            for k in range(lengths.pop())
+        ]
     values = list(parameters)
     if len(states) == 1:
         states *= len(values)

@@ -17,7 +17,13 @@ from .._symmetry.group import GroupAction
 
 
 def equivariance_defect(
-    problem: ODE | WeakForm, t_span: Any, y0: Any, *, group: GroupAction, element: Any, **options: Any
+    problem: ODE | WeakForm,
+    t_span: Any,
+    y0: Any,
+    *,
+    group: GroupAction,
+    element: Any,
+    **options: Any,
 ) -> float:
     """Solve then transform, against transform then solve: the largest difference at the nodes.
 

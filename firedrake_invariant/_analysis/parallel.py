@@ -34,7 +34,9 @@ class Job:
         try:
             if self.shared is not None:
                 try:
-                    return replace(self.task, form=self.shared, symmetry=None).solve(self.y0, self.parameters, cancel)
+                    return replace(self.task, form=self.shared, symmetry=None).solve(
+                        self.y0, self.parameters, cancel
+                    )
                 except (FrameError, StepError):
                     pass
             return self.task.solve(self.y0, self.parameters, cancel)

@@ -30,7 +30,9 @@ def plot_solution(solution: Solution, ax: Axes | None, style: dict[str, Any]) ->
     return ax
 
 
-def plot_errors(solution: Solution, exact: Callable[[Array], Array], ax: Axes | None, style: dict[str, Any]) -> Axes:
+def plot_errors(
+    solution: Solution, exact: Callable[[Array], Array], ax: Axes | None, style: dict[str, Any]
+) -> Axes:
     ax, (t, y) = _axes(ax), _curve(solution)
     errors = abs(y - exact(t)).max(axis=0)
     ax.semilogy(t, np.where(errors > 0, errors, np.nan), **style)
@@ -40,12 +42,21 @@ def plot_errors(solution: Solution, exact: Callable[[Array], Array], ax: Axes | 
     return ax
 
 
-def plot_convergence(table: ConvergenceTable, ax: Axes | None, nodal: bool, style: dict[str, Any]) -> Axes:
+def plot_convergence(
+    table: ConvergenceTable, ax: Axes | None, nodal: bool, style: dict[str, Any]
+) -> Axes:
     ax, prefix = _axes(ax), style.pop("label", None)
     for degree, rows in groupby(table, key=lambda row: row.degree):
-        steps, errors, orders = np.array([(r.step, r.nodal, r.nodal_eoc) if nodal else (r.step, r.l2, r.l2_eoc) for r in rows]).T
+        steps, errors, orders = np.array(
+            [(r.step, r.nodal, r.nodal_eoc) if nodal else (r.step, r.l2, r.l2_eoc) for r in rows]
+        ).T
         label = f"degree {degree}" + (f", EOC {orders[-1]:.2f}" if np.isfinite(orders[-1]) else "")
-        ax.loglog(steps, errors, label=label if prefix is None else f"{prefix}: {label}", **({"marker": "o"} | style))
+        ax.loglog(
+            steps,
+            errors,
+            label=label if prefix is None else f"{prefix}: {label}",
+            **({"marker": "o"} | style),
+        )
     ax.set(xlabel="step", ylabel="nodal error" if nodal else "$L_2$ error")
     ax.set_xticks([], minor=True)
     steps = np.unique([row.step for row in table])
@@ -69,5 +80,7 @@ def _axes(ax: Axes | None) -> Axes:
     try:
         import matplotlib.pyplot as plt
     except ImportError:
-        raise SetupError("Plots need matplotlib. Install it with `pip install matplotlib`.") from None
+        raise SetupError(
+            "Plots need matplotlib. Install it with `pip install matplotlib`."
+        ) from None
     return plt.subplots(layout="constrained")[1]

@@ -83,14 +83,18 @@ class Source:
             if not program.is_zero(k)
         ]
         if any(map(program.is_zero, range(len(program.outputs)))):
-            lines.insert(0, f"for (int k = 0; k < {len(program.outputs)}; k++) {output.format('k')} = 0;")
+            lines.insert(
+                0, f"for (int k = 0; k < {len(program.outputs)}; k++) {output.format('k')} = 0;"
+            )
         return "".join(f"  {line}\n" for line in lines)
 
     def field(self, field: sp.Lambda) -> str:
         """The name of a C function for the vector field, which is added at its first use."""
         if field not in self._fields:
             name = self._fields[field] = f"field{len(self._fields)}"
-            body = self.statements(Program.build([field.variables], field.expr), ["x[{}]"], "out[{}]")
+            body = self.statements(
+                Program.build([field.variables], field.expr), ["x[{}]"], "out[{}]"
+            )
             self.add('#include "_core/flow.h"')
             self.add(f"static void {name}(const double *x, double *out) {{\n{body}}}")
         return self._fields[field]

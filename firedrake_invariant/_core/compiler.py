@@ -50,7 +50,9 @@ def _interface() -> Any:
 def cache_folder() -> Path:
     """Where compiled code is kept: $FIREDRAKE_INVARIANT_CACHE, or the user's cache folder."""
     chosen = os.environ.get("FIREDRAKE_INVARIANT_CACHE")
-    return Path(chosen) if chosen else platformdirs.user_cache_path("firedrake_invariant") / "native"
+    return (
+        Path(chosen) if chosen else platformdirs.user_cache_path("firedrake_invariant") / "native"
+    )
 
 
 def load(source: str) -> Any:
@@ -89,7 +91,16 @@ def _compile(source: str, target: Path) -> None:
     file = target.with_suffix(".c")
     file.write_text(source)
     for tuning in (["-march=native"], []):  # not every compiler can tune for its processor
-        command = [*compiler, *_FLAGS, *tuning, f"-I{_PACKAGE}", str(file), "-o", str(target), "-lm"]
+        command = [
+            *compiler,
+            *_FLAGS,
+            *tuning,
+            f"-I{_PACKAGE}",
+            str(file),
+            "-o",
+            str(target),
+            "-lm",
+        ]
         result = subprocess.run(command, capture_output=True, text=True, check=False)
         if result.returncode == 0 and target.exists():
             return

@@ -17,6 +17,12 @@ class Flow(sp.Function):
 
     is_real = True
 
+    @classmethod
+    def eval(
+        cls, field: sp.Lambda, index: sp.Integer, time: sp.Expr, *start: sp.Expr
+    ) -> sp.Expr | None:
+        return start[index] if time == 0 else None
+
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         field, index, time, *start = self.args
         point = [Flow(field, i, time, *start) for i in range(len(start))]
@@ -72,7 +78,9 @@ def without_impulses(expr: sp.Expr) -> sp.Expr:
     if not expr.has(sp.sign, sp.DiracDelta):
         return expr
     return expr.replace(
-        lambda e: isinstance(e, sp.DiracDelta)
-        or (isinstance(e, sp.Derivative) and isinstance(e.expr, sp.sign)),
+        lambda e: (
+            isinstance(e, sp.DiracDelta)
+            or (isinstance(e, sp.Derivative) and isinstance(e.expr, sp.sign))
+        ),
         lambda _: sp.S.Zero,
     )

@@ -41,7 +41,11 @@ class Program:
     def with_jacobian(self, sizes: Sequence[int]) -> Program:
         """This program followed by its Jacobian in all its inputs, whose groups have these sizes."""
         tape = Tape([])
-        inputs = [tape.push("input", data=(group, i)) for group, size in enumerate(sizes) for i in range(size)]
+        inputs = [
+            tape.push("input", data=(group, i))
+            for group, size in enumerate(sizes)
+            for i in range(size)
+        ]
         values: list[int] = []
         for name, args, data in self.operations:
             values.append(tape.push(name, *(values[k] for k in args), data=data))
@@ -112,7 +116,9 @@ def _pruned(operations: Sequence[Operation], outputs: Sequence[int]) -> Program:
         if value in needed:
             needed.update(operations[value].args)
     places = {old: new for new, old in enumerate(sorted(needed))}
-    kept = (operations[k]._replace(args=tuple(places[a] for a in operations[k].args)) for k in places)
+    kept = (
+        operations[k]._replace(args=tuple(places[a] for a in operations[k].args)) for k in places
+    )
     return Program(tuple(kept), tuple(places[k] for k in outputs))
 
 
@@ -123,9 +129,15 @@ def _erf(x: Array) -> Array:
 
 
 _NUMPY: Backend = {
-    **{name: getattr(np, name) for name in "exp log sin cos tan sinh cosh tanh abs sign".split()},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in "sin cos tan sinh cosh tanh tan2".split()},
-    **{name: getattr(operator, name) for name in "add mul lt le eq".split()},
+    **{
+        name: getattr(np, name)
+        for name in ["exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs", "sign"]
+    },
+    **{
+        f"a{name}": getattr(np, f"arc{name}")
+        for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2"]
+    },
+    **{name: getattr(operator, name) for name in ["add", "mul", "lt", "le", "eq"]},
     **{name: getattr(np, f"logical_{name}") for name in ("and", "or", "not")},
     "constant": np.float64,
     "reciprocal": np.reciprocal,

@@ -28,7 +28,23 @@ class Operation(NamedTuple):
 _X, _Y = sp.symbols("x y", real=True)
 FUNCTIONS = {
     name: getattr(sp, name)
-    for name in "exp log sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf".split()
+    for name in [
+        "exp",
+        "log",
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "asinh",
+        "acosh",
+        "atanh",
+        "erf",
+    ]
 }
 _PRIMITIVES = {function: name for name, function in FUNCTIONS.items()} | {
     sp.atan2: "atan2", sp.Abs: "abs", sp.sign: "sign", sp.Not: "not",
@@ -126,7 +142,7 @@ class Tape:
             rewritten = _REWRITES[expr.func](*stand_ins)
             return self.lower(rewritten, dict(zip(stand_ins, lower(*expr.args))))
         if isinstance(expr, sp.Pow):
-            if expr.base.is_number and expr.base.is_negative and expr.is_number:
+            if expr.is_number and expr.base.is_negative and not expr.exp.is_integer:
                 raise InputError(f"{expr} is complex. For a real root use sympy's real_root.")
             if expr.exp.is_Rational:
                 return self._power(*lower(expr.base), expr.exp)
@@ -179,7 +195,9 @@ class Tape:
                 column: self._chain(value, [g.get(column, self.zero) for g in inner])
                 for column in sorted({column for g in inner for column in g})
             }
-            gradients.append(seeds.get(value) or {c: d for c, d in gradient.items() if d != self.zero})
+            gradients.append(
+                seeds.get(value) or {c: d for c, d in gradient.items() if d != self.zero}
+            )
         return gradients
 
     def _chain(self, value: int, rates: Sequence[int]) -> int:
@@ -206,7 +224,9 @@ class Tape:
             case "reciprocal":
                 return self._times(value, value, self.constant(-1))
             case "root":
-                return self._times(self._power(value, sp.Integer(1 - data)), self.constant(1 / data))
+                return self._times(
+                    self._power(value, sp.Integer(1 - data)), self.constant(1 / data)
+                )
             case "pow" if k == 0:
                 lowered = self.push("add", args[1], self.constant(-1))
                 return self._times(args[1], self.push("pow", args[0], lowered))
@@ -240,5 +260,3 @@ def _refusal(expr: Any) -> str:
         f"{expr.func.__name__} is not supported. Write it with elementary functions, erf, "
         "powers, Abs, sign, Heaviside, Min, Max or Piecewise."
     )
-
-

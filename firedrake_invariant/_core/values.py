@@ -17,18 +17,18 @@ def real_array(value: Any, name: str) -> Array:
     """A fresh array of finite floats."""
     try:
         array = np.asarray(value)
-        if array.dtype == object:
+        if array.dtype == object and None not in array:
             array = array.astype(complex)
         if array.dtype.kind not in "iufc":
             raise TypeError
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must hold numbers only, but it is {value!r}.") from None
     if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite, but it holds NaN or infinity. Give finite values.")
-    if array.dtype.kind == "c" and array.imag.any():
         raise InputError(
-            f"{name} is complex. Split the problem into its real and imaginary parts."
+            f"{name} must be finite, but it holds NaN or infinity. Give finite values."
         )
+    if array.dtype.kind == "c" and array.imag.any():
+        raise InputError(f"{name} is complex. Split the problem into its real and imaginary parts.")
     return np.array(array.real, dtype=float)
 
 
@@ -74,7 +74,11 @@ def expression(value: Any, name: str) -> sp.Expr:
 
 def listed(value: Any) -> list[Any]:
     """One thing or several, as a list."""
-    return list(value) if isinstance(value, list | tuple | np.ndarray | sp.MatrixBase | sp.Tuple) else [value]
+    return (
+        list(value)
+        if isinstance(value, list | tuple | np.ndarray | sp.MatrixBase | sp.Tuple)
+        else [value]
+    )
 
 
 def _rational(x: float) -> sp.Rational:

@@ -6,6 +6,7 @@ import ctypes
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -29,14 +30,15 @@ def limited(seconds: float, work: Callable[[], T]) -> T:
 
     raise_in = ctypes.pythonapi.PyThreadState_SetAsyncExc
     worker = ctypes.c_ulong(threading.get_ident())
-    deadline = time.monotonic() + seconds
+    clock = _clock_of_this_thread()
+    deadline = clock() + seconds
     running, woken = [True], threading.Lock()
     woken.acquire()
 
     def watch() -> None:
         # Raise repeatedly, since the exception is lost if it lands in a finaliser.
-        while not woken.acquire(timeout=max(deadline - time.monotonic(), _POLL_SECONDS)):
-            if running:
+        while not woken.acquire(timeout=max(deadline - clock(), _POLL_SECONDS)):
+            if running and clock() >= deadline:
                 raise_in(worker, ctypes.py_object(Stop))
 
     watchdog = threading.Thread(target=watch, daemon=True)
@@ -50,6 +52,13 @@ def limited(seconds: float, work: Callable[[], T]) -> T:
             watchdog.join()  # any exception still on its way arrives here
     except Stop:
         raise OutOfTime from None
+
+
+def _clock_of_this_thread() -> Callable[[], float]:
+    """Its processor time where the system tells that, so that a busy machine changes no result."""
+    if not hasattr(time, "pthread_getcpuclockid"):
+        return time.monotonic
+    return partial(time.clock_gettime, time.pthread_getcpuclockid(threading.get_ident()))
 
 
 def attempt(seconds: float, work: Callable[[], T], fallback: T) -> T:

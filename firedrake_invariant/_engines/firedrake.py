@@ -10,7 +10,8 @@ import numpy as np
 from .._core import legendre
 from .._core.compiler import interface, load
 from .._forms.pointwise import PointwiseForm
-from .firedrake_form import ElementForm, import_firedrake
+from .firedrake_form import ElementForm
+from .firedrake_import import import_firedrake
 
 DEFAULT_SOLVER_PARAMETERS = {
     "snes_type": "newtonls",
@@ -22,6 +23,7 @@ DEFAULT_SOLVER_PARAMETERS = {
     "pc_type": "lu",
     "pc_factor_mat_solver_type": "petsc",
 }
+_ZERO_PIVOT = 71  # dense LU reports it as an error, not as a reason for divergence
 _TOLERANCES = {"snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test"}
 
 
@@ -31,7 +33,11 @@ class FiredrakeEngine:
     name = "firedrake"
 
     def __init__(
-        self, form: PointwiseForm, degree: int, points: int, solver_parameters: Mapping[str, Any] | None = None
+        self,
+        form: PointwiseForm,
+        degree: int,
+        points: int,
+        solver_parameters: Mapping[str, Any] | None = None,
     ) -> None:
         fd = self._fd = import_firedrake()
         self._n, self._m, self._degree, self._points = form.size, len(form.g), degree, points
@@ -62,7 +68,9 @@ class FiredrakeEngine:
         self._ffi = interface()
         self._c = load('#define EXPORT_JUDGE\n#include "_engines/convergence.h"\n')
         self._pending: BaseException | None = None
-        self.solve = self._ffi.callback("Engine *", self._solve, error=self._c.ABORTED, onerror=self._keep)
+        self.solve = self._ffi.callback(
+            "Engine *", self._solve, error=self._c.ABORTED, onerror=self._keep
+        )
         self.memory = self._ffi.NULL
 
     def raise_pending(self) -> None:
@@ -82,7 +90,9 @@ class FiredrakeEngine:
         n, c = self._n, self._c
         self._element, self._progress = element, self._ffi.new("Progress *")
         self._w = self._array(element.w, n, self._degree)
-        self.form.data.assign(np.array([*element.z[0 : n + 1], element.step, *element.p[0 : self._parameter_count]]))
+        self.form.data.assign(
+            np.array([*element.z[0 : n + 1], element.step, *element.p[0 : self._parameter_count]])
+        )
         self._functions[0].dat.data.reshape(-1, n)[:] = self._to_values @ self._w.T
         if self._m:
             frames = self._array(element.g, self._points, self._m)
@@ -91,8 +101,15 @@ class FiredrakeEngine:
             self.solver.solve()
         except self._fd.ConvergenceError:
             reasons = self._fd.PETSc.SNES.ConvergedReason
-            causes = {reasons.DIVERGED_FUNCTION_NANORINF: c.NOT_FINITE, reasons.DIVERGED_LINEAR_SOLVE: c.SINGULAR}
+            causes = {
+                reasons.DIVERGED_FUNCTION_NANORINF: c.NOT_FINITE,
+                reasons.DIVERGED_LINEAR_SOLVE: c.SINGULAR,
+            }
             return int(causes.get(self.solver.snes.getConvergedReason(), c.NO_CONVERGENCE))
+        except self._fd.PETSc.Error as error:
+            if error.ierr != _ZERO_PIVOT:
+                raise
+            return int(c.SINGULAR)
         finally:
             iterations = self.solver.snes.getIterationNumber()
             element.iterations += iterations
@@ -104,9 +121,14 @@ class FiredrakeEngine:
 
     def _coefficients(self, values: Any) -> Any:
         """From a vector that starts with the values of w."""
-        return values.reshape(-1)[: self._n * (self._degree + 1)].reshape(-1, self._n).T @ self._to_coefficients.T
+        return (
+            values.reshape(-1)[: self._n * (self._degree + 1)].reshape(-1, self._n).T
+            @ self._to_coefficients.T
+        )
 
-    def _test_convergence(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
+    def _test_convergence(
+        self, snes: Any, iteration: int, norms: tuple[float, float, float]
+    ) -> int:
         reasons = snes.ConvergedReason
         if not np.isfinite(norms[2]):
             return int(reasons.DIVERGED_FUNCTION_NANORINF)
@@ -117,6 +139,8 @@ class FiredrakeEngine:
         change = self._ffi.from_buffer("double[]", self._coefficients(update))
         verdict = self._c.judge_update(self._progress, self._n, self._degree, self._element, change)
         frame = slice(self._n * (self._degree + 1), None)
-        if verdict == self._c.CONVERGED and not (self._m and (abs(update[frame]) > 1e-7 * (1 + abs(solution[frame]))).any()):
+        if verdict == self._c.CONVERGED and not (
+            self._m and (abs(update[frame]) > 1e-7 * (1 + abs(solution[frame]))).any()
+        ):
             return int(reasons.CONVERGED_SNORM_RELATIVE)
         return int(reasons.ITERATING if iteration < snes.max_it else reasons.DIVERGED_MAX_IT)

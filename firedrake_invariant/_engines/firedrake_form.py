@@ -15,25 +15,9 @@ import numpy as np
 
 from .._core import legendre
 from .._core.program import Program, split
-from .._errors import SetupError
 from .._forms.pointwise import PointwiseForm
+from .firedrake_import import import_firedrake
 from .to_ufl import ufl_backend
-
-
-def import_firedrake() -> Any:
-    try:
-        import firedrake
-    except ImportError as error:
-        raise SetupError(
-            f"Firedrake cannot be imported ({error}). Install it, for example with `make "
-            "firedrake`, or pass engine='native'."
-        ) from error
-    if np.issubdtype(firedrake.PETSc.ScalarType, np.complexfloating):
-        raise SetupError(
-            "This Firedrake is built for complex numbers, and the forms need real ones. Use a "
-            "real-mode Firedrake, or pass engine='native'."
-        )
-    return firedrake
 
 
 class ElementForm:
@@ -48,7 +32,11 @@ class ElementForm:
         self._tabulated: list[_Tabulated] = []
         # t_n, U(t_n), τ and the parameters.
         self.data = fd.Constant(np.zeros(n + 2 + len(form.jet.p)))
-        start, step, p = [self.data[i] for i in range(n + 1)], self.data[n + 1], [self.data[n + 2 + k] for k in range(len(form.jet.p))]
+        start, step, p = (
+            [self.data[i] for i in range(n + 1)],
+            self.data[n + 1],
+            [self.data[n + 2 + k] for k in range(len(form.jet.p))],
+        )
 
         trial = fd.VectorFunctionSpace(self.mesh, "CG", degree, dim=n)
         # Tested in DG(points − 1), the normalisation holds at each Gauss point.
@@ -69,16 +57,23 @@ class ElementForm:
             places = [z, *(point(s, self._at(w, s, degree)) for s in nodes)]
             here, *times = (self._evaluate(node_time, [z, place, g, p])[0] for place in places)
             phi = sum(
-                self._at(phi, s, degree - 1) * math.prod((here - other) / (time - other) for other in times if other is not time)
+                self._at(phi, s, degree - 1)
+                * math.prod((here - other) / (time - other) for other in times if other is not time)
                 for s, time in zip(nodes, times)
             )
-        integrand = sum(values[i] * phi[i] for i in range(n)) + sum(values[n + a] * frame_tests[a] for a in range(m))
+        integrand = sum(values[i] * phi[i] for i in range(n)) + sum(
+            values[n + a] * frame_tests[a] for a in range(m)
+        )
         self.F = integrand * fd.dx(domain=self.mesh, degree=2 * points - 1)
 
     def dof_positions(self, family: str, degree: int) -> Any:
         """Where the degrees of freedom of that space lie in [0, 1], in Firedrake's order."""
         fd = self._fd
-        return fd.Function(fd.FunctionSpace(self.mesh, family, degree)).interpolate(self._s).dat.data_ro.copy()
+        return (
+            fd.Function(fd.FunctionSpace(self.mesh, family, degree))
+            .interpolate(self._s)
+            .dat.data_ro.copy()
+        )
 
     def tabulate(self, _: Any = None) -> None:
         """Bring numerical flows up to date with `unknown`."""
@@ -113,19 +108,25 @@ class _Tabulated:
     then both exact, so Newton's method sees the program itself.
     """
 
-    def __init__(self, fd: Any, mesh: Any, points: int, program: Program, inputs: Sequence[Sequence[Any]]) -> None:
+    def __init__(
+        self, fd: Any, mesh: Any, points: int, program: Program, inputs: Sequence[Sequence[Any]]
+    ) -> None:
         self._sizes = [len(group) for group in inputs]
         self._inputs = fd.as_vector([x for group in inputs for x in group])
         self._count, width = len(program.outputs), sum(self._sizes)
         self._program = program.with_jacobian(self._sizes)
         self._centre = fd.Function(fd.VectorFunctionSpace(mesh, "DG", points - 1, dim=width))
         self._value = fd.Function(fd.VectorFunctionSpace(mesh, "DG", points - 1, dim=self._count))
-        self._slope = fd.Function(fd.TensorFunctionSpace(mesh, "DG", points - 1, shape=(self._count, width)))
+        self._slope = fd.Function(
+            fd.TensorFunctionSpace(mesh, "DG", points - 1, shape=(self._count, width))
+        )
         linear = self._value + fd.dot(self._slope, self._inputs - self._centre)
         self.values = [linear[k] for k in range(self._count)]
 
     def update(self) -> None:
         centre = self._centre.interpolate(self._inputs).dat.data_ro.reshape(-1, sum(self._sizes)).T
-        value, slope = split(self._program(*np.split(centre, np.cumsum(self._sizes)[:-1])), self._count)
+        value, slope = split(
+            self._program(*np.split(centre, np.cumsum(self._sizes)[:-1])), self._count
+        )
         for function, table in ((self._value, value), (self._slope, np.nan_to_num(slope))):
             function.dat.data[...] = np.moveaxis(table, -1, 0).reshape(function.dat.data.shape)

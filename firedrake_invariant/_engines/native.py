@@ -43,7 +43,10 @@ def element_source(form: PointwiseForm, degree: int, points: int) -> str:
     variables = jet.z[1:] + jet.v + form.g
     everything = form.program(form.residuals, variables)
     entries = [k for k in range(n * len(variables)) if not everything.is_zero(n + k)]
-    kernels = {"residuals": everything.select(range(n)), "derivatives": everything.select([n + k for k in entries])}
+    kernels = {
+        "residuals": everything.select(range(n)),
+        "derivatives": everything.select([n + k for k in entries]),
+    }
     if degree > 1 and form.node_time_program is not None:
         kernels["node_times"] = form.node_time_program
 
@@ -64,14 +67,18 @@ def element_source(form: PointwiseForm, degree: int, points: int) -> str:
     for name, places in zip(("ROW", "COLUMN"), np.divmod([*entries, 0], len(variables))):
         source.table("int", name, places)
     for name, kernel in kernels.items():
-        body = source.statements(kernel, ["z[{}][q]", "v[{}][q]", "g[{}][q]", "p[{}]"], "out[{}][q]")
+        body = source.statements(
+            kernel, ["z[{}][q]", "v[{}][q]", "g[{}][q]", "p[{}]"], "out[{}][q]"
+        )
         source.add(
             f"static inline void {name}(Lanes *z, Lanes *v, Lanes *g, const double *p, Lanes *restrict out) {{\n"
             f" for (int q = 0; q < ACTIVE; q++) {{\n{body} }}\n}}"
         )
     if form.g:
         source.function("normalisation", form.program(form.normalisation, form.g))
-        source.function("normalisation_in_full", form.program(form.normalisation, form.g + jet.z[1:]))
+        source.function(
+            "normalisation_in_full", form.program(form.normalisation, form.g + jet.z[1:])
+        )
     source.add('#include "_engines/element.h"')
     return str(source)
 
@@ -85,8 +92,16 @@ def _tables(degree: int, points: int, lanes: int, lifted: bool) -> dict[str, Arr
     """The bases at the Gauss points. A padding lane repeats the last point with weight zero."""
     s, weights = legendre.gauss(points)
     s, weights = np.pad(s, (0, lanes - points), mode="edge"), np.pad(weights, (0, lanes - points))
-    tables = {"S": s, "VALUE": legendre.value_basis(degree, s), "SLOPE": legendre.slope_basis(degree, s)}
+    tables = {
+        "S": s,
+        "VALUE": legendre.value_basis(degree, s),
+        "SLOPE": legendre.slope_basis(degree, s),
+    }
     if not lifted:
         return tables | {"TEST": tables["SLOPE"] * weights}
     nodes = legendre.test_nodes(degree)
-    return tables | {"WEIGHT": weights, "NODE_S": nodes, "NODE_VALUE": legendre.value_basis(degree, nodes)}
+    return tables | {
+        "WEIGHT": weights,
+        "NODE_S": nodes,
+        "NODE_VALUE": legendre.value_basis(degree, nodes),
+    }

@@ -24,7 +24,9 @@ def to_ufl(expr: Any, mapping: Mapping[Any, Any]) -> Any:
     try:
         import ufl
     except ImportError:
-        raise SetupError("to_ufl needs UFL. Install Firedrake, or `pip install fenics-ufl`.") from None
+        raise SetupError(
+            "to_ufl needs UFL. Install Firedrake, or `pip install fenics-ufl`."
+        ) from None
     try:
         program = Program.build([list(mapping)], [sp.sympify(expr, strict=True)])
     except sp.SympifyError:

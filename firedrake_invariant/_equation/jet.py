@@ -74,7 +74,11 @@ class Jet:
         def solve() -> dict[sp.Symbol, sp.Expr]:
             options = {"dict": True, "simplify": False, "check": False}
             branches = sp.solve(self.equations, highest, **options)
-            return next(b for b in branches if len(b) == len(highest) and not sp.Tuple(*b.values()).has(sp.I))
+            return next(
+                b
+                for b in branches
+                if len(b) == len(highest) and not sp.Tuple(*b.values()).has(sp.I)
+            )
 
         solved = attempt(_SOLVE_SECONDS, solve, None)
         if solved is None:

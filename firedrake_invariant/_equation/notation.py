@@ -21,7 +21,9 @@ def time_of(unknowns: Iterable[Any]) -> sp.Symbol:
             )
         times += unknown.args
     if len({t.name for t in times}) != 1:
-        raise InputError(f"The unknowns must all depend on one variable, but they depend on {times}.")
+        raise InputError(
+            f"The unknowns must all depend on one variable, but they depend on {times}."
+        )
     return times[0]
 
 
@@ -57,7 +59,9 @@ def real_symbols(letter: str, count: int) -> tuple[sp.Symbol, ...]:
 def real_twins(symbols: Iterable[sp.Symbol]) -> tuple[sp.Symbol, ...]:
     """Symbols for use inside the package that keep what is known of these parameters."""
     return tuple(
-        sp.Symbol(f"_p{k}", real=True, **{fact: True for fact in _FACTS if x.assumptions0.get(fact)})
+        sp.Symbol(
+            f"_p{k}", real=True, **{fact: True for fact in _FACTS if x.assumptions0.get(fact)}
+        )
         for k, x in enumerate(symbols)
     )
 

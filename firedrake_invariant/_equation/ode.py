@@ -90,7 +90,9 @@ class ODE(Immutable):
                 name = sp.latex(sp.Symbol(function.name))
                 names[x] = f"{{{name}}}_{{{' '.join([time] * order)}}}" if order else name
         symbols = {x: sp.Dummy(name) for x, name in names.items()}
-        return str(sp.latex(expr.xreplace(symbols), symbol_names={symbols[x]: names[x] for x in names}))
+        return str(
+            sp.latex(expr.xreplace(symbols), symbol_names={symbols[x]: names[x] for x in names})
+        )
 
     @cached_property
     def _coordinates(self) -> dict[sp.Expr, sp.Symbol]:
@@ -137,6 +139,8 @@ class ODE(Immutable):
     def _data(self, y0: Any, name: str = "y0") -> Array:
         """A checked state."""
         data = np.atleast_1d(real_array(y0, name))
+        if data.ndim == 2 and 1 in data.shape:  # a row or a column, such as a sympy Matrix
+            data = data.ravel()
         if data.shape != (len(self.state),):
             raise InputError(
                 f"{name} must hold {len(self.state)} number(s), for {list(self.state)}, but its "

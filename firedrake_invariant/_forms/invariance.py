@@ -23,7 +23,14 @@ _POINTS = 32
 class _Integrand:
     """A form at many points at once, with its numerical frame solved for at each."""
 
-    def __init__(self, form: PointwiseForm, frame: MovingFrame | None, z: Array, p: Array, start: Array | None = None) -> None:
+    def __init__(
+        self,
+        form: PointwiseForm,
+        frame: MovingFrame | None,
+        z: Array,
+        p: Array,
+        start: Array | None = None,
+    ) -> None:
         self.form, self.z, self.p = form, z, p
         self.g = np.empty((0, z.shape[1]))
         if frame is not None and form.normalisation:
@@ -32,7 +39,9 @@ class _Integrand:
 
     def residuals(self, v: Array) -> Array:
         jet = self.form.jet
-        return probe([jet.z, jet.v, self.form.g, jet.p], self.form.residuals)(self.z, v, self.g, self.p)
+        return probe([jet.z, jet.v, self.form.g, jet.p], self.form.residuals)(
+            self.z, v, self.g, self.p
+        )
 
     def test_functions(self, nodes: list[Array]) -> Array:
         """The Lagrange basis on the nodes, at each point z."""
@@ -48,7 +57,9 @@ class _Integrand:
         return basis
 
 
-def is_invariant(form: PointwiseForm, frame: MovingFrame | None, action: Action, degree: int) -> bool:
+def is_invariant(
+    form: PointwiseForm, frame: MovingFrame | None, action: Action, degree: int
+) -> bool:
     p = form.jet.generic_p
     z, v = _trial_points(form, frame)
     before = _Integrand(form, frame, z, p)
@@ -59,13 +70,21 @@ def is_invariant(form: PointwiseForm, frame: MovingFrame | None, action: Action,
         old, new = before.residuals(v), after.residuals(slopes) * time_rate
         usable = finite_columns(old, new)[: 24 + 2 * form.size]
         if usable.size < 4 + form.size:
-            raise InputError("The form is undefined at nearly every trial point. Rescale the problem.")
+            raise InputError(
+                "The form is undefined at nearly every trial point. Rescale the problem."
+            )
         if not _are_constant_combinations(new[:, usable], old[:, usable]):
             return False
         if degree > 1:
-            nodes = [z + shift * np.vstack([np.ones(z.shape[1]), v + shift]) for shift in (-0.02, 0.03)]
+            nodes = [
+                z + shift * np.vstack([np.ones(z.shape[1]), v + shift]) for shift in (-0.02, 0.03)
+            ]
             images = [action.transform(node, v, g, p)[0] for node in nodes]
-            if not agree(after.test_functions(images)[:, usable], before.test_functions(nodes)[:, usable], 1e-7):
+            if not agree(
+                after.test_functions(images)[:, usable],
+                before.test_functions(nodes)[:, usable],
+                1e-7,
+            ):
                 return False
     return True
 
@@ -102,7 +121,9 @@ def evaluate(
     jet, (start, end) = form.jet, time_span(t_span)
     t, fields = jet.z[0], [ode._inward(x, "The curve") for x in listed(curve)]
     if len(fields) != form.size or sp.Tuple(*fields).has(*jet.z[1:], *jet.v):
-        raise InputError(f"The curve must hold one expression in {ode.t} for each of {list(ode.fields)}.")
+        raise InputError(
+            f"The curve must hold one expression in {ode.t} for each of {list(ode.fields)}."
+        )
     program = Program.build([[t], jet.p], [t, *fields], [t])
     points, weights = gauss(_POINTS)
     s = np.concatenate([points, test_nodes(degree)])

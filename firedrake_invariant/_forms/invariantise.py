@@ -45,7 +45,9 @@ def invariantise(form: PointwiseForm, frame: MovingFrame) -> PointwiseForm:
     return replace(result, guards=tuple(sorted({*signs, *closed.fixed_signs, *guards}, key=str)))
 
 
-def _simplified(form: PointwiseForm, lifted: PointwiseForm, plain: PointwiseForm, closed: ClosedFrame) -> PointwiseForm:
+def _simplified(
+    form: PointwiseForm, lifted: PointwiseForm, plain: PointwiseForm, closed: ClosedFrame
+) -> PointwiseForm:
     """`plain` made readable and free of its chart's singularities, if that checks numerically."""
     jet, action = form.jet, closed.normalisation.action
     on_section = dict(zip(closed.normalisation.places, closed.normalisation.targets))
@@ -63,7 +65,9 @@ def _simplified(form: PointwiseForm, lifted: PointwiseForm, plain: PointwiseForm
     z, p = closed.nearby, jet.generic_p
     v = jet.slopes(z, p)[0] + np.random.default_rng(3).uniform(0.01, 0.05, z[1:].shape)
     new, old = (
-        probe([jet.z, jet.v, jet.node, jet.p], [*f.residuals, f.node_time or sp.S.Zero])(z, v, z + 0.01, p)
+        probe([jet.z, jet.v, jet.node, jet.p], [*f.residuals, f.node_time or sp.S.Zero])(
+            z, v, z + 0.01, p
+        )
         for f in (result, plain)
     )
     return result if agree(abs(new), abs(old)) else plain

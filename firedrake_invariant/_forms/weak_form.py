@@ -84,7 +84,9 @@ class WeakForm(Immutable):
         """The lifted form with the frame in place of the group parameters."""
         self._require_plain("invariantised")
         if not isinstance(frame, MovingFrame):
-            raise InputError(f"Expected a MovingFrame, not {frame!r}. Make one with MovingFrame(ode, group).")
+            raise InputError(
+                f"Expected a MovingFrame, not {frame!r}. Make one with MovingFrame(ode, group)."
+            )
         if frame.ode != self.ode:
             raise InputError("The frame belongs to another equation. Make it from this form's ode.")
         return self._with(frame=frame)
@@ -124,7 +126,9 @@ class WeakForm(Immutable):
             action = bind(self.ode, group)
             move = action, action.checked_element(element)
         p = self.ode._values(parameters)
-        return invariance.evaluate(self._pointwise, self.frame, self.ode, curve, t_span, degree, p, move)
+        return invariance.evaluate(
+            self._pointwise, self.frame, self.ode, curve, t_span, degree, p, move
+        )
 
     @cached_property
     def _pointwise(self) -> PointwiseForm:
@@ -147,7 +151,9 @@ class WeakForm(Immutable):
 
     def _require_solvable(self) -> None:
         if self._lifted_by:
-            raise InputError("A lifted form still holds group parameters. Use invariantise(frame) instead of lift.")
+            raise InputError(
+                "A lifted form still holds group parameters. Use invariantise(frame) instead of lift."
+            )
 
     @property
     def _key(self) -> tuple[Any, ...]:
@@ -163,4 +169,7 @@ class WeakForm(Immutable):
     def _repr_latex_(self) -> str:
         test = r"\phi" if self._pointwise.node_time is None else r"\widehat{\phi}"
         latex = self.ode._latex
-        return aligned(rf"\int_{{I_n}} \left({latex(r)}\right) {test} \, d{latex(self.ode.t)} &= 0" for r in self.residuals)
+        return aligned(
+            rf"\int_{{I_n}} \left({latex(r)}\right) {test} \, d{latex(self.ode.t)} &= 0"
+            for r in self.residuals
+        )

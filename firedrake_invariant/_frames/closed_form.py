@@ -44,7 +44,9 @@ class _Sheet:
             sign, size = signed.as_coeff_Mul()
             if z in either_sign and z.is_Symbol:
                 uneven = [e for e in expr.atoms(sp.Pow) if e.base == size and not e.exp.is_Integer]
-                expr = expr.xreplace({e: e.xreplace({size: abs(z)}) for e in [*uneven, sp.log(size)]})
+                expr = expr.xreplace(
+                    {e: e.xreplace({size: abs(z)}) for e in [*uneven, sp.log(size)]}
+                )
             if z.is_Symbol:
                 expr = expr.xreplace({size: sign * z})
         return sp.factor(expr)
@@ -68,7 +70,9 @@ class ClosedFrame:
         """The coordinates whose signs the formulas take for granted."""
         return tuple(z for z in self.sheets[0].inward if z.is_Symbol)
 
-    def derive(self, build: Callable[[Pull], Sequence[sp.Expr]], *, up_to_sign: bool = False) -> tuple[sp.Expr, ...]:
+    def derive(
+        self, build: Callable[[Pull], Sequence[sp.Expr]], *, up_to_sign: bool = False
+    ) -> tuple[sp.Expr, ...]:
         """The expressions that `build` makes by pulling back on each sheet, joined into one."""
         signs = self.normalisation.signs
         results = [[sheet.outward(e, signs) for e in build(sheet.pull)] for sheet in self.sheets]
@@ -82,7 +86,9 @@ class ClosedFrame:
         for k, argument in enumerate(signs):
             if ratios == [sheet.signs[k] * self.sheets[0].signs[k] for sheet in self.sheets]:
                 return first * self.sheets[0].signs[k] * sp.sign(argument)
-        regions = [sp.And(*(s * x > 0 for s, x in zip(sheet.signs, signs))) for sheet in self.sheets]
+        regions = [
+            sp.And(*(s * x > 0 for s, x in zip(sheet.signs, signs))) for sheet in self.sheets
+        ]
         return sp.Piecewise(*zip(versions, [*regions[:-1], True]))
 
     @cached_property
@@ -90,7 +96,9 @@ class ClosedFrame:
         """Points close to the cross-section, on all sheets, at which to check formulas."""
         section = np.hstack([_on_sheet(self.normalisation, s.signs)[:, :6] for s in self.sheets])
         rng = np.random.default_rng(2)
-        return section + rng.uniform(-0.04, 0.04, section.shape) * np.where(section == 0, 1, abs(section))
+        return section + rng.uniform(-0.04, 0.04, section.shape) * np.where(
+            section == 0, 1, abs(section)
+        )
 
     def is_right(self) -> bool:
         """Whether it is the frame that continuation from the identity finds."""
@@ -118,7 +126,7 @@ def closed_frame(normalisation: Normalisation) -> ClosedFrame | None:
 def _on_sheet(normalisation: Normalisation, signs: Sequence[int]) -> Array:
     jet, section = normalisation.action.jet, normalisation.section
     values = probe([jet.z, jet.p], normalisation.signs)(section, jet.generic_p)
-    return section[:, (np.sign(values).T == signs).all(axis=1)]
+    return section[:, (signs == np.sign(values).T).all(axis=1)]
 
 
 def _sheet(normalisation: Normalisation, signs: tuple[int, ...]) -> _Sheet | None:

@@ -69,9 +69,17 @@ def _candidates(action: Action, z: Array, v: Array, p: Array) -> Iterator[Normal
         places = tuple(sorted(places))
         options = [_values(action, i, z[i, 0]) for i in places]
         ranks = islice(product(*(range(len(values)) for values in options)), 16 * _MOST_VALUES)
-        choices = [tuple(values[k] for values, k in zip(options, ks)) for ks in sorted(ranks, key=sum)[:_MOST_VALUES]]
+        choices = [
+            tuple(values[k] for values, k in zip(options, ks))
+            for ks in sorted(ranks, key=sum)[:_MOST_VALUES]
+        ]
         for targets in _reachable(action, places, choices, z, v, p)[:_TRIED_PER_PLACES]:
-            signed = [sp.sign(action.jet.z[i]) if abs(c) == 1 and action.preserves_sign(i) else sp.Rational(repr(c)) for i, c in zip(places, targets)]
+            signed = [
+                sp.sign(action.jet.z[i])
+                if abs(c) == 1 and action.preserves_sign(i)
+                else sp.Rational(repr(c))
+                for i, c in zip(places, targets)
+            ]
             yield Normalisation(action, places, tuple(signed))
 
 
@@ -83,17 +91,26 @@ def _values(action: Action, i: int, datum: float) -> list[float]:
 
 
 def _reachable(
-    action: Action, places: tuple[int, ...], choices: list[tuple[float, ...]], z: Array, v: Array, p: Array
+    action: Action,
+    places: tuple[int, ...],
+    choices: list[tuple[float, ...]],
+    z: Array,
+    v: Array,
+    p: Array,
 ) -> list[tuple[float, ...]]:
     targets = np.array(choices).T
     generic = np.tile(random_points(len(z))[:, :1], len(choices))
     generic[places, :] = targets
     tangents = action.orbit_tangents(generic, p)[:, places]
     # Newton would creep for ever towards values at which no point is transverse.
-    kept = np.flatnonzero((conditioning(tangents) > SINGULAR) | ~np.isfinite(tangents).all(axis=(0, 1)))
+    kept = np.flatnonzero(
+        (conditioning(tangents) > SINGULAR) | ~np.isfinite(tangents).all(axis=(0, 1))
+    )
     if not kept.size:
         return []
-    quality, _ = _quality(action, places, targets[:, kept], np.tile(z, kept.size), np.tile(v, kept.size), p)
+    quality, _ = _quality(
+        action, places, targets[:, kept], np.tile(z, kept.size), np.tile(v, kept.size), p
+    )
     return [choices[k] for k in kept[quality > SINGULAR]]
 
 

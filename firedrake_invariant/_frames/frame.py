@@ -81,7 +81,9 @@ class MovingFrame(Immutable):
         """The group parameters in terms of t and the fields, or None for a numerical frame."""
         if self._closed is None:
             return None
-        return MappingProxyType(dict(zip(self.group.identity, map(self.ode._outward, self._closed.parameters))))
+        return MappingProxyType(
+            dict(zip(self.group.identity, map(self.ode._outward, self._closed.parameters)))
+        )
 
     def invariantise(self, expr: Any) -> sp.Expr:
         """The invariant ι(expr): `expr` lifted by the group, with the frame in place of g.
@@ -146,7 +148,12 @@ class MovingFrame(Immutable):
         latex = self.ode._latex
         section = r",\; ".join(f"{latex(x)} = {latex(c)}" for x, c in self.cross_section.items())
         rows = [f"{latex(g)} &= {latex(value)}" for g, value in (self.parameters or {}).items()]
-        return aligned([rf"\mathcal{{K}} &= \left\{{{section}\right\}}", *(rows or [r"\rho &\ \text{is numerical}"])])
+        return aligned(
+            [
+                rf"\mathcal{{K}} &= \left\{{{section}\right\}}",
+                *(rows or [r"\rho &\ \text{is numerical}"]),
+            ]
+        )
 
 
 def path_near(ode: ODE, near: Any, parameters: Mapping[Any, Any] | None) -> tuple[Array, Array]:
@@ -159,7 +166,9 @@ def path_near(ode: ODE, near: Any, parameters: Mapping[Any, Any] | None) -> tupl
     t = np.atleast_1d(real_array(near[0], "The time in near"))
     y = real_array(near[1], "The state in near")
     if y.size != t.size * len(ode.state):
-        raise InputError(f"near needs {len(ode.state)} value(s) of {list(ode.state)} for each time.")
+        raise InputError(
+            f"near needs {len(ode.state)} value(s) of {list(ode.state)} for each time."
+        )
     p = jet.generic_p if parameters is None else ode._values(parameters)
     return np.vstack([t, y.reshape(len(ode.state), -1)]), p
 
@@ -173,8 +182,12 @@ def _parsed(action: Action, cross_section: Any) -> Normalisation:
         coordinate, target = (ode._inward(x, "The cross-section") for x in (key, value))
         if coordinate not in jet.z:
             raise FrameError(f"The cross-section fixes {key}. Fix only {(ode.t, *ode.state)}.")
-        if target.xreplace(dict.fromkeys(target.atoms(sp.sign), sp.S.One)).has(*jet.z) or target.has(*jet.v):
-            raise FrameError(f"The cross-section sets {key} to {value}. Use a constant, or sign(...).")
+        if target.xreplace(dict.fromkeys(target.atoms(sp.sign), sp.S.One)).has(
+            *jet.z
+        ) or target.has(*jet.v):
+            raise FrameError(
+                f"The cross-section sets {key} to {value}. Use a constant, or sign(...)."
+            )
         targets[jet.z.index(coordinate)] = target
     if len(targets) != dimension:
         raise FrameError(

@@ -19,11 +19,18 @@ SINGULAR = 1e-9  # a matrix whose `conditioning` is below this counts as singula
 
 
 def normalise(
-    action: Action, places: tuple[int, ...], z: Array, targets: Array, p: Array, start: Array | None = None
+    action: Action,
+    places: tuple[int, ...],
+    z: Array,
+    targets: Array,
+    p: Array,
+    start: Array | None = None,
 ) -> tuple[Array, Mask]:
     """For each column, the g that sends z[places] to `targets`, by continuation from `start`."""
     jet, c = action.jet, real_symbols("c", len(places))
-    equations = [action.images[i] - target for i, target in zip(places, c)] + list(action.constraints)
+    equations = [action.images[i] - target for i, target in zip(places, c)] + list(
+        action.constraints
+    )
     program = probe([jet.z, c, action.g, jet.p], equations, action.g)
     if start is None:
         start = np.tile(action.identity[:, None], z.shape[1])
@@ -67,7 +74,10 @@ class Normalisation:
     def equations(self) -> tuple[sp.Expr, ...]:
         """As many expressions as there are group parameters, all zero at the frame."""
         images = self.action.images
-        return (*(images[i] - c for i, c in zip(self.places, self.targets)), *self.action.constraints)
+        return (
+            *(images[i] - c for i, c in zip(self.places, self.targets)),
+            *self.action.constraints,
+        )
 
     @cached_property
     def signs(self) -> tuple[sp.Expr, ...]:

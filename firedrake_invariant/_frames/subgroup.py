@@ -61,18 +61,34 @@ def best_frame(ode: ODE, generators: Sequence[Generator], path: Array, p: Array)
         )
     normalisation = best.normalisation
     coordinates = (ode.t, *ode.state)
-    section = {coordinates[i]: ode._outward(c, fields=False) for i, c in zip(normalisation.places, normalisation.targets)}
+    section = {
+        coordinates[i]: ode._outward(c, fields=False)
+        for i, c in zip(normalisation.places, normalisation.targets)
+    }
     return MovingFrame(ode, normalisation.action.group, section)
 
 
-def _free_subgroups(ode: ODE, generators: Sequence[Generator], path: Array, p: Array) -> Iterator[GroupAction]:
+def _free_subgroups(
+    ode: ODE, generators: Sequence[Generator], path: Array, p: Array
+) -> Iterator[GroupAction]:
     """Subgroups that are free at the start of `path`: large ones first, and simple ones of a size."""
     jet, algebra = ode._jet, Algebra.of(generators)
-    points = [{ode._inward(x, "A generator"): ode._inward(c, "A generator") for x, c in g.items()} for g in generators]
+    points = [
+        {ode._inward(x, "A generator"): ode._inward(c, "A generator") for x, c in g.items()}
+        for g in generators
+    ]
     fields = [prolong_generator(jet, [g.get(x, sp.S.Zero) for x in jet.point]) for g in points]
-    tangents = probe([jet.z, jet.p], [c for field in fields for c in field])(path, p).reshape(len(fields), *path.shape)
+    tangents = probe([jet.z, jet.p], [c for field in fields for c in field])(path, p).reshape(
+        len(fields), *path.shape
+    )
     # Moving time by the unknowns, or unevenly, makes the test functions costly and the chart small.
-    costs = [sp.count_ops(f[0]) + sum(map(sp.count_ops, g.values())) + 2 * f[0].has(*jet.z) + 10 * f[0].has(*jet.z[1:]) for f, g in zip(fields, points)]
+    costs = [
+        sp.count_ops(f[0])
+        + sum(map(sp.count_ops, g.values()))
+        + 2 * f[0].has(*jet.z)
+        + 10 * f[0].has(*jet.z[1:])
+        for f, g in zip(fields, points)
+    ]
 
     def loses_freedom(chosen: tuple[int, ...]) -> bool:
         """Whether a full set of generators visibly turns over along the path."""

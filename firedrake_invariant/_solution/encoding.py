@@ -17,10 +17,22 @@ from .._forms.weak_form import WeakForm
 from .._frames.frame import MovingFrame
 from .._symmetry.group import GroupAction
 
-_CLASSES = {kind.__name__: kind for kind in (*SUPPORTED, sp.Derivative, sp.Tuple, sp.Lambda, ExprCondPair, Flow)}
+_CLASSES = {
+    kind.__name__: kind
+    for kind in (*SUPPORTED, sp.Derivative, sp.Tuple, sp.Lambda, ExprCondPair, Flow)
+}
 _CONSTANTS = {
     type(x).__name__: x
-    for x in (sp.pi, sp.E, sp.EulerGamma, sp.GoldenRatio, sp.Catalan, sp.TribonacciConstant, sp.true, sp.false)
+    for x in (
+        sp.pi,
+        sp.E,
+        sp.EulerGamma,
+        sp.GoldenRatio,
+        sp.Catalan,
+        sp.TribonacciConstant,
+        sp.true,
+        sp.false,
+    )
 }
 
 
@@ -56,7 +68,10 @@ def _declared(assumptions: dict[str, Any]) -> dict[str, bool]:
 
 
 def labels(ode: ODE) -> list[str]:
-    return [ode.t.name, *(y.name + "'" * k for y, order in zip(ode.unknowns, ode._orders) for k in range(order))]
+    return [
+        ode.t.name,
+        *(y.name + "'" * k for y, order in zip(ode.unknowns, ode._orders) for k in range(order)),
+    ]
 
 
 def encode_form(form: WeakForm) -> dict[str, Any]:
@@ -66,26 +81,41 @@ def encode_form(form: WeakForm) -> dict[str, Any]:
         parts["residuals"] = tuple(map(ode._outward, form._given))
     if frame is not None:
         group = frame.group
-        parts |= {"mapping": group._mapping, "identity": group._identity, "constraints": group.constraints}
+        parts |= {
+            "mapping": group._mapping,
+            "identity": group._identity,
+            "constraints": group.constraints,
+        }
         parts["cross_section"] = tuple(frame.cross_section.items())
         if group._inverse is not None:
             parts["inverse"] = group._inverse
     encoded = {name: encode(sp.Tuple(*part)) for name, part in parts.items()}
-    return encoded | {"labels": labels(ode), "numerical": frame is not None and frame._closed is None}
+    return encoded | {
+        "labels": labels(ode),
+        "numerical": frame is not None and frame._closed is None,
+    }
 
 
 def decode_form(problem: dict[str, Any]) -> WeakForm:
     try:
-        parts = {name: decode(tree) for name, tree in problem.items() if name not in ("labels", "numerical")}
+        parts = {
+            name: decode(tree)
+            for name, tree in problem.items()
+            if name not in ("labels", "numerical")
+        }
         ode = ODE(parts["equations"], parts["unknowns"])
         form = WeakForm(ode, parts.get("residuals"))
         if "mapping" not in parts:
             return form
         inverse = dict(parts["inverse"]) if "inverse" in parts else None
-        group = GroupAction(dict(parts["mapping"]), dict(parts["identity"]), parts["constraints"], inverse=inverse)
+        group = GroupAction(
+            dict(parts["mapping"]), dict(parts["identity"]), parts["constraints"], inverse=inverse
+        )
         cross_section, numerical = dict(parts["cross_section"]), problem["numerical"]
     except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise InputError(f"The equation in the saved file is damaged ({error!r}). Restore the file.") from error
+        raise InputError(
+            f"The equation in the saved file is damaged ({error!r}). Restore the file."
+        ) from error
     return form.invariantise(MovingFrame(ode, group, cross_section, numerical=numerical))
 
 

@@ -46,7 +46,9 @@ def write_csv(solution: Solution, path: str | os.PathLike[str]) -> None:
     with atomic_write(path, "w") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(solution._labels)
-        writer.writerows([t, *y] for t, y in zip(solution.t.tolist(), map(np.ndarray.tolist, solution.y.T)))
+        writer.writerows(
+            [t, *y] for t, y in zip(solution.t.tolist(), map(np.ndarray.tolist, solution.y.T))
+        )
 
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
@@ -100,14 +102,25 @@ def load(path: str | os.PathLike[str]) -> Solution:
             ) from error
 
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, TypeError, ValueError, RuntimeError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    LookupError,
+    TypeError,
+    ValueError,
+    RuntimeError,
+)
 
 
 def _solution(header: dict[str, Any], archive: Any) -> Solution:
     chart = None
     if (saved := header.get("chart")) is not None:
         inverse = saved["inverse"] and decode_program(saved["inverse"])
-        chart = Chart(decode_program(saved["act"]), inverse, np.array(saved["p"]), saved["projectable"])
+        chart = Chart(
+            decode_program(saved["act"]), inverse, np.array(saved["p"]), saved["projectable"]
+        )
     settings, problem, events = header["settings"], header["problem"], range(header["events"])
     size, rows = len(problem["labels"]) - 1, archive["rows"]
     moved_by = None if chart is None else len(problem["identity"]) - 1
@@ -116,4 +129,6 @@ def _solution(header: dict[str, Any], archive: Any) -> Solution:
     trajectory = Trajectory(rows, size, settings["degree"], chart)
     t, y = (archive["t"], archive["y"]) if "t" in archive else (trajectory.t, trajectory.y)
     t_events, y_events = ([archive[f"{name}_events_{k}"] for k in events] for name in "ty")
-    return Solution(t, y, header["engine"], header["stats"], settings, t_events, y_events, trajectory, problem)
+    return Solution(
+        t, y, header["engine"], header["stats"], settings, t_events, y_events, trajectory, problem
+    )

@@ -35,7 +35,9 @@ def exact_state(solution: Solution, exact: Any) -> Callable[[Array], Array]:
         def checked(times: Array) -> Array:
             values = np.atleast_2d(np.asarray(exact(times), dtype=float))
             if values.shape != (size, len(times)):
-                raise InputError(f"exact(times) must have the shape {(size, len(times))}, not {values.shape}.")
+                raise InputError(
+                    f"exact(times) must have the shape {(size, len(times))}, not {values.shape}."
+                )
             return values
 
         return checked

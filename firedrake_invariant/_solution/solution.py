@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import sympy as sp
 
 from .._core.program import Array
@@ -94,7 +93,11 @@ class Solution:
     @cached_property
     def form(self) -> WeakForm:
         """The weak form that was solved."""
-        return self._problem if isinstance(self._problem, WeakForm) else encoding.decode_form(self._problem)
+        return (
+            self._problem
+            if isinstance(self._problem, WeakForm)
+            else encoding.decode_form(self._problem)
+        )
 
     @property
     def frame(self) -> MovingFrame | None:
@@ -159,7 +162,11 @@ class Solution:
     @property
     def _labels(self) -> list[str]:
         """Names for time and the state, such as t, y and y'."""
-        return self._problem["labels"] if isinstance(self._problem, dict) else encoding.labels(self._problem.ode)
+        return (
+            self._problem["labels"]
+            if isinstance(self._problem, dict)
+            else encoding.labels(self._problem.ode)
+        )
 
     def __repr__(self) -> str:
         kind = ", equivariant" if self.settings["equivariant"] else ""

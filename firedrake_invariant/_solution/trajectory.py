@@ -92,12 +92,18 @@ class Trajectory:
 
     def _inside(self, k: np.ndarray, t: Array) -> Array:
         n, chart = self.size, self.chart
-        left, right, step = self.rows[k - 1, : 1 + n].T, self.rows[k, : 1 + n].T, self.rows[k, 1 + n]
+        left, right, step = (
+            self.rows[k - 1, : 1 + n].T,
+            self.rows[k, : 1 + n].T,
+            self.rows[k, 1 + n],
+        )
         w, moved, g = np.split(self.rows[k, 2 + n :].T, [n * self.degree, n * self.degree + 1 + n])
         w = w.reshape(n, self.degree, -1)
 
         def rise(s: Array, at: np.ndarray | slice) -> Array:
-            return np.asarray(step[at] * np.vstack([s, (w[..., at] * value_basis(self.degree, s)).sum(axis=1)]))
+            return np.asarray(
+                step[at] * np.vstack([s, (w[..., at] * value_basis(self.degree, s)).sum(axis=1)])
+            )
 
         if chart is None:
             return np.asarray((left + rise((t - left[0]) / step, slice(None)))[1:])
@@ -115,5 +121,7 @@ class Trajectory:
         def lateness(s: Array, at: np.ndarray) -> Array:
             return np.asarray(moved_back(s, at.astype(int))[0] - t[at.astype(int)])
 
-        root = find_root(lateness, (-1e-3, 1 + 1e-3), args=(everywhere,), tolerances={"xatol": 1e-16})
+        root = find_root(
+            lateness, (-1e-3, 1 + 1e-3), args=(everywhere,), tolerances={"xatol": 1e-16}
+        )
         return moved_back(root.x, everywhere)[1:]

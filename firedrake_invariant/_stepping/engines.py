@@ -25,7 +25,9 @@ def engine_for(run: Run) -> Iterator[Engine]:
         return
     key = form, method.degree, method.quadrature, repr(method.solver_parameters)
     with _petsc:
-        engine = _idle.pop(key, None) or FiredrakeEngine(form, method.degree, method.quadrature, method.solver_parameters)
+        engine = _idle.pop(key, None) or FiredrakeEngine(
+            form, method.degree, method.quadrature, method.solver_parameters
+        )
         yield engine
         _idle[key] = engine  # not after an exception, which can leave PETSc's vectors locked
         if len(_idle) > _MOST_IDLE:

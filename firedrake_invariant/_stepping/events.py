@@ -39,7 +39,9 @@ class Event:
         if self.direction not in (-1, 0, 1):
             raise InputError(f"An event's direction must be -1, 0 or 1, not {self.direction!r}.")
         if not isinstance(self.terminal, int | np.integer | np.bool_) or self.terminal < 0:
-            raise InputError(f"An event's terminal must be True, False or a count, not {self.terminal!r}.")
+            raise InputError(
+                f"An event's terminal must be True, False or a count, not {self.terminal!r}."
+            )
 
 
 class EventSearch:
@@ -88,7 +90,9 @@ class EventSearch:
         t, values = z[0], self._programs[k](z, self._p)[0]
         before, after = values[:-1], values[1:]
         rising, falling = (before < 0) & (after >= 0), (before > 0) & (after <= 0)
-        at = np.flatnonzero({1: rising, -1: falling, 0: rising | falling}[self._events[k].direction])
+        at = np.flatnonzero(
+            {1: rising, -1: falling, 0: rising | falling}[self._events[k].direction]
+        )
         if not at.size:
             return np.empty(0)
         root = find_root(value, tuple(np.sort([t[at], t[at + 1]], axis=0)), tolerances={"fatol": 0})

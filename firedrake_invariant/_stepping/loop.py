@@ -21,13 +21,22 @@ _PACE_ELEMENTS = 20_000  # an adaptive run's pace is judged over so many element
 class Loop:
     """Drives a started run and keeps its record."""
 
-    def __init__(self, run: Run, mesh: Mesh | None, t_eval: Array | None = None, dense: bool = True, events: Any = None) -> None:
+    def __init__(
+        self,
+        run: Run,
+        mesh: Mesh | None,
+        t_eval: Array | None = None,
+        dense: bool = True,
+        events: Any = None,
+    ) -> None:
         self.run, self._mesh, self._dense = run, mesh, dense
         self._events = EventSearch(run.form.ode, events, run.p)
         self.record = Record(run.initial_trajectory(), mesh and mesh.count, t_eval, dense)
         self._paced = (0, self.record.t)
 
-    def finish(self, end: float, progress: bool | None, cancel: threading.Event | None = None) -> Solution:
+    def finish(
+        self, end: float, progress: bool | None, cancel: threading.Event | None = None
+    ) -> Solution:
         """Step to `end`, or to a terminal event."""
         start, stopped = self.record.t, False
         with CtrlC() as ctrl_c, Progress(progress, abs(end - start)) as bar:
@@ -79,7 +88,9 @@ class Loop:
             )
         if record.elements - elements < _PACE_ELEMENTS:
             return
-        if abs(end - record.t) * (record.elements - elements) > 100 * MOST_ELEMENTS * abs(record.t - t):
+        if abs(end - record.t) * (record.elements - elements) > 100 * MOST_ELEMENTS * abs(
+            record.t - t
+        ):
             raise self._stop(
                 f"the last {record.elements - elements} elements covered only {abs(record.t - t):.3g}, "
                 "so the run would never end. The solution may be singular here, or sliding along "
@@ -90,7 +101,9 @@ class Loop:
     def _stop(self, reason: str, final: bool = True) -> StepError:
         return StepError(self.record.t, reason, self.solution(failed=True, final=final))
 
-    def solution(self, *, complete: bool = False, failed: bool = False, final: bool = True) -> Solution:
+    def solution(
+        self, *, complete: bool = False, failed: bool = False, final: bool = True
+    ) -> Solution:
         """What has been computed. Unless `final`, the run may go on afterwards."""
         run, report = self.run, self.run.report
         t, y, trajectory = self.record.results(complete=complete, final=final)
@@ -103,14 +116,27 @@ class Loop:
             "newton_iterations": report.iterations,
             "jacobians": report.jacobians,
         }
-        return Solution(t, y, run.method.engine, stats, self._settings(), *self._events.results(), trajectory, run.form)
+        return Solution(
+            t,
+            y,
+            run.method.engine,
+            stats,
+            self._settings(),
+            *self._events.results(),
+            trajectory,
+            run.form,
+        )
 
     def _settings(self) -> dict[str, Any]:
         run, tolerances = self.run, self.run.tolerances
         settings = dict(vars(run.method), dense_output=self._dense)
-        settings["parameters"] = dict(zip((x.name for x in run.form.ode.parameters), run.p.tolist()))
+        settings["parameters"] = dict(
+            zip((x.name for x in run.form.ode.parameters), run.p.tolist())
+        )
         if tolerances is not None:
-            settings |= vars(tolerances) | {"atol": None if tolerances.atol is None else tolerances.atol.tolist()}
+            settings |= vars(tolerances) | {
+                "atol": None if tolerances.atol is None else tolerances.atol.tolist()
+            }
         elif self._mesh is not None and self._mesh.step is not None:
             settings["step"] = abs(self._mesh.step)
         return settings

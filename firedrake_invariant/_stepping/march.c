@@ -153,8 +153,12 @@ static Status try_proposal(Run *run, double limit) {
     return try_to_reach(run, limit);
   double rate;
   const Status status = try_step(run, step, &rate);
-  if (status == OK && (limit - run->next_z[0]) / left < 1e-6) return try_to_reach(run, limit);
-  return status;
+  if (status != OK) return status;
+  const double t = run->next_z[0];
+  if ((limit - t) / left < 1e-6) return try_to_reach(run, limit);
+  // Far from t = 0, rounding the node's time is an error of its own. Then end on the rounded time.
+  if (DBL_EPSILON * fabs(t) > 0.1 * run->settings.rtol * fabs(t - run->z[0])) return try_to_reach(run, t);
+  return OK;
 }
 
 // Finds a step that meets the tolerance, and proposes the next.

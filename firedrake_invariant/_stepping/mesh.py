@@ -41,7 +41,9 @@ def even_mesh(start: float, end: float, step: Any) -> Mesh:
     """Elements of length `step`, the last one shortened. Round-off leaves no sliver."""
     step = real_number(step, "step")
     if step == 0 or (step < 0 and end > start):
-        raise InputError(f"step is {step:g}, which does not lead from {start:g} to {end:g}. Make it positive.")
+        raise InputError(
+            f"step is {step:g}, which does not lead from {start:g} to {end:g}. Make it positive."
+        )
     size, length, slack = abs(step), abs(end - start), time_slack(start, end)
     require_countable(length, size, "step")
     if length and size <= 4 * slack:
@@ -86,8 +88,15 @@ def require_countable(length: float, step: float, name: str) -> None:
 def checked_t_eval(start: float, end: float, t_eval: Any) -> Array:
     times = np.atleast_1d(real_array(t_eval, "t_eval"))
     if times.ndim != 1 or (np.diff(times) * np.sign(end - start) < 0).any():
-        raise InputError(f"t_eval must be a list of times in order from {start:g} to {end:g}. Sort it.")
+        raise InputError(
+            f"t_eval must be a list of times in order from {start:g} to {end:g}. Sort it."
+        )
     slack = time_slack(start, end)
-    if times.size and not min(start, end) - slack <= times.min() <= times.max() <= max(start, end) + slack:
-        raise InputError(f"t_eval must lie within t_span, ({start:.15g}, {end:.15g}). Widen the span.")
+    if (
+        times.size
+        and not min(start, end) - slack <= times.min() <= times.max() <= max(start, end) + slack
+    ):
+        raise InputError(
+            f"t_eval must lie within t_span, ({start:.15g}, {end:.15g}). Widen the span."
+        )
     return times

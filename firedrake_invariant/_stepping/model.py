@@ -64,8 +64,12 @@ def compiled_model(form: WeakForm, equivariant: bool) -> Model:
     return Model(
         library.model(),
         programs,
-        is_smooth=not any(programs[name].names & _KINKS for name in ("equation", "act") if name in programs),
-        has_linear_slopes=_is_linear_in_slopes(programs.get("equation", programs["form"]), pointwise.size),
+        is_smooth=not any(
+            programs[name].names & _KINKS for name in ("equation", "act") if name in programs
+        ),
+        has_linear_slopes=_is_linear_in_slopes(
+            programs.get("equation", programs["form"]), pointwise.size
+        ),
     )
 
 

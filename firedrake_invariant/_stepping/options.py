@@ -46,7 +46,9 @@ class Tolerances:
     max_step: float | None = None
 
 
-def checked_tolerances(size: int, rtol: Any, atol: Any, first_step: Any, max_step: Any) -> Tolerances:
+def checked_tolerances(
+    size: int, rtol: Any, atol: Any, first_step: Any, max_step: Any
+) -> Tolerances:
     rtol = DEFAULT_RTOL if rtol is None else positive_number(rtol, "rtol")
     if not LEAST_RTOL <= rtol < 1:
         raise InputError(f"rtol must be at least {LEAST_RTOL} and below 1, but it is {rtol}.")
@@ -76,7 +78,9 @@ def checked_method(
     guess: Any = "continued",
 ) -> Method:
     if degree is None:
-        degree = 3 if tolerances is None else min(default_degree(tolerances.rtol), MOST_UNKNOWNS // size)
+        degree = (
+            3 if tolerances is None else min(default_degree(tolerances.rtol), MOST_UNKNOWNS // size)
+        )
     degree = whole_number(degree, "degree", 1, MOST_DEGREE)
     if size * degree > MOST_UNKNOWNS:
         raise InputError(
@@ -90,7 +94,10 @@ def checked_method(
         raise InputError(f"equivariant must be True or False, not {equivariant!r}.")
     if engine is None:
         engine = "firedrake" if has_firedrake() else "native"
-    for name, value, choices in (("engine", engine, ("firedrake", "native")), ("guess", guess, ("continued", "constant"))):
+    for name, value, choices in (
+        ("engine", engine, ("firedrake", "native")),
+        ("guess", guess, ("continued", "constant")),
+    ):
         if value not in choices:
             raise InputError(f"{name} must be {choices[0]!r} or {choices[1]!r}, not {value!r}.")
     if not isinstance(solver_parameters, Mapping | None):
@@ -113,7 +120,9 @@ def refuse_unknown(keywords: Iterable[str], known: Iterable[str]) -> None:
     for keyword in keywords:
         if keyword not in known:
             close = difflib.get_close_matches(keyword, known, n=1)
-            remedy = f"Did you mean {close[0]!r}?" if close else f"The keywords are {', '.join(known)}."
+            remedy = (
+                f"Did you mean {close[0]!r}?" if close else f"The keywords are {', '.join(known)}."
+            )
             raise UnknownKeywordError(f"There is no keyword {keyword!r}. {remedy}")
 
 

@@ -26,18 +26,30 @@ def resume(solution: Solution, t_end: Any, options: dict[str, Any]) -> Solution:
         )
     end, tail = real_number(t_end, "t_end"), solution._trajectory.t[-2:]
     if (end - tail[-1]) * (tail[-1] - tail[0]) < 0:
-        raise InputError(f"t_end = {end:g} lies behind the solution's end, {solution.t_end:g}. Go further the same way.")
+        raise InputError(
+            f"t_end = {end:g} lies behind the solution's end, {solution.t_end:g}. Go further the same way."
+        )
 
     kept = {name: value for name, value in solution.settings.items() if name != "first_step"}
-    for name in _FIXED | _ADAPTIVE if options.keys() & _FIXED else _FIXED if options.keys() & _ADAPTIVE else ():
+    for name in (
+        _FIXED | _ADAPTIVE
+        if options.keys() & _FIXED
+        else _FIXED
+        if options.keys() & _ADAPTIVE
+        else ()
+    ):
         kept.pop(name, None)
     if not (kept.keys() | options.keys()) & (_FIXED | _ADAPTIVE):
-        raise InputError("The first run had a mesh of its own. Give mesh, step or rtol for the rest.")
+        raise InputError(
+            "The first run had a mesh of its own. Give mesh, step or rtol for the rest."
+        )
     if options.get("engine", kept["engine"] if has_firedrake() else "native") == "native":
         kept |= {"engine": "native", "solver_parameters": None}
     if len(tail) == 2:  # an implicit equation must go on along the same branch
         times = np.array([tail[1] - 0.01 * (tail[1] - tail[0]), tail[1]])
-        kept["initial_slope"] = np.nan_to_num(np.diff(solution._trajectory(times))[:, 0] / np.diff(times))
+        kept["initial_slope"] = np.nan_to_num(
+            np.diff(solution._trajectory(times))[:, 0] / np.diff(times)
+        )
 
     try:
         more = solve(solution.form, (solution.t_end, end), solution.y_end, **(kept | options))
@@ -52,7 +64,9 @@ def _joined(first: Solution, second: Solution) -> Solution:
     """One solution out of two. Their events are paired if they have as many, and else listed in turn."""
     trajectory = second._trajectory
     if second.settings["dense_output"] or len(trajectory.t) == 1:
-        trajectory = replace(trajectory, rows=np.vstack([first._trajectory.rows, trajectory.rows[1:]]))
+        trajectory = replace(
+            trajectory, rows=np.vstack([first._trajectory.rows, trajectory.rows[1:]])
+        )
     new = slice(int(first.t[-1:].tolist() == second.t[:1].tolist()), None)
     if len(first.t_events) == len(second.t_events):
         t_events = [np.concatenate(pair) for pair in zip(first.t_events, second.t_events)]

@@ -32,7 +32,9 @@ class Engine(Protocol):
 class Run:
     """One run of `form`. `failure` names the `Status` of interface.h that stopped it, if any."""
 
-    def __init__(self, form: WeakForm, method: Method, tolerances: Tolerances | None, p: Array) -> None:
+    def __init__(
+        self, form: WeakForm, method: Method, tolerances: Tolerances | None, p: Array
+    ) -> None:
         self.form, self.method, self.tolerances, self.p = form, method, tolerances, p
         self.model = compiled_model(form, method.equivariant)
         self._ffi, self._c = interface(), _time_loop()
@@ -42,11 +44,19 @@ class Run:
         settings.degree, settings.points = method.degree, method.quadrature
         table, settings.peak = _bases(method.degree, method.quadrature)
         settings.gauss_values = self._pointer(table)
-        settings.equivariant, settings.constant_guess = method.equivariant, method.guess == "constant"
+        settings.equivariant, settings.constant_guess = (
+            method.equivariant,
+            method.guess == "constant",
+        )
         settings.audit_interval = _AUDIT_INTERVAL if self.model.is_smooth else 1
         if (frame := form.frame) is not None:
-            settings.identity, settings.projectable = self._pointer(frame._action.identity), frame._action.is_projectable
-            settings.normalised = self._pointer(np.array([1.0 * (i + 1 in frame._places) for i in range(len(form.ode.state))]))
+            settings.identity, settings.projectable = (
+                self._pointer(frame._action.identity),
+                frame._action.is_projectable,
+            )
+            settings.normalised = self._pointer(
+                np.array([1.0 * (i + 1 in frame._places) for i in range(len(form.ode.state))])
+            )
         if tolerances is not None:
             settings.rtol, settings.first_step = tolerances.rtol, tolerances.first_step or 0
             settings.max_step = tolerances.max_step or math.inf
@@ -66,11 +76,17 @@ class Run:
     def through(self, nodes: Array, rows: Array) -> int:
         """Step through `nodes` or the first few of them, and return how many rows that wrote."""
         view = self._ffi.from_buffer
-        return int(self._c.run_through(self._run, view("double[]", nodes), len(nodes), view("double[]", rows)))
+        return int(
+            self._c.run_through(
+                self._run, view("double[]", nodes), len(nodes), view("double[]", rows)
+            )
+        )
 
     def until(self, end: float, rows: Array) -> int:
         """Step adaptively towards `end`, and return how many rows that wrote."""
-        return int(self._c.run_until(self._run, end, len(rows), self._ffi.from_buffer("double[]", rows)))
+        return int(
+            self._c.run_until(self._run, end, len(rows), self._ffi.from_buffer("double[]", rows))
+        )
 
     @property
     def failure(self) -> str | None:
@@ -84,13 +100,16 @@ class Run:
         size, chart, moved_by = len(self.z0) - 1, None, None
         if self.method.equivariant and self.form.frame:
             action, programs = self.form.frame._action, self.model.programs
-            chart, moved_by = Chart(programs["act"], programs.get("inverse"), self.p, action.is_projectable), len(action.g)
+            chart, moved_by = (
+                Chart(programs["act"], programs.get("inverse"), self.p, action.is_projectable),
+                len(action.g),
+            )
         rows = np.zeros((1, row_width(size, self.method.degree, moved_by)))
         rows[0, : 1 + size] = self.z0
         return Trajectory(rows, size, self.method.degree, chart)
 
     def _pointer(self, array: Array) -> Any:
-        self._alive.append(self._ffi.from_buffer("double[]", array))
+        self._alive.append(self._ffi.from_buffer("double[]", np.ascontiguousarray(array)))
         return self._alive[-1]
 
 

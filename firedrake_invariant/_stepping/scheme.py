@@ -31,7 +31,9 @@ def as_form(problem: Any) -> WeakForm:
     if isinstance(problem, ODE):
         return _standard_form(problem)
     if not isinstance(problem, WeakForm):
-        raise InputError(f"problem must be an ODE or a WeakForm, not {problem!r}. Make one with ODE(equation, unknown).")
+        raise InputError(
+            f"problem must be an ODE or a WeakForm, not {problem!r}. Make one with ODE(equation, unknown)."
+        )
     problem._require_solvable()
     return problem
 
@@ -39,8 +41,13 @@ def as_form(problem: Any) -> WeakForm:
 def check_symmetry(form: WeakForm, symmetry: Any, equivariant: bool) -> None:
     if symmetry is None:
         if equivariant and form.frame is None:
-            raise InputError("equivariant=True needs a group. Pass one as symmetry, or symmetry='auto'.")
-    elif not (isinstance(symmetry, GroupAction | MovingFrame) or (isinstance(symmetry, str) and symmetry == "auto")):
+            raise InputError(
+                "equivariant=True needs a group. Pass one as symmetry, or symmetry='auto'."
+            )
+    elif not (
+        isinstance(symmetry, GroupAction | MovingFrame)
+        or (isinstance(symmetry, str) and symmetry == "auto")
+    ):
         raise InputError(
             f"symmetry must be None, a GroupAction, a MovingFrame or 'auto', not {symmetry!r}. For "
             "generators, use GroupAction.from_generators."
@@ -49,7 +56,9 @@ def check_symmetry(form: WeakForm, symmetry: Any, equivariant: bool) -> None:
         raise InputError("This form is already invariantised. Leave out symmetry.")
 
 
-def scheme(form: WeakForm, symmetry: Any, z: Array, end: float, p: Array, slope: Array | None) -> WeakForm:
+def scheme(
+    form: WeakForm, symmetry: Any, z: Array, end: float, p: Array, slope: Array | None
+) -> WeakForm:
     """`form`, invariantised if there is a symmetry. What is left open is chosen to suit this run."""
     if symmetry is None:
         return form
@@ -71,7 +80,12 @@ def _invariantised(form: WeakForm, frame: MovingFrame) -> WeakForm:
 
 @lru_cache(maxsize=256)
 def _chosen_frame(
-    ode: ODE, group: GroupAction | str, point: tuple[float, ...], end: float, values: tuple[float, ...], slope: tuple[float, ...] | None
+    ode: ODE,
+    group: GroupAction | str,
+    point: tuple[float, ...],
+    end: float,
+    values: tuple[float, ...],
+    slope: tuple[float, ...] | None,
 ) -> MovingFrame:
     z, p = np.array(point), np.array(values)
     parameters = dict(zip(ode.parameters, values))

@@ -147,7 +147,9 @@ class Task:
         p = self.form.ode._values(parameters)
         return scheme(self.form, self.symmetry, self.point(y0), self.end, p, self.initial_slope)
 
-    def solve(self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None) -> Solution:
+    def solve(
+        self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None
+    ) -> Solution:
         z, p = self.point(y0), self.form.ode._values(parameters)
         form = scheme(self.form, self.symmetry, z, self.end, p, self.initial_slope)
         run = started_run(form, self.method, self.tolerances, p, z, self.initial_slope)

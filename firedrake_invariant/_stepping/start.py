@@ -17,7 +17,12 @@ from .run import Run
 
 
 def started_run(
-    form: WeakForm, method: Method, tolerances: Tolerances | None, p: Array, z: Array, slope: Array | None
+    form: WeakForm,
+    method: Method,
+    tolerances: Tolerances | None,
+    p: Array,
+    z: Array,
+    slope: Array | None,
 ) -> Run:
     """A run at z. Where the frame's closed form does not hold at z, it uses the numerical frame."""
     run, frame = Run(form, method, tolerances, p), form.frame
@@ -46,7 +51,12 @@ def _only_slope(ode: ODE, point: tuple[float, ...], p: tuple[float, ...]) -> tup
     slopes = slopes[:, found]
     if not slopes.size:
         return (0.0,) * size
-    others = slopes[:, ~np.isclose(slopes, slopes[:, :1], rtol=1e-5, atol=1e-9 * abs(slopes[:, 0]).max()).all(axis=0)]
+    others = slopes[
+        :,
+        ~np.isclose(slopes, slopes[:, :1], rtol=1e-5, atol=1e-9 * abs(slopes[:, 0]).max()).all(
+            axis=0
+        ),
+    ]
     if others.size:
         one, another = (np.round(v[:, 0], 8).tolist() for v in (slopes, others))
         raise InputError(
@@ -62,7 +72,11 @@ def _refusal(run: Run, z: Array, p: Array) -> InputError:
     if frame is not None:
         require_free_at(frame._action, z, p)
         if ode._jet.slopes(z[:, None], p)[1].all():
-            reason = "cannot be reached" if run.failure == "OUTSIDE_FRAME" else "gives a form that disagrees with the equation when reached"
+            reason = (
+                "cannot be reached"
+                if run.failure == "OUTSIDE_FRAME"
+                else "gives a form that disagrees with the equation when reached"
+            )
             return FrameError(
                 f"The cross-section {dict(frame.cross_section)} {reason} from the initial data "
                 f"({where}). Fix other values, such as sign(y) in place of 1, or pass the group "

@@ -20,7 +20,15 @@ from .options import refuse_unknown
 from .solve import checked_task
 from .start import started_run
 
-_OPTIONS = ("symmetry", "equivariant", "degree", "quadrature", "solver_parameters", "initial_slope", "guess")
+_OPTIONS = (
+    "symmetry",
+    "equivariant",
+    "degree",
+    "quadrature",
+    "solver_parameters",
+    "initial_slope",
+    "guess",
+)
 
 
 class FiredrakeStepper:
@@ -57,10 +65,16 @@ class FiredrakeStepper:
     ) -> None:
         refuse_unknown(options, (*_OPTIONS, "step", "parameters"))
         t0, self._step = real_number(t0, "t0"), real_number(step, "step")
-        task = checked_task(problem, (t0, t0 + self._step), options | {"step": step, "engine": "firedrake"})
+        task = checked_task(
+            problem, (t0, t0 + self._step), options | {"step": step, "engine": "firedrake"}
+        )
         form, method = task.scheme(y0, parameters), task.method
-        run = started_run(form, method, None, form.ode._values(parameters), task.point(y0), task.initial_slope)
-        engine = FiredrakeEngine(run.form._pointwise, method.degree, method.quadrature, method.solver_parameters)
+        run = started_run(
+            form, method, None, form.ode._values(parameters), task.point(y0), task.initial_slope
+        )
+        engine = FiredrakeEngine(
+            run.form._pointwise, method.degree, method.quadrature, method.solver_parameters
+        )
         run.attach(engine)
         self.F, self.problem, self.solver = engine.form.F, engine.problem, engine.solver
         self._loop = Loop(run, Mesh(t0, t0, 0, self._step))
@@ -91,7 +105,9 @@ class FiredrakeStepper:
             origin, count = self.t + real_number(step, "step"), 0
         end = origin + count * self._step
         if np.sign(end - self.t) != np.sign(self._step):
-            raise InputError(f"step must move time the same way as the first, {self._step:g}, and by more than round-off.")
+            raise InputError(
+                f"step must move time the same way as the first, {self._step:g}, and by more than round-off."
+            )
         loop = self._loop
         written = loop.run.through(np.array([end]), loop.record.free_rows())
         loop.raise_failure(final=False)

@@ -29,7 +29,12 @@ class Progress:
         if not self._show or not self._total:
             return
         if self._bar is None:
-            self._bar = _tqdm()(total=self._total, initial=done, unit=self._unit or "it", bar_format=None if self._unit else "{l_bar}{bar}| {elapsed}<{remaining}{postfix}")
+            self._bar = _tqdm()(
+                total=self._total,
+                initial=done,
+                unit=self._unit or "it",
+                bar_format=None if self._unit else "{l_bar}{bar}| {elapsed}<{remaining}{postfix}",
+            )
         self._bar.set_postfix_str(note, refresh=False)
         self._bar.update(done - self._bar.n)
 

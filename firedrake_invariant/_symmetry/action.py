@@ -44,11 +44,15 @@ def prolong_generator(jet: Jet, field: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]
     for eta, block in zip(etas, jet.blocks):
         coefficients.append(eta)
         for i in block[1:]:
-            coefficients.append(jet.along_solution(coefficients[-1]) - jet.z[1 + i] * jet.along_solution(xi))
+            coefficients.append(
+                jet.along_solution(coefficients[-1]) - jet.z[1 + i] * jet.along_solution(xi)
+            )
     return tuple(coefficients)
 
 
-def at_image(jet: Jet, expr: sp.Expr, images: Sequence[sp.Expr], rates: Sequence[sp.Expr]) -> sp.Expr:
+def at_image(
+    jet: Jet, expr: sp.Expr, images: Sequence[sp.Expr], rates: Sequence[sp.Expr]
+) -> sp.Expr:
     """`expr` on the curve whose z has these images, which change at these rates."""
     slopes = (rate / rates[0] for rate in rates[1:])
     return substitute(expr, dict(zip(jet.z + jet.v, (*images, *slopes))))
@@ -129,7 +133,7 @@ class Action:
     @cached_property
     def is_affine_in_time(self) -> bool:
         """Whether the action leaves the test functions as they are."""
-        return self.is_projectable and self.point[0].diff(self.jet.z[0], 2) == 0
+        return self.is_projectable and not self.point[0].diff(self.jet.z[0]).has(self.jet.z[0])
 
     def preserves_sign(self, i: int) -> bool:
         """Whether no orbit crosses z_i = 0."""
@@ -146,7 +150,9 @@ class Action:
         if point is not None and self._undoes(point):
             return prolong(self.jet, point)
         if self.group._inverse is not None:
-            raise InputError("The group's inverse does not undo its mapping. Correct it or leave it out.")
+            raise InputError(
+                "The group's inverse does not undo its mapping. Correct it or leave it out."
+            )
         return None
 
     def program(self, exprs: Sequence[sp.Expr], variables: Sequence[sp.Expr] = ()) -> Program:
@@ -203,7 +209,9 @@ class Action:
                 )
             images[self._inward(x)] = self._inward(image)
         if sp.Tuple(*images.values()).free_symbols & (set(self.jet.z + self.jet.v) - set(point)):
-            raise InputError("The group holds a derivative. A point symmetry uses only time and the unknowns.")
+            raise InputError(
+                "The group holds a derivative. A point symmetry uses only time and the unknowns."
+            )
         return tuple(images.get(x, x) for x in point)
 
     def _invert(self) -> tuple[sp.Expr, ...] | None:
@@ -211,7 +219,12 @@ class Action:
         renamed = dict(zip(point, before))
         equations = [image.xreplace(renamed) - x for image, x in zip(self.point, point)]
         values = random_points(len(point))[:, 0]
-        reference = dict(zip((*point, *before, *self.g, *self.jet.p), (*values, *values, *self.identity, *self.jet.generic_p)))
+        reference = dict(
+            zip(
+                (*point, *before, *self.g, *self.jet.p),
+                (*values, *values, *self.identity, *self.jet.generic_p),
+            )
+        )
         solution = solve_near(equations, before, reference)
         return None if solution is None else tuple(solution[x] for x in before)
 
@@ -226,7 +239,9 @@ class Action:
 @lru_cache(maxsize=256)
 def _bind(ode: ODE, group: GroupAction) -> Action:
     if clash := {x.name for x in (ode.t, *ode.parameters)} & {g.name for g in group.identity}:
-        raise InputError(f"'{clash.pop()}' is a symbol of the equation and a group parameter. Rename one.")
+        raise InputError(
+            f"'{clash.pop()}' is a symbol of the equation and a group parameter. Rename one."
+        )
     return Action(ode, group)
 
 

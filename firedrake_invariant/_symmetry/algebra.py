@@ -44,8 +44,13 @@ class PointSpace:
                 f"The keys {keys} must be time and functions of it, such as t and Function('y')(t)."
             )
         calls = sorted(sp.Tuple(*values).atoms(AppliedUndef), key=str)
-        if any(d.expr.func.__name__ in {y.name for y in unknowns} for d in sp.Tuple(*values).atoms(sp.Derivative)):
-            raise InputError(f"{name} holds a derivative. A point symmetry uses only time and the unknowns.")
+        if any(
+            d.expr.func.__name__ in {y.name for y in unknowns}
+            for d in sp.Tuple(*values).atoms(sp.Derivative)
+        ):
+            raise InputError(
+                f"{name} holds a derivative. A point symmetry uses only time and the unknowns."
+            )
         unknowns += [y for y in calls if [str(x) for x in y.args] == [t.name]]
         by_name = {y.name: respelt(y, [t]) for y in unknowns}
         return PointSpace((t, *by_name.values()), symbols_in(values, besides=[t]))
@@ -61,7 +66,9 @@ class PointSpace:
 
     def inward(self, value: Any) -> sp.Expr:
         theirs = self.variables + self.constants
-        return respelt(expression(value, "A coefficient"), theirs).xreplace(dict(zip(theirs, self.symbols)))
+        return respelt(expression(value, "A coefficient"), theirs).xreplace(
+            dict(zip(theirs, self.symbols))
+        )
 
     def outward(self, expr: sp.Expr) -> sp.Expr:
         return expr.xreplace(dict(zip(self.symbols, self.variables + self.constants)))
@@ -81,7 +88,9 @@ class Algebra:
             raise InputError("Give at least one generator, in a list such as [{t: t, y: -2*y}].")
         space = PointSpace.of(generators)
         given = [{space.inward(x): space.inward(c) for x, c in g.items()} for g in generators]
-        return Algebra(space, tuple(tuple(g.get(x, sp.S.Zero) for x in space.coordinates) for g in given))
+        return Algebra(
+            space, tuple(tuple(g.get(x, sp.S.Zero) for x in space.coordinates) for g in given)
+        )
 
     @cached_property
     def brackets(self) -> dict[tuple[int, int], frozenset[int] | None]:
@@ -90,16 +99,23 @@ class Algebra:
         count = len(self.fields)
         program = probe([x, constants], [c for field in self.fields for c in field], x)
         outputs = program(random_points(len(x), 16 + 2 * count), generic_values(constants))
-        values, gradients = split(outputs[:, finite_columns(outputs)[: 32 + 4 * count]], count * len(x))
+        values, gradients = split(
+            outputs[:, finite_columns(outputs)[: 32 + 4 * count]], count * len(x)
+        )
         values = values.reshape(count, len(x), -1)
         gradients = gradients.reshape(count, len(x), len(x), -1)
         basis = values.reshape(count, -1).T
         lengths = np.linalg.norm(basis, axis=0)
         if not lengths.all() or np.linalg.matrix_rank(basis / lengths, tol=1e-11) < count:
-            raise InputError("The generators are not independent. Leave out those that are sums of others.")
+            raise InputError(
+                "The generators are not independent. Leave out those that are sums of others."
+            )
 
         def parts(i: int, j: int) -> frozenset[int] | None:
-            there, back = (np.einsum("kls,ls->ks", gradients[a], values[b]).ravel() for a, b in ((j, i), (i, j)))
+            there, back = (
+                np.einsum("kls,ls->ks", gradients[a], values[b]).ravel()
+                for a, b in ((j, i), (i, j))
+            )
             weights = np.linalg.lstsq(basis / lengths, there - back, rcond=None)[0]
             noise = 1e-8 * np.linalg.norm(abs(there) + abs(back))
             if np.linalg.norm(basis / lengths @ weights - (there - back)) > noise:
@@ -118,7 +134,11 @@ class Algebra:
             if part is None:
                 a, b, x = self.fields[i], self.fields[j], self.space.coordinates
                 bracket = {
-                    y: self.space.outward(sp.expand(sum(p * b[k].diff(s) - q * a[k].diff(s) for p, q, s in zip(a, b, x))))
+                    y: self.space.outward(
+                        sp.expand(
+                            sum(p * b[k].diff(s) - q * a[k].diff(s) for p, q, s in zip(a, b, x))
+                        )
+                    )
                     for k, y in enumerate(self.space.variables)
                 }
                 raise InputError(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
+from functools import cache, reduce
 
 import sympy as sp
 
@@ -14,6 +14,7 @@ from .._equation.jet import Jet
 Index = tuple[int, ...]  # how often a coefficient is differentiated by t and by each unknown
 Term = tuple[int, sp.Expr]  # one function, in one of the generator's coefficients
 Rows = list[dict[int, sp.Expr]]
+Sum = dict[sp.Expr, sp.Expr]  # an expanded sum: for each function of z, its constant
 
 
 class DeterminingEquations:
@@ -26,6 +27,12 @@ class DeterminingEquations:
     def __init__(self, jet: Jet) -> None:
         self._jet = jet
         self._partials: dict[sp.Symbol, tuple[int, Index]] = {}
+        # Many functions of the ansatz share their factors, so each is handled once.
+        self._expanded = cache(self._expand)
+        self._differentiated = cache(self._differentiate)
+        self._logarithmic = cache(lambda f, x: self._expand(without_impulses(f.diff(x)) / f))
+        self._times = cache(lambda a, b: sp.expand(a * b))
+
         xi, *etas = (self._partial(k, (0,) * len(jet.point)) for k in range(len(jet.point)))
         field, highest = [xi], []
         for eta, block in zip(etas, jet.blocks):
@@ -34,28 +41,27 @@ class DeterminingEquations:
                 field.append(coefficient)
                 coefficient = self._total(coefficient) - jet.explicit[jet.v[i]] * self._total(xi)
             highest.append((coefficient, jet.explicit[jet.v[block[-1]]]))
-        conditions = [
-            coefficient - sp.Add(*(c * without_impulses(f.diff(x)) for c, x in zip(field, jet.z)))
+        self._multipliers = [
+            self._cleared(
+                coefficient
+                - sp.Add(*(c * without_impulses(f.diff(x)) for c, x in zip(field, jet.z)))
+            )
             for coefficient, f in highest
         ]
-        # For each equation and each partial derivative, its multiplier split into terms.
-        self._multipliers = [self._cleared(condition) for condition in conditions]
-        self._split = cache(self._split_uncached)
 
     def rows(self, ansatz: Sequence[Term]) -> Rows:
         """The equations, each a dict from places in `ansatz` to their coefficients."""
-        rows: dict[tuple[int, sp.Expr], dict[int, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
+        rows: dict[tuple[int, sp.Expr], dict[int, sp.Expr]] = defaultdict(dict)
         for column, (component, function) in enumerate(ansatz):
             for equation, multipliers in enumerate(self._multipliers):
-                for (k, index), multiplier in multipliers.items():
-                    if k != component:
-                        continue
-                    for first, a in self._split(function, index).items():
-                        for second, b in multiplier.items():
-                            number, product = _canonical(first * second).as_coeff_Mul()
-                            rows[equation, product][column].append(number * a * b)
-        summed = ({column: sp.expand(sp.Add(*terms)) for column, terms in row.items()} for row in rows.values())
-        return [row for row in ({c: x for c, x in row.items() if x != 0} for row in summed) if row]
+                total = _added(
+                    self._product(self._differentiated(function, index), multiplier)
+                    for (k, index), multiplier in multipliers.items()
+                    if k == component
+                )
+                for f, constant in total.items():
+                    rows[equation, f][column] = constant
+        return list(rows.values())
 
     def _partial(self, component: int, index: Index) -> sp.Symbol:
         symbol = sp.Symbol(f"_d{component}_{'_'.join(map(str, index))}", real=True)
@@ -69,11 +75,11 @@ class DeterminingEquations:
         result = jet.along_solution(expr)
         for symbol in sorted(expr.free_symbols & self._partials.keys(), key=str):
             component, index = self._partials[symbol]
-            raised = (tuple(n + (j == k) for j, n in enumerate(index)) for k in range(len(index)))
-            result += expr.diff(symbol) * sp.Add(*(rate * self._partial(component, i) for rate, i in zip(rates, raised)))
+            raised = (self._partial(component, _shifted(index, k, 1)) for k in range(len(index)))
+            result += expr.diff(symbol) * sp.Add(*map(sp.Mul, rates, raised))
         return result
 
-    def _cleared(self, condition: sp.Expr) -> dict[tuple[int, Index], dict[sp.Expr, sp.Expr]]:
+    def _cleared(self, condition: sp.Expr) -> dict[tuple[int, Index], Sum]:
         """The multipliers of the partial derivatives, over a common denominator that is dropped."""
         symbols = sorted(condition.free_symbols & self._partials.keys(), key=str)
         multipliers = [sp.factor(_exponential(condition.diff(symbol))) for symbol in symbols]
@@ -83,31 +89,53 @@ class DeterminingEquations:
                 if base.is_Add and exponent.is_Rational and exponent < 0:
                     powers[base] = max(powers.get(base, 0), sp.ceiling(-exponent))
         denominator = sp.Mul(*(base**exponent for base, exponent in powers.items()))
-        return {self._partials[symbol]: self._terms(m * denominator) for symbol, m in zip(symbols, multipliers)}
+        return {
+            self._partials[x]: self._expand(m * denominator) for x, m in zip(symbols, multipliers)
+        }
 
-    def _split_uncached(self, function: sp.Expr, index: Index) -> dict[sp.Expr, sp.Expr]:
-        return self._terms(_exponential(function.diff(*zip(self._jet.point, index))))
+    def _differentiate(self, function: sp.Expr, index: Index) -> Sum:
+        if not any(index):
+            return reduce(self._product, map(self._expanded, sp.Mul.make_args(function)))
+        k = next(k for k, count in enumerate(index) if count)
+        return _added(
+            self._product({f: constant}, self._logarithmic(factor, self._jet.point[k]))
+            for f, constant in self._differentiated(function, _shifted(index, k, -1)).items()
+            for factor in sp.Mul.make_args(f)
+        )
 
-    def _terms(self, expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-        """`expr` as a sum of constants times functions of z: a dict from the latter."""
-        terms: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-        for term in sp.Add.make_args(sp.expand(expr)):
-            constant, function = term.as_independent(*self._jet.z, as_Add=False)
-            terms[function] += constant
-        return {function: constant for function, constant in terms.items() if constant != 0}
+    def _expand(self, expr: sp.Expr) -> Sum:
+        terms = sp.Add.make_args(sp.expand(_exponential(expr)))
+        pairs = (term.as_independent(*self._jet.z, as_Add=False) for term in terms)
+        return _added({_canonical(f): constant} for constant, f in pairs)
+
+    def _product(self, first: Sum, second: Sum) -> Sum:
+        terms = []
+        for f, a in first.items():
+            for g, b in second.items():
+                number, product = _canonical(f * g).as_coeff_Mul()
+                terms.append({product: self._times(a, b) * number})
+        return _added(terms)
+
+
+def _added(sums: Iterable[Sum]) -> Sum:
+    constants = defaultdict(list)
+    for terms in sums:
+        for f, constant in terms.items():
+            constants[f].append(constant)
+    return {f: total for f, parts in constants.items() if (total := sp.Add(*parts)) != 0}
+
+
+def _shifted(index: Index, k: int, by: int) -> Index:
+    return (*index[:k], index[k] + by, *index[k + 1 :])
 
 
 def _canonical(product: sp.Expr) -> sp.Expr:
     """A product in which each |x| has an exponent in [0, 2), since |x|² is x²."""
-    if not product.has(sp.Abs):
-        return product
-    factors = []
-    for factor in sp.Mul.make_args(product):
-        base, exponent = factor.as_base_exp()
+    factors = list(sp.Mul.make_args(product))
+    for k, (base, exponent) in enumerate(f.as_base_exp() for f in factors):
         if isinstance(base, sp.Abs) and base.args[0].is_Symbol and exponent.is_Rational:
-            factor = base.args[0] ** (exponent - exponent % 2) * base ** (exponent % 2)
-        factors.append(factor)
-    return sp.Mul(*factors)
+            factors[k] = base.args[0] ** (exponent - exponent % 2) * base ** (exponent % 2)
+    return product if tuple(factors) == sp.Mul.make_args(product) else sp.Mul(*factors)
 
 
 def _exponential(expr: sp.Expr) -> sp.Expr:

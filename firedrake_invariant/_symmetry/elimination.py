@@ -18,7 +18,12 @@ def nullspace(rows: Rows, columns: int) -> list[dict[int, sp.Expr]]:
     reduced, pivots = matrix.rref(method="GJ")
     table = reduced.to_dod()
     return [
-        {free: sp.S.One} | {pivot: -domain.to_sympy(table[k][free]) for k, pivot in enumerate(pivots) if free in table[k]}
+        {free: sp.S.One}
+        | {
+            pivot: -domain.to_sympy(table[k][free])
+            for k, pivot in enumerate(pivots)
+            if free in table[k]
+        }
         for free in sorted(set(range(columns)) - set(pivots))
     ]
 
@@ -29,13 +34,22 @@ def special_values(rows: Rows, unknown: sp.Symbol) -> list[sp.Expr]:
     Euclid's algorithm makes the matrix triangular without dividing by anything that can vanish.
     The rank can then fall only at a root of a pivot.
     """
-    polynomials = [{column: sp.Poly(x, unknown).all_coeffs() for column, x in row.items()} for row in rows]
-    domain, _ = construct_domain([c for row in polynomials for x in row.values() for c in x] or [1], field=True)
+    polynomials = [
+        {column: sp.Poly(x, unknown).all_coeffs() for column, x in row.items()} for row in rows
+    ]
+    domain, _ = construct_domain(
+        [c for row in polynomials for x in row.values() for c in x] or [1], field=True
+    )
     ring = domain[unknown].ring
-    remaining = [{column: ring.from_list([domain.from_sympy(c) for c in x]) for column, x in row.items()} for row in polynomials]
+    remaining = [
+        {column: ring.from_list([domain.from_sympy(c) for c in x]) for column, x in row.items()}
+        for row in polynomials
+    ]
     values: list[sp.Expr] = []
     while remaining:
-        _, _, column = min((x.degree(), len(row), column) for row in remaining for column, x in row.items())
+        _, _, column = min(
+            (x.degree(), len(row), column) for row in remaining for column, x in row.items()
+        )
         holders = [row for row in remaining if column in row]
         while len(holders) > 1:
             pivot = min(holders, key=lambda row: (row[column].degree(), len(row)))
@@ -57,7 +71,9 @@ def _subtract(row: dict[int, Any], multiple: Any, other: dict[int, Any]) -> None
 
 def _in_domain(rows: Rows) -> tuple[Any, list[dict[int, Any]]]:
     """The real and imaginary parts of the rows, in the smallest domain that holds them."""
-    parts = [{column: x.coeff(sp.I, k) for column, x in row.items()} for row in rows for k in (0, 1)]
+    parts = [
+        {column: x.coeff(sp.I, k) for column, x in row.items()} for row in rows for k in (0, 1)
+    ]
     parts = [row for row in ({c: x for c, x in row.items() if x != 0} for row in parts) if row]
     values = list(dict.fromkeys(x for row in parts for x in row.values()))
     domain, converted = construct_domain(values or [1], field=True, extension=True)

@@ -23,13 +23,18 @@ class _NoClosedForm(Exception):
     pass
 
 
-def exponentiate(fields: Sequence[Field], x: Point, times: Sequence[sp.Symbol]) -> tuple[Point, Point]:
+def exponentiate(
+    fields: Sequence[Field], x: Point, times: Sequence[sp.Symbol]
+) -> tuple[Point, Point]:
     """The composition of the flows of `fields` for `times`, and its inverse.
 
     Translations act first. A frame then brings its point to the origin before the other flows
     act, and near the origin their formulas are regular.
     """
-    steps = sorted(zip(fields, times), key=lambda step: (any(c.has(*x) for c in step[0]), sp.count_ops(step[0])))
+    steps = sorted(
+        zip(fields, times),
+        key=lambda step: (any(c.has(*x) for c in step[0]), sp.count_ops(step[0])),
+    )
     backward = [(field, -time) for field, time in reversed(steps)]
     return _compose(steps, x), _compose(backward, x)
 
@@ -45,7 +50,9 @@ def _compose(steps: Sequence[tuple[Field, sp.Expr]], x: Point) -> Point:
 def flow(field: Field, x: Point) -> Point:
     """Where `field` carries x in the time `_A`: a checked closed form, or else a numerical flow."""
     constants = sorted(sp.Tuple(*field).free_symbols - set(x), key=str)
-    closed = attempt(_FLOW_SECONDS, lambda: _checked(_closed_flow(field, x), field, x, constants), None)
+    closed = attempt(
+        _FLOW_SECONDS, lambda: _checked(_closed_flow(field, x), field, x, constants), None
+    )
     if closed is not None:
         return closed
     extended = vector_field([*x, *constants], [*field, *[0] * len(constants)])
@@ -60,7 +67,9 @@ def _checked(images: Point, field: Field, x: Point, constants: Sequence[sp.Symbo
     moved = dict(zip(x, images))
     velocities = probe(inputs, images, [_A])(points[:, :96], [0.1], values)[len(x) :]
     required = probe(inputs, [c.xreplace(moved) for c in field])(points[:, :96], [0.1], values)
-    if agree(starts[:, defined], points[:, defined]) and agree(velocities, required + 0 * velocities):
+    if agree(starts[:, defined], points[:, defined]) and agree(
+        velocities, required + 0 * velocities
+    ):
         return images
     raise _NoClosedForm
 
@@ -85,7 +94,9 @@ def _closed_flow(field: Field, x: Point) -> Point:
     return tuple(images.get(y, y) for y in x)
 
 
-def _linear_system(rates: dict[sp.Expr, sp.Expr], images: dict[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+def _linear_system(
+    rates: dict[sp.Expr, sp.Expr], images: dict[sp.Expr, sp.Expr]
+) -> dict[sp.Expr, sp.Expr]:
     matrix, constant = sp.linear_eq_to_matrix(list(rates.values()), list(rates))
     if matrix.has(*images) or constant.has(*images):
         raise _NoClosedForm
@@ -94,18 +105,37 @@ def _linear_system(rates: dict[sp.Expr, sp.Expr], images: dict[sp.Expr, sp.Expr]
     return dict(zip(rates, map(sp.simplify, moved)))
 
 
-def _linear(rate: sp.Expr, y: sp.Expr, images: dict[sp.Expr, sp.Expr], stretches: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+def _linear(
+    rate: sp.Expr,
+    y: sp.Expr,
+    images: dict[sp.Expr, sp.Expr],
+    stretches: list[tuple[sp.Expr, sp.Expr]],
+) -> sp.Expr:
     """The flow of y' = h y + f, where h and f depend on variables whose flows are known."""
     h, f = rate.diff(y), rate.xreplace({y: sp.S.Zero})
     if h.has(y):
         raise _NoClosedForm
     steady, varying = h.as_independent(*images, as_Add=True)
-    multiples = ((sp.cancel(varying / slope), stretch) for slope, stretch in stretches if slope != 0)
+    multiples = (
+        (sp.cancel(varying / slope), stretch) for slope, stretch in stretches if slope != 0
+    )
     growth = next((stretch ** (2 * k) for k, stretch in multiples if k.is_number), None)
     if growth is None:
-        growth = sp.exp(_integral(varying.xreplace(images)))
+        growth = _growth(varying.xreplace(images))
     growth *= sp.exp(steady * _A)
     return growth * (y + _integral(sp.simplify(f.xreplace(images) / growth)) if f else y)
+
+
+def _growth(rate: sp.Expr) -> sp.Expr:
+    """exp ∫ rate. A logarithm gives a power of a ratio, which is positive whatever the signs."""
+    factors = []
+    for term in sp.Add.make_args(sp.expand_mul(sp.integrate(rate, _A, conds="none"))):
+        weight, f = term.as_independent(_A, as_Add=False)
+        if isinstance(f, sp.log):
+            factors.append(sp.factor(f.args[0] / f.args[0].subs(_A, 0)) ** weight)
+        else:
+            factors.append(sp.exp(term - term.subs(_A, 0)))
+    return sp.Mul(*factors)
 
 
 def _integral(rate: sp.Expr) -> sp.Expr:
@@ -119,8 +149,10 @@ def _autonomous(rate: sp.Expr, y: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:
         a, b, c = (rate.coeff(y, k) for k in range(3))
         if c == 0:
             return (y + a * _A if b == 0 else (y + a / b) * sp.exp(b * _A) - a / b), None
-        p, q = _projective(a, b, c, y, sp.S.One)
-        return p / q, 1 / q
+        # A Riccati equation: y = p/q, where (p, q) moves linearly.
+        even, odd = _exponential(b**2 / 4 - a * c)
+        q = even - odd * (c * y + b / 2)
+        return (even * y + odd * (b * y / 2 + a)) / q, 1 / q
     angles = {wave.args[0] for wave in rate.atoms(sp.sin, sp.cos) if wave.has(y)}
     if len(angles) == 1:
         [angle] = angles
@@ -129,13 +161,15 @@ def _autonomous(rate: sp.Expr, y: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:
         if not sp.Tuple(k, a, b, c).has(y):
             # tan(angle/2) obeys a Riccati equation. Measuring the turn from the starting
             # direction keeps the formula continuous through the poles of tan.
-            sin, cos = sp.sin(angle / 2), sp.cos(angle / 2)
-            p, q = _projective(k * (a + b) / 2, k * c, k * (a - b) / 2, sin, cos)
-            return y + 2 * sp.atan2(p * cos - q * sin, p * sin + q * cos) / k, 1 / sp.sqrt(p**2 + q**2)
+            even, odd = _exponential(k**2 * (b**2 + c**2 - a**2) / 4)
+            across, along = odd * k * rate / 2, even - odd * rate.diff(y) / 2
+            return y + 2 * sp.atan2(across, along) / k, 1 / sp.sqrt(across**2 + along**2)
     factor, varying = rate.as_independent(y, as_Add=False)
     base, exponent = varying.as_base_exp()
     if base == y and exponent.is_number:
-        return y * (1 + (1 - exponent) * factor * _A * y ** (exponent - 1)) ** (1 / (1 - exponent)), None
+        return y * (1 + (1 - exponent) * factor * _A * y ** (exponent - 1)) ** (
+            1 / (1 - exponent)
+        ), None
     if base == sp.E and not (k := exponent.diff(y)).has(y):
         shrink = 1 - k * _A * rate
         return y - sp.log(shrink) / k, 1 / sp.sqrt(shrink)
@@ -145,15 +179,13 @@ def _autonomous(rate: sp.Expr, y: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:
     return image, None
 
 
-def _projective(a: sp.Expr, b: sp.Expr, c: sp.Expr, p: sp.Expr, q: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The flow of u' = a + b u + c u² on u = p/q, which is linear in (p, q)."""
-    square = sp.expand(b**2 / 4 - a * c)  # the generator's matrix squares to this times 1
+def _exponential(square: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """(even, odd) with exp(a M) = even + odd M, for a matrix M whose square is `square` times 1."""
+    square = sp.expand(square)
     if square == 0:
-        even, odd = sp.S.One, _A
-    elif square.could_extract_minus_sign():
+        return sp.S.One, _A
+    if square.could_extract_minus_sign():
         root = sp.sqrt(-square)
-        even, odd = sp.cos(root * _A), sp.sin(root * _A) / root
-    else:
-        root = sp.sqrt(square)
-        even, odd = sp.cosh(root * _A), sp.sinh(root * _A) / root
-    return even * p + odd * (b * p / 2 + a * q), even * q - odd * (c * p + b * q / 2)
+        return sp.cos(root * _A), sp.sin(root * _A) / root
+    root = sp.sqrt(square)
+    return sp.cosh(root * _A), sp.sinh(root * _A) / root

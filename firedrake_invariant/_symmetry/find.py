@@ -25,7 +25,7 @@ from .determining import DeterminingEquations, Term
 from .elimination import nullspace, special_values
 
 _RATE = sp.Symbol("_rate")
-_RATE_SECONDS = 3
+_RATE_SECONDS = 5
 _LOWEST_POWER = -2
 
 
@@ -40,14 +40,23 @@ class Generators(list[Generator]):
     def _repr_latex_(self) -> str:
         def latex(generator: Generator) -> str:
             bare = {x: sp.Symbol(x.name) for x in generator}
-            terms = ((sp.latex(c.xreplace(bare)), c.is_Add, sp.latex(bare[x])) for x, c in generator.items() if c != 0)
-            return " + ".join((rf"\left({c}\right)" if is_sum else "" if c == "1" else c) + rf"\,\partial_{{{x}}}" for c, is_sum, x in terms).replace("+ -", "-")
+            terms = (
+                (sp.latex(c.xreplace(bare)), c.is_Add, sp.latex(bare[x]))
+                for x, c in generator.items()
+                if c != 0
+            )
+            return " + ".join(
+                (rf"\left({c}\right)" if is_sum else "" if c == "1" else c) + rf"\,\partial_{{{x}}}"
+                for c, is_sum, x in terms
+            ).replace("+ -", "-")
 
         rows = [rf"v_{{{k + 1}}} &= {latex(generator)}" for k, generator in enumerate(self)]
         return aligned([*rows, rf"&\text{{{self.note}}}"])
 
 
-def find_symmetries(ode: ODE, *, degree: int | None = None, functions: Any = (), time_limit: float = 15) -> list[Generator]:
+def find_symmetries(
+    ode: ODE, *, degree: int | None = None, functions: Any = (), time_limit: float = 15
+) -> list[Generator]:
     """Independent generators of Lie point symmetries, such as `{t: t, y: -2*y}`, simplest first.
 
     The search is not exhaustive. It solves the determining equations exactly, but only over an
@@ -72,16 +81,22 @@ def find_symmetries(ode: ODE, *, degree: int | None = None, functions: Any = (),
     degree = max(3, *jet.orders) if degree is None else whole_number(degree, "degree", 0, 20)
     extra = tuple(ode._inward(f, "A function of the ansatz") for f in listed(functions))
     if sp.Tuple(*extra).free_symbols - {*jet.point, *jet.p}:
-        raise InputError("A function of the ansatz holds a derivative. Use only time and the unknowns.")
+        raise InputError(
+            "A function of the ansatz holds a derivative. Use only time and the unknowns."
+        )
     try:
-        fields = limited(positive_number(time_limit, "time_limit"), lambda: _search(jet, degree, extra))
+        fields = limited(
+            positive_number(time_limit, "time_limit"), lambda: _search(jet, degree, extra)
+        )
     except OutOfTime:
         raise InputError(
             f"The search for symmetries passed its limit of {time_limit:g} s. Call find_symmetries "
             "with a longer time_limit or a lower degree, or give the group yourself."
         ) from None
     variables = (ode.t, *ode.unknowns)
-    result = Generators({x: ode._outward(c, fields=False) for x, c in zip(variables, field)} for field in fields)
+    result = Generators(
+        {x: ode._outward(c, fields=False) for x, c in zip(variables, field)} for field in fields
+    )
     result.note = "The search is not exhaustive."
     if max(jet.orders) == 1:
         result.note += " A first-order equation has infinitely many symmetries."
@@ -91,16 +106,25 @@ def find_symmetries(ode: ODE, *, degree: int | None = None, functions: Any = (),
 @lru_cache(maxsize=128)
 def _search(jet: Jet, degree: int, extra: tuple[sp.Expr, ...]) -> tuple[Field, ...]:
     equations = DeterminingEquations(jet)
-    monomials = sorted(
-        (sp.Mul(*map(sp.Pow, jet.point, powers)) for powers in _powers(len(jet.point), degree)),
-        key=lambda m: (sum(abs(k) + (k < 0) for k in m.as_powers_dict().values()) - (m == 1), str(m)),
+    # Simple monomials come first, so that elimination gives simple generators.
+    powers = sorted(
+        _powers(len(jet.point), degree), key=lambda ks: (min(ks) < 0, sum(map(abs, ks)))
     )
-    factors = [sp.S.One, *_functions_in(jet), *attempt(_RATE_SECONDS, lambda: _time_factors(jet, equations, monomials), []), *extra]
-    functions = dict.fromkeys(sp.expand(f * m) for f in factors for m in monomials)
+    monomials = [sp.Mul(*map(sp.Pow, jet.point, ks)) for ks in powers]
+    factors = [
+        sp.S.One,
+        *_functions_in(jet),
+        *attempt(_RATE_SECONDS, lambda: _time_factors(jet, equations, monomials), []),
+        *extra,
+    ]
+    functions = dict.fromkeys(f * m for f in factors for m in monomials)
     ansatz = _ansatz(jet, list(functions))
     fields = []
     for vector in nullspace(equations.rows(ansatz), len(ansatz)):
-        field = [sp.Add(*(c * ansatz[k][1] for k, c in vector.items() if ansatz[k][0] == i)) for i in range(len(jet.point))]
+        field = [
+            sp.Add(*(c * ansatz[k][1] for k, c in vector.items() if ansatz[k][0] == i))
+            for i in range(len(jet.point))
+        ]
         fields.append(_normalised(field, jet))
     verified = [f for f in fields if any(f) and is_generator(jet, prolong_generator(jet, f))]
     return tuple(sorted(independent(verified, jet), key=lambda field: complexity(field, jet)))
@@ -139,7 +163,9 @@ def _functions_in(jet: Jet) -> list[sp.Expr]:
     return found
 
 
-def _time_factors(jet: Jet, equations: DeterminingEquations, monomials: Sequence[sp.Expr]) -> list[sp.Expr]:
+def _time_factors(
+    jet: Jet, equations: DeterminingEquations, monomials: Sequence[sp.Expr]
+) -> list[sp.Expr]:
     """The e^(λt) and t^λ that some symmetry contains: λ is where the equations lose rank."""
     t, found = jet.z[0], []
     simple = [m for m in monomials if not m.has(t) and m.is_polynomial()]
@@ -148,6 +174,8 @@ def _time_factors(jet: Jet, equations: DeterminingEquations, monomials: Sequence
         ansatz = [(i, factor * m / (1 if i else clock.diff(t))) for i, m in _ansatz(jet, simple)]
         for rate in special_values(equations.rows(ansatz), _RATE):
             growth, frequency = _real_and_imaginary(rate)
+            if any(_may_be_either_sign(e.base) for e in rate.atoms(sp.Pow) if not e.exp.is_Integer):
+                continue  # real for some values of the parameters and complex for others
             if frequency == 0 and (growth == 0 or (clock != t and growth.is_Integer)):
                 continue
             waves = [sp.cos(frequency * clock), sp.sin(frequency * clock)] if frequency else [1]
@@ -155,9 +183,19 @@ def _time_factors(jet: Jet, equations: DeterminingEquations, monomials: Sequence
     return found
 
 
+def _may_be_either_sign(expr: sp.Expr) -> bool:
+    signs = {term.could_extract_minus_sign() for term in sp.Add.make_args(sp.expand(expr))}
+    return bool(expr.free_symbols) and len(signs) > 1
+
+
 def _real_and_imaginary(rate: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """Its parts, where a root of a parameter's negative is taken to be imaginary."""
-    negative = [e for e in rate.atoms(sp.Pow) if e.exp == sp.S.Half and all(x.could_extract_minus_sign() for x in sp.Add.make_args(e.base))]
+    negative = [
+        e
+        for e in rate.atoms(sp.Pow)
+        if e.exp == sp.S.Half
+        and all(x.could_extract_minus_sign() for x in sp.Add.make_args(e.base))
+    ]
     rate = sp.expand(rate.xreplace({e: sp.I * sp.sqrt(-e.base) for e in negative}))
     frequency = rate.coeff(sp.I, 1)
     return rate.coeff(sp.I, 0), -frequency if frequency.could_extract_minus_sign() else frequency

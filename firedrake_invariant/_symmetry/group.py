@@ -52,9 +52,13 @@ class GroupAction(Immutable):
         if not isinstance(identity, Mapping) or not identity:
             raise InputError("identity must be a dict of the group parameters, such as {a: 0}.")
         values = [expression(value, "A value in identity") for value in identity.values()]
-        if not all(isinstance(g, sp.Symbol) for g in identity) or not all(x.is_real and x.is_number for x in values):
+        if not all(isinstance(g, sp.Symbol) for g in identity) or not all(
+            x.is_real and x.is_number for x in values
+        ):
             raise InputError(f"identity must send symbols to real numbers, but it is {identity}.")
-        constraints = tuple(respelt(expression(c, "A constraint"), identity) for c in listed(constraints))
+        constraints = tuple(
+            respelt(expression(c, "A constraint"), identity) for c in listed(constraints)
+        )
         self._set(constraints=constraints, _identity=tuple(zip(identity, values)))
         self._set(_mapping=_pairs(mapping, "mapping", identity))
         self._set(_inverse=None if inverse is None else _pairs(inverse, "inverse", identity))
@@ -90,7 +94,10 @@ class GroupAction(Immutable):
         """The infinitesimal generators, one for each independent parameter."""
         space = PointSpace.of([self.mapping])
         return [
-            {x: space.outward(_rate(space.inward(image), space, direction, self.identity)) for x, image in self._mapping}
+            {
+                x: space.outward(_rate(space.inward(image), space, direction, self.identity))
+                for x, image in self._mapping
+            }
             for direction in self._directions.values()
         ]
 
@@ -108,7 +115,10 @@ class GroupAction(Immutable):
                 "parameters. Remove those that follow from the others."
             )
         free = [g for j, g in enumerate(reversed(parameters)) if j not in dependent]
-        pairs = [(g, dict(zip(reversed(parameters), vector))) for g, vector in zip(free, matrix.nullspace())]
+        pairs = [
+            (g, dict(zip(reversed(parameters), vector)))
+            for g, vector in zip(free, matrix.nullspace())
+        ]
         return dict(reversed(pairs))
 
     def _check_identity(self) -> None:
@@ -126,7 +136,9 @@ class GroupAction(Immutable):
             if unmoved == x:
                 continue
             pair = [space.inward(x), space.inward(unmoved)]
-            if unmoved.has(sp.nan, sp.zoo) or not agree(*probe([space.symbols], pair)(points)[:, None]):
+            if unmoved.has(sp.nan, sp.zoo) or not agree(
+                *probe([space.symbols], pair)(points)[:, None]
+            ):
                 raise InputError(
                     f"identity is not the identity: {dict(self.identity)} sends {x} to {unmoved}. "
                     "Give the values of the group parameters that move nothing."
@@ -143,7 +155,10 @@ class GroupAction(Immutable):
 
     def _repr_latex_(self) -> str:
         bare = {x: sp.Symbol(x.name) for x in self.mapping}
-        rows = [rf"\widehat{{{sp.latex(bare[x])}}} &= {sp.latex(image.xreplace(bare))}" for x, image in self._mapping]
+        rows = [
+            rf"\widehat{{{sp.latex(bare[x])}}} &= {sp.latex(image.xreplace(bare))}"
+            for x, image in self._mapping
+        ]
         return aligned(rows + [f"0 &= {sp.latex(c)}" for c in self.constraints])
 
 
@@ -152,11 +167,25 @@ def _pairs(mapping: Any, name: str, parameters: Mapping[Any, Any]) -> Pairs:
     if clash := {x.name for x in space.variables} & {g.name for g in parameters}:
         raise InputError(f"'{clash.pop()}' is both a variable and a group parameter. Rename one.")
     known = [*parameters, *space.variables, *space.constants]
-    return tuple((respelt(x, known), respelt(expression(image, f"An image in {name}"), known)) for x, image in mapping.items())
+    return tuple(
+        (respelt(x, known), respelt(expression(image, f"An image in {name}"), known))
+        for x, image in mapping.items()
+    )
 
 
-def _rate(image: sp.Expr, space: PointSpace, direction: Mapping[sp.Symbol, sp.Expr], identity: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    moved = sp.Add(*(image.diff(space.inward(g)) * rate for g, rate in direction.items() if image.has(space.inward(g))))
+def _rate(
+    image: sp.Expr,
+    space: PointSpace,
+    direction: Mapping[sp.Symbol, sp.Expr],
+    identity: Mapping[sp.Symbol, sp.Expr],
+) -> sp.Expr:
+    moved = sp.Add(
+        *(
+            image.diff(space.inward(g)) * rate
+            for g, rate in direction.items()
+            if image.has(space.inward(g))
+        )
+    )
     return moved.xreplace({space.inward(g): value for g, value in identity.items()})
 
 
@@ -165,7 +194,11 @@ def _from_algebra(algebra: Algebra) -> GroupAction:
     algebra.require_closed()
     space = algebra.space
     taken = {x.name for x in space.variables + space.constants}
-    letter = next(name for name in ("epsilon", "varepsilon", "kappa", "eps") if not any(x.startswith(name) for x in taken))
+    letter = next(
+        name
+        for name in ("epsilon", "varepsilon", "kappa", "eps")
+        if not any(x.startswith(name) for x in taken)
+    )
     times = [sp.Symbol(f"{letter}_{k + 1}", real=True) for k in range(len(algebra.fields))]
     images, inverse = exponentiate(algebra.fields, space.coordinates, times)
 

@@ -24,7 +24,9 @@ _X = sp.Symbol("_kernel", positive=True)
 
 
 def solve_near(
-    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], reference: Mapping[sp.Symbol, float]
+    equations: Sequence[sp.Expr],
+    unknowns: Sequence[sp.Symbol],
+    reference: Mapping[sp.Symbol, float],
 ) -> dict[sp.Symbol, sp.Expr] | None:
     """Solve `equations` = 0 near `reference`, which holds a value for every symbol, or give None."""
     if any(e.has(Flow) for e in equations):
@@ -40,15 +42,27 @@ def solve_near(
 
 
 def _solutions(
-    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], reference: Mapping[sp.Symbol, float]
+    equations: Sequence[sp.Expr],
+    unknowns: Sequence[sp.Symbol],
+    reference: Mapping[sp.Symbol, float],
 ) -> Iterator[dict[sp.Symbol, sp.Expr]]:
     """The solution by one order of elimination after another, easy steps first."""
     if not unknowns:
         yield {}
-    options = [(e, x) for e in equations if sp.count_ops(e) <= _LARGEST for x in unknowns if e.has(x)]
-    options.sort(key=lambda option: (not _is_linear(*option), len(option[0].free_symbols & set(unknowns)), sp.count_ops(option[0])))
+    options = [
+        (e, x) for e in equations if sp.count_ops(e) <= _LARGEST for x in unknowns if e.has(x)
+    ]
+    options.sort(
+        key=lambda option: (
+            not _is_linear(*option),
+            len(option[0].free_symbols & set(unknowns)),
+            sp.count_ops(option[0]),
+        )
+    )
     for equation, x in options:
-        root = next((r for r in _roots(equation, x) if _has_value(r, reference[x], reference)), None)
+        root = next(
+            (r for r in _roots(equation, x) if _has_value(r, reference[x], reference)), None
+        )
         if root is None:
             continue
         root = tidy(root)
@@ -112,7 +126,9 @@ def _polynomial_roots(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
         return [-b / a]
     if not any(middle):
         exponent = sp.Rational(1, polynomial.degree())
-        return [sign * sp.factor(inner * b / a) ** exponent for inner in (-1, 1) for sign in (1, -1)]
+        return [
+            sign * sp.factor(inner * b / a) ** exponent for inner in (-1, 1) for sign in (1, -1)
+        ]
     if len(middle) == 1:
         root = sp.sqrt(sp.factor(middle[0] ** 2 - 4 * a * b))
         return [(sign * root - middle[0]) / (2 * a) for sign in (1, -1)]
@@ -127,7 +143,9 @@ def _exponential_roots(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     unit = reduce(sp.gcd, sorted(rates.values(), key=str))
     powers = {e: _X ** sp.cancel(rate / unit) * e.subs(x, 0) for e, rate in rates.items()}
     polynomial = sp.together(expr.xreplace(powers)).as_numer_denom()[0]
-    return [] if polynomial.has(x) else [sp.log(r) / unit for r in _polynomial_roots(polynomial, _X)]
+    return (
+        [] if polynomial.has(x) else [sp.log(r) / unit for r in _polynomial_roots(polynomial, _X)]
+    )
 
 
 def _angles(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
@@ -146,7 +164,9 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     """`expr` factored, with its roots and logarithms split. It is unchanged where it is real."""
 
     def is_root(e: sp.Expr) -> bool:
-        return bool(e.is_Pow and e.exp.is_Rational and not e.exp.is_Integer and not e.base.is_number)
+        return bool(
+            e.is_Pow and e.exp.is_Rational and not e.exp.is_Integer and not e.base.is_number
+        )
 
     def split(e: sp.Expr) -> sp.Expr:
         if e.is_Pow:

@@ -1,0 +1,66 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parent.parent
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["FIREDRAKE_DISABLE_OPTIONS_LEFT"] = "1"  # else PETSc remarks on pytest's options
+os.environ["MPLBACKEND"] = "Agg"
+# Child processes, too, must import this clone and not an installed copy.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+# Taken before Firedrake starts MPI, whose variables would confuse MPI in a child.
+ENVIRONMENT = dict(os.environ)
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=12,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--full", action="store_true", help="also run the tests marked `full`")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "full: repeats another test on more Firedrake forms")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Firedrake compiles each new form for seconds, so the whole matrix is a suite of its own."""
+    if not config.getoption("--full"):
+        items[:] = [item for item in items if not item.get_closest_marker("full")]
+
+
+@pytest.fixture(params=["native", "firedrake"])
+def engine(request):
+    return request.param
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs a command outside the checkout, and returns what it printed. `python` is this one."""
+
+    def run(*command, **environment):
+        command = [sys.executable if word == "python" else str(word) for word in command]
+        result = subprocess.run(
+            command,
+            cwd=tmp_path,
+            env=ENVIRONMENT | environment,
+            capture_output=True,
+            text=True,
+            timeout=240,
+        )
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
+
+    return run
