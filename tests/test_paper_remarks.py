@@ -68,7 +68,7 @@ def test_orders_of_convergence(name, invariant):
         case.span,
         case.y0,
         symmetry=case.frame() if invariant else None,
-        elements=[40, 80],
+        elements=[30, 60],
         engine="native",
     )
     for row in table.rows[1::2]:

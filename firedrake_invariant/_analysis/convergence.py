@@ -11,8 +11,6 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from .._core.values import listed, positive_number, time_span, whole_number
 from .._equation.ode import ODE
 from .._errors import InputError
@@ -31,7 +29,7 @@ _HEADINGS = ("degree", "elements", "step", "L2 error", "EOC", "nodal error", "EO
 
 
 class Row(NamedTuple):
-    """One run. An EOC compares it with the row before, and is NaN on a degree's first row."""
+    """One run. An EOC compares it with the row before; it is NaN if either error is round-off."""
 
     degree: int
     elements: int
@@ -189,12 +187,13 @@ def _row(
 ) -> Row:
     l2, nodal = solution.errors(exact, points=points)
     l2_eoc = nodal_eoc = math.nan
-    if before is not None:
-        with np.errstate(all="ignore"):
-            orders = np.log(np.divide([l2, nodal], [before.l2, before.nodal])) / np.log(
-                step / before.step
-            )
-        l2_eoc, nodal_eoc = np.where(np.isfinite(orders), orders, np.nan).tolist()
+    if before is not None and before.step != step:
+        noise, refinement = 1e-14 * abs(solution.y).max(), math.log(step / before.step)
+        l2_noise = noise * math.sqrt(abs(solution.t[-1] - solution.t[0]))
+        if min(l2, before.l2) > l2_noise:
+            l2_eoc = math.log(l2 / before.l2) / refinement
+        if min(nodal, before.nodal) > noise:
+            nodal_eoc = math.log(nodal / before.nodal) / refinement
     return Row(solution.degree, solution.stats["elements"], step, l2, l2_eoc, nodal, nodal_eoc)
 
 

@@ -25,31 +25,35 @@ typedef struct {
 typedef struct {
   const double *z, *p;  // the left end, and the parameters
   double step;
-  double *w;            // (n, degree) Legendre coefficients of the slope: a guess, then the result
-  double *g;            // (points, m) a numerical frame at the Gauss points, likewise
-  int afresh;           // whether to trust nothing that was kept from earlier elements
-  void *memory;         // the engine's own
+  double *w;     // (n, degree) Legendre coefficients of the slope: a guess, then the result
+  double *g;     // (points, m) a numerical frame at the Gauss points, likewise
+  int afresh;    // whether to trust nothing that was kept from earlier elements
+  int hasty;     // whether to give up early, since a better guess or a shorter step follows
+  void *memory;  // the engine's own
   long iterations, jacobians;  // running totals
 } Element;
 
 typedef enum {
   OK,
-  NOT_FINITE,       // the form gave NaN or infinity
-  SINGULAR,         // the Jacobian is singular
+  NOT_FINITE,  // the form gave NaN or infinity
+  SINGULAR,    // the Jacobian is singular
   NO_CONVERGENCE,
-  NO_SLOPE,         // the form cannot be solved for the slopes at a node
+  NO_SLOPE,  // the form cannot be solved for the slopes at a node
   OUTSIDE_FRAME,
-  OUTSIDE_CHART,    // the moved element cannot be moved back
-  INCONSISTENT,     // the invariantised form disagrees with the equation
+  OUTSIDE_CHART,  // the moved element cannot be moved back
+  INCONSISTENT,   // the invariantised form disagrees with the equation
   STEP_UNDERFLOW,
-  ABORTED           // the engine raised an exception
+  ABORTED  // the engine raised an exception
 } Status;
 
 typedef Status Engine(Element *element);
 
 // The state of Newton's iteration on an element: zeros at first. See _engines/convergence.h.
-typedef struct { double norm, loose_norm, rate; } Progress;
-typedef enum { GO_ON, CONVERGED } Verdict;
+typedef struct {
+  double norm, loose_norm, rate;
+  int iterations;
+} Progress;
+typedef enum { GO_ON, CONVERGED, HOPELESS } Verdict;
 Verdict judge_update(Progress *progress, int n, int degree, const Element *element,
                      const double *update);
 
@@ -59,12 +63,12 @@ typedef struct {
   int degree, points;
   const double *gauss_values;  // (points, 1 + degree): s, then the basis of U at s
   const double *p, *identity;
-  const double *normalised;    // for each entry of U, whether the cross-section fixes it
+  const double *normalised;  // for each entry of U, whether the cross-section fixes it
   int equivariant, projectable, constant_guess;
-  int audit_interval;          // elements between checks of `form` against `equation`
+  int audit_interval;                 // elements between checks of `form` against `equation`
   double rtol, first_step, max_step;  // rtol is 0 on a given mesh, and first_step if not given
-  const double *atol;          // NULL to follow the sizes of the entries
-  double peak;                 // the largest value of the first basis function beyond `degree`
+  const double *atol;                 // NULL to follow the sizes of the entries
+  double peak;  // the largest value of the first basis function beyond `degree`
 } Settings;
 
 typedef struct {

@@ -60,6 +60,11 @@ class Program:
         """The kinds of operation that occur."""
         return frozenset(operation.name for operation in self.operations)
 
+    @property
+    def groups(self) -> set[int]:
+        """The groups of inputs that are read."""
+        return {data[0] for name, _, data in self.operations if name == "input"}
+
     def run(self, backend: Backend, inputs: Sequence[Any]) -> list[Any]:
         """The outputs, with each operation's `data` and arguments handed to `backend[name]`."""
         values: list[Any] = []

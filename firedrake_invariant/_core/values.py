@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from fractions import Fraction
 from typing import Any
@@ -34,6 +35,8 @@ def real_array(value: Any, name: str) -> Array:
 
 def real_number(value: Any, name: str) -> float:
     """A finite float."""
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     array = real_array(value, name)
     if array.ndim:
         raise InputError(f"{name} must be one number, but it is {value!r}.")

@@ -22,15 +22,18 @@ static inline Verdict judge(Progress *progress, int n, int degree, const Element
   }
   const double rate = progress->norm > 0 ? norm / progress->norm : 1;
   progress->norm = norm, progress->rate = rate;
+  if (++progress->iterations >= 4 && element->hasty && norm > 0.1 && rate > 0.3 &&
+      progress->loose_norm > 1e-3)
+    return HOPELESS;
   // The error that is left has one sign over many elements, so it must lie well below round-off.
   if (norm <= DBL_EPSILON || (norm < 1e-7 && rate * norm <= DBL_EPSILON / 8)) return CONVERGED;
   // Cancellation in the form can keep the updates above that. So can an entry that is all
   // round-off, which is why such an entry may borrow the size of the largest.
-  for (int i = 0; i < n; i++) loose_norm = larger(loose_norm, change[i] / (size[i] + 1e-4 * largest));
+  for (int i = 0; i < n; i++)
+    loose_norm = larger(loose_norm, change[i] / (size[i] + 1e-4 * largest));
   const int stalled = loose_norm <= 1e-10 && loose_norm > 0.5 * progress->loose_norm;
-  const int first = progress->loose_norm == 0;
   progress->loose_norm = loose_norm;
-  return stalled && exact_jacobian && !first ? CONVERGED : GO_ON;
+  return stalled && exact_jacobian && progress->iterations > 1 ? CONVERGED : GO_ON;
 }
 
 #ifdef EXPORT_JUDGE

@@ -5,29 +5,31 @@
 //   POINTS, LANES  the Gauss points, and their number padded to whole vectors
 //   S, VALUE, SLOPE, TEST, WEIGHT   the points, and the bases at them (legendre.py)
 //   residuals, derivatives          the form at all points, and its ENTRIES non-zero derivatives
-//   ROW, COLUMN                     which residual each is of, and by which of (U, v, g)
+//   ROW, COLUMN, CONSTANT           for each: of which residual, by which of (U, v, g), and
+//                                   whether it is the same at all points
 //   node_times, NODE_S, NODE_VALUE  if LIFTED, the test functions' nodes and their moved times
 //   normalisation                   if M, with its Jacobian in (g, U)
+#include <stdlib.h>
+#include <string.h>
+
 #include "_core/newton.h"
 #include "_engines/convergence.h"
 
 enum { SIZE = N * DEGREE, MOST_ITERATIONS = 30, REUSE_ITERATIONS = 3 };
 #define REFRESH_RATE 0.03
+#include "_engines/element_lu.h"
 
 typedef struct {
   Lanes z[1 + N], v[N], g[M + 1];
   Lanes residual[N], derivative[ENTRIES + 1];
-  Lanes test[DEGREE];       // lifted test functions, times the weights
+  Lanes test[DEGREE];          // lifted test functions, times the weights
   Lanes frame_rate[M + 1][N];  // ∂g/∂U
-  double factors[SIZE * SIZE];
-  int pivots[SIZE];
-  int uses_left;            // elements for which the factors may still serve
-  double step;              // the step for which they were made
+  Factors factors;
+  int uses_left;  // elements for which the factors may still serve
+  double step;    // the step for which they were made
 } Memory;
 
 long element_memory(void) { return sizeof(Memory); }
-
-typedef double Vector __attribute__((vector_size(32), aligned(8), may_alias));
 
 static inline double integral(const double *a, const double *b) {
   Vector sum = *(const Vector *)a * *(const Vector *)b;
@@ -94,14 +96,16 @@ static void lift_test_functions(const Element *e, Memory *restrict m) {
 #define TEST m->test
 #endif
 
-// Adds ∫ scale · coefficient · test[j] · trial[k] to the block of one residual and one field.
+// Adds ∫ scale · coefficient · test[j] · trial[k] to the block of one residual and one field,
+// for j and k at most `band` apart.
 static void add_block(Memory *m, int row, int column, double scale, const double *coefficient,
-                      const Lanes *trial) {
+                      const Lanes *trial, int band) {
   for (int j = 0; j < DEGREE; j++) {
     Lanes tested;
     for (int q = 0; q < LANES; q++) tested[q] = scale * coefficient[q] * TEST[j][q];
     for (int k = 0; k < DEGREE; k++)
-      m->factors[(column * DEGREE + k) * SIZE + row * DEGREE + j] += integral(tested, trial[k]);
+      if (abs(j - k) <= band)
+        m->factors.upper[column * DEGREE + k][row * DEGREE + j] += integral(tested, trial[k]);
   }
 }
 
@@ -109,25 +113,29 @@ static void add_block(Memory *m, int row, int column, double scale, const double
 static int factor_jacobian(Element *e, Memory *m) {
   e->jacobians++;
   derivatives(m->z, m->v, m->g, e->p, m->derivative);
-  for (int k = 0; k < SIZE * SIZE; k++) m->factors[k] = 0;
+  memset(m->factors.upper, 0, sizeof m->factors.upper);
   for (int entry = 0; entry < ENTRIES; entry++) {
     double *derivative = m->derivative[entry];
     const int row = ROW[entry], column = COLUMN[entry];
     // A 0/0 such as that of √(u² + v²) at the origin may slow Newton, but must not stop it.
-    for (int q = 0; q < LANES; q++) derivative[q] = derivative[q] - derivative[q] == 0 ? derivative[q] : 0;
+    for (int q = 0; q < LANES; q++)
+      derivative[q] = derivative[q] - derivative[q] == 0 ? derivative[q] : 0;
+    // With a constant coefficient, the orthogonality of the bases leaves three diagonals or one.
+    const int banded = CONSTANT[entry] && !LIFTED;
     if (column < N)
-      add_block(m, row, column, e->step, derivative, VALUE);
+      add_block(m, row, column, e->step, derivative, VALUE, banded ? 1 : DEGREE);
     else if (column < 2 * N)
-      add_block(m, row, column - N, 1, derivative, SLOPE);
+      add_block(m, row, column - N, 1, derivative, SLOPE, banded ? 0 : DEGREE);
     else
       for (int i = 0; i < N; i++) {
         Lanes chained;
-        for (int q = 0; q < LANES; q++) chained[q] = derivative[q] * m->frame_rate[column - 2 * N][i][q];
-        add_block(m, row, i, e->step, chained, VALUE);
+        for (int q = 0; q < LANES; q++)
+          chained[q] = derivative[q] * m->frame_rate[column - 2 * N][i][q];
+        add_block(m, row, i, e->step, chained, VALUE, DEGREE);
       }
   }
   m->step = e->step;
-  return lu_factor(SIZE, m->factors, m->pivots);
+  return factor(&m->factors);
 }
 
 // Factors are kept, across elements too, for as long as they make the iteration contract fast.
@@ -138,7 +146,7 @@ Status solve_element(Element *e) {
   int uses_left = m->uses_left - 1;
   m->uses_left = 0;
   for (int iteration = 1; iteration <= MOST_ITERATIONS; iteration++) {
-    double update[SIZE];
+    double integrals[PADDED] = {0}, update[SIZE];
     e->iterations++;
     interpolate(e, m);
 #if M
@@ -149,17 +157,20 @@ Status solve_element(Element *e) {
 #endif
     residuals(m->z, m->v, m->g, e->p, m->residual);
     for (int i = 0; i < N; i++)
-      for (int j = 0; j < DEGREE; j++) update[i * DEGREE + j] = integral(m->residual[i], TEST[j]);
-    if (!all_finite(SIZE, update)) return NOT_FINITE;
+      for (int j = 0; j < DEGREE; j++)
+        integrals[i * DEGREE + j] = integral(m->residual[i], TEST[j]);
+    if (!all_finite(SIZE, integrals)) return NOT_FINITE;
     if (refresh) {
       if (!factor_jacobian(e, m)) return SINGULAR;
       own = 1, uses_left = 32;
     }
-    lu_solve(SIZE, m->factors, m->pivots, update);
+    solve_with(&m->factors, integrals, update);
     if (!all_finite(SIZE, update)) return NOT_FINITE;
     for (int k = 0; k < SIZE; k++) e->w[k] -= update[k];
     const int exact = refresh || (own && progress.loose_norm <= 1e-10);
-    if (judge(&progress, N, DEGREE, e, update, exact) == CONVERGED) {
+    const Verdict verdict = judge(&progress, N, DEGREE, e, update, exact);
+    if (verdict == HOPELESS) break;
+    if (verdict == CONVERGED) {
       m->uses_left = iteration > REUSE_ITERATIONS && !own ? 0 : uses_left;
       return OK;
     }

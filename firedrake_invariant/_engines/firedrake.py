@@ -143,4 +143,6 @@ class FiredrakeEngine:
             self._m and (abs(update[frame]) > 1e-7 * (1 + abs(solution[frame]))).any()
         ):
             return int(reasons.CONVERGED_SNORM_RELATIVE)
+        if verdict == self._c.HOPELESS:
+            return int(reasons.DIVERGED_DTOL)
         return int(reasons.ITERATING if iteration < snes.max_it else reasons.DIVERGED_MAX_IT)

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from .._core import legendre
 from .._core.c_source import Source
@@ -41,7 +42,7 @@ def element_source(form: PointwiseForm, degree: int, points: int) -> str:
     """The C file for this form. `element.h` lists what it must define."""
     n, jet = form.size, form.jet
     variables = jet.z[1:] + jet.v + form.g
-    everything = form.program(form.residuals, variables)
+    everything = form.program(_in_diagonal_order(form), variables)
     entries = [k for k in range(n * len(variables)) if not everything.is_zero(n + k)]
     kernels = {
         "residuals": everything.select(range(n)),
@@ -66,6 +67,8 @@ def element_source(form: PointwiseForm, degree: int, points: int) -> str:
         source.table("double", name, table)
     for name, places in zip(("ROW", "COLUMN"), np.divmod([*entries, 0], len(variables))):
         source.table("int", name, places)
+    constant = [not everything.select([n + k]).groups & {0, 1, 2} for k in entries]
+    source.table("int", "CONSTANT", np.array([*constant, 0], dtype=int))
     for name, kernel in kernels.items():
         body = source.statements(
             kernel, ["z[{}][q]", "v[{}][q]", "g[{}][q]", "p[{}]"], "out[{}][q]"
@@ -81,6 +84,18 @@ def element_source(form: PointwiseForm, degree: int, points: int) -> str:
         )
     source.add('#include "_engines/element.h"')
     return str(source)
+
+
+def _in_diagonal_order(form: PointwiseForm) -> list[sp.Expr]:
+    """The residuals, each where it can be in the place of a field whose slope it holds."""
+    waiting = sorted(form.residuals, key=lambda r: len(r.free_symbols & set(form.jet.v)))
+    placed = {}
+    for residual in list(waiting):
+        slope = next((v for v in form.jet.v if v not in placed and residual.has(v)), None)
+        if slope is not None:
+            placed[slope] = residual
+            waiting.remove(residual)
+    return [placed[v] if v in placed else waiting.pop() for v in form.jet.v]
 
 
 def _calls_library(program: Program) -> bool:

@@ -72,7 +72,7 @@ class WeakForm(Immutable):
         residuals = self._pointwise.residuals
         if self._lifted_by:
             residuals = attempt(SECONDS, lambda: tuple(map(sp.factor, residuals)), residuals)
-        return tuple(self.ode._outward(residual).xreplace(names) for residual in residuals)
+        return tuple(self.ode._outward(_sign_inside(r)).xreplace(names) for r in residuals)
 
     def lift(self, group: GroupAction) -> WeakForm:
         """The form transformed by a general element of the group."""
@@ -173,3 +173,12 @@ class WeakForm(Immutable):
             rf"\int_{{I_n}} \left({latex(r)}\right) {test} \, d{latex(self.ode.t)} &= 0"
             for r in self.residuals
         )
+
+
+def _sign_inside(expr: sp.Expr) -> sp.Expr:
+    """(b − a)/c for −(a − b)/c, which is how sympy factors it."""
+    number, factors = expr.as_coeff_mul()
+    k = next((k for k, factor in enumerate(factors) if factor.is_Add), None)
+    if k is None or number > 0:
+        return expr
+    return sp.Mul(-number, *factors[:k], -factors[k], *factors[k + 1 :])

@@ -15,7 +15,8 @@ static void tolerances(Run *run, double *tolerance) {
   double size[n], largest = 0;
   for (int i = 0; i < n; i++) {
     size[i] = larger(fabs(run->left[1 + i]), fabs(run->right[1 + i]));
-    if (degree > 1) size[i] = larger(size[i], fabs(run->element.step * run->element.w[i * degree + 1]) / 4);
+    if (degree > 1)
+      size[i] = larger(size[i], fabs(run->element.step * run->element.w[i * degree + 1]) / 4);
     largest = larger(largest, size[i]);
   }
   for (int i = 0; i < n; i++) {
@@ -25,7 +26,8 @@ static void tolerances(Run *run, double *tolerance) {
     else if (run->yardstick[i] == 0)
       run->yardstick[i] = 1e-3 * size[i];
     const double yardstick = settings->atol && !normalised ? 0 : run->yardstick[i];
-    tolerance[i] = settings->rtol * larger(size[i], yardstick) + (settings->atol ? settings->atol[i] : 0);
+    tolerance[i] =
+        settings->rtol * larger(size[i], yardstick) + (settings->atol ? settings->atol[i] : 0);
     // An entry that starts from nothing may be all round-off, of the size of the others'.
     if (run->started_small[i] || normalised) tolerance[i] += 100 * DBL_EPSILON * largest;
     tolerance[i] += DBL_MIN / DBL_EPSILON;
@@ -69,11 +71,12 @@ static double error_estimate(Run *run) {
 // The factor by which to change a step that had this error.
 static double step_factor(const Run *run, double error, int after_rejection) {
   const double exponent = 1.0 / (run->settings.degree + 1);
-  double factor = pow(0.4 / larger(error, 1e-30), exponent);
+  double factor = 0.8 * pow(larger(error, 1e-30), -exponent);
   // If the error grew faster than the step explains, expect that to go on (Gustafsson).
   if (error <= 1 && error > 1e-3 && run->last_error > 0)
-    factor *= smaller(1, fabs(run->element.step / run->last_step) * pow(larger(run->last_error, 1e-2) / error, exponent));
-  return larger(0.2, smaller(factor, after_rejection ? 1 : 4));
+    factor *= smaller(1, fabs(run->element.step / run->last_step) *
+                             pow(larger(run->last_error, 1e-2) / error, exponent));
+  return larger(0.2, smaller(factor, after_rejection ? 1 : run->report.last_failure ? 2 : 4));
 }
 
 // A short step on the time scale of the data. That of a moved element must not depend on the span.

@@ -15,7 +15,8 @@ static double time_rate(const Run *run, const double *jacobian, const double *mo
 }
 
 // Sets `moved` to g·z on the cross-section, and says whether g really takes z there.
-static int move_to_section(const Run *run, const double *z, const double *g, double *moved, double *image) {
+static int move_to_section(const Run *run, const double *z, const double *g, double *moved,
+                           double *image) {
   run->model.act(z, 0, g, run->settings.p, image);
   run->model.snap(z, 0, g, run->settings.p, moved);
   for (int i = 0; i <= run->model.n; i++)
@@ -28,8 +29,10 @@ static Status move_left_end(Run *run) {
   double image[size * (1 + size)];
   if (!move_to_section(run, run->z, run->g, run->left, image)) return OUTSIDE_FRAME;
   copy(run->model.m, run->settings.identity, run->left_g);
-  if (is_numerical(run) && !(run->orientation = locate_frame(run, run->left, run->left_g))) return OUTSIDE_FRAME;
-  if (!run->settings.projectable && !solve_slope(run, run->model.form, run->left, run->left_g, run->slope))
+  if (is_numerical(run) && !(run->orientation = locate_frame(run, run->left, run->left_g)))
+    return OUTSIDE_FRAME;
+  if (!run->settings.projectable &&
+      !solve_slope(run, run->model.form, run->left, run->left_g, run->slope))
     return NO_SLOPE;
   run->time_rate = time_rate(run, image + size, run->slope);
   return isfinite(run->time_rate) && run->time_rate != 0 ? OK : OUTSIDE_FRAME;
@@ -53,10 +56,12 @@ static Status move_element_back(Run *run, double *rate_at_end) {
   copy(size, run->z, run->next_z);
   if (!run->settings.projectable) {
     point_at(run, run->settings.gauss_values + points / 2 * (1 + run->settings.degree), moved);
-    if (!move_back(run, moved, run->next_z) || (run->next_z[0] - t) * direction < 0) return OUTSIDE_CHART;
+    if (!move_back(run, moved, run->next_z) || (run->next_z[0] - t) * direction < 0)
+      return OUTSIDE_CHART;
     t = run->next_z[0];
   }
-  if (!move_back(run, run->right, run->next_z) || (run->next_z[0] - t) * direction < 0) return OUTSIDE_CHART;
+  if (!move_back(run, run->right, run->next_z) || (run->next_z[0] - t) * direction < 0)
+    return OUTSIDE_CHART;
   run->model.act(run->next_z, 0, run->g, run->settings.p, image);
   end_slope(run, run->element.w, 1, slope);
   *rate_at_end = time_rate(run, image + size, slope);

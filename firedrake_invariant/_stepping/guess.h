@@ -21,8 +21,10 @@ static void guess_continued(Run *run) {
       const double *one = shift + (k - 1) * degree, *two = shift + (k > 1 ? k - 2 : 0) * degree;
       const double *rise = run->rise, grow = 1 / rise[k - 1];
       for (int j = 0; j <= k; j++) {
-        const double times_x = (j ? one[j - 1] * rise[j - 1] : 0) + (j + 1 < k ? one[j + 1] * (1 - rise[j + 1]) : 0);
-        shift[k * degree + j] = grow * ((1 + ratio) * one[j] + ratio * times_x) - (grow - 1) * two[j];
+        const double times_x =
+            (j ? one[j - 1] * rise[j - 1] : 0) + (j + 1 < k ? one[j + 1] * (1 - rise[j + 1]) : 0);
+        shift[k * degree + j] =
+            grow * ((1 + ratio) * one[j] + ratio * times_x) - (grow - 1) * two[j];
       }
     }
     run->shift_ratio = ratio;
@@ -63,7 +65,8 @@ static Status call_engine(Run *run, int afresh) {
   double followed[count];
   if (!frames_along(run, followed)) return OUTSIDE_FRAME;
   for (int k = 0; k < count; k++)
-    if (fabs(followed[k] - run->element.g[k]) > 1e-5 * (1 + fabs(followed[k]))) return OUTSIDE_FRAME;
+    if (fabs(followed[k] - run->element.g[k]) > 1e-5 * (1 + fabs(followed[k])))
+      return OUTSIDE_FRAME;
   return OK;
 }
 
@@ -105,13 +108,16 @@ static Status solve_from_guesses(Run *run, double step, int insist) {
     // On an even mesh the guess misses by nearly as much as it did last time.
     if (fabs(step / run->last_step - 1) < 1e-3)
       for (int k = 0; k < size; k++) element->w[k] += run->surprise[k];
+    element->hasty = 1;
     status = call_engine(run, 0);
     if (status == OK || status == ABORTED) return status;
   }
   double slope[run->model.n];
   copy(run->model.n, run->slope, slope);
-  if (solve_slope(run, run->model.form, run->left, run->left_g, slope)) copy(run->model.n, slope, run->slope);
+  if (solve_slope(run, run->model.form, run->left, run->left_g, slope))
+    copy(run->model.n, slope, run->slope);
   guess_straight(run, run->slope);
+  element->hasty = !insist;
   status = call_engine(run, 1);
   if (insist && status != OK && status != ABORTED) status = solve_by_continuation(run, step);
   copy(size, element->w, run->forecast);

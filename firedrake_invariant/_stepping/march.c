@@ -21,7 +21,8 @@ static Status open_element(Run *run) {
 
 static void set_right_end(Run *run, double step, const double *mean_slope, int stride) {
   run->right[0] = run->left[0] + step;
-  for (int i = 0; i < run->model.n; i++) run->right[1 + i] = run->left[1 + i] + step * mean_slope[i * stride];
+  for (int i = 0; i < run->model.n; i++)
+    run->right[1 + i] = run->left[1 + i] + step * mean_slope[i * stride];
 }
 
 // Whether `right` lies in the frame's domain. A numerical frame is followed there from `from`.
@@ -45,7 +46,8 @@ static Status try_step(Run *run, double step, double *rate_at_end) {
   }
   set_right_end(run, step, run->element.w, run->settings.degree);
   if (!all_finite(1 + n, run->right)) return NOT_FINITE;
-  if (!right_end_has_frame(run, run->element.g + (run->settings.points - 1) * m)) return OUTSIDE_FRAME;
+  if (!right_end_has_frame(run, run->element.g + (run->settings.points - 1) * m))
+    return OUTSIDE_FRAME;
   if (run->settings.equivariant) return move_element_back(run, rate_at_end);
   copy(1 + n, run->right, run->next_z), copy(m, run->right_g, run->next_g);
   return OK;
@@ -72,9 +74,11 @@ static Status try_to_reach(Run *run, double t) {
       step = (step + good_step) / 2;
       continue;
     }
-    const int stalled = fabs(miss) > 0.5 * fabs(good_miss) && fabs(miss) < 1e-10 * fabs(length) + 100 * noise;
+    const int stalled =
+        fabs(miss) > 0.5 * fabs(good_miss) && fabs(miss) < 1e-10 * fabs(length) + 100 * noise;
     if (fabs(miss) <= 2 * noise || stalled) return run->next_z[0] = t, OK;
-    if (good_step != 0 && fabs(miss - good_miss) > 1e4 * noise) rate = (step - good_step) / (miss - good_miss);
+    if (good_step != 0 && fabs(miss - good_miss) > 1e4 * noise)
+      rate = (step - good_step) / (miss - good_miss);
     good_step = step, good_miss = miss;
     step -= rate * miss;
   }
@@ -89,7 +93,8 @@ static Status accept(Run *run, int is_last, double **rows) {
     if (!locate_frame(run, run->next_z, run->next_g)) return OUTSIDE_FRAME;
   }
   const int audit = is_last || run->report.elements % run->settings.audit_interval == 0;
-  if (run->model.equation && audit && !is_consistent(run, run->next_z, run->next_g)) return INCONSISTENT;
+  if (run->model.equation && audit && !is_consistent(run, run->next_z, run->next_g))
+    return INCONSISTENT;
 
   double *row = *rows;
   copy(1 + n, run->next_z, row), row += 1 + n;
@@ -147,7 +152,10 @@ static Status try_proposal(Run *run, double limit) {
   const double step = copysign(run->step, left * run->time_rate);
   if (!run->settings.equivariant) {
     if (fabs(step) * 1.001 >= fabs(left)) return try_to_reach(run, limit);
-    return try_to_reach(run, run->z[0] + (2 * fabs(step) > fabs(left) && run->settings.max_step > fabs(left) ? left / 2 : step));
+    return try_to_reach(
+        run,
+        run->z[0] +
+            (2 * fabs(step) > fabs(left) && run->settings.max_step > fabs(left) ? left / 2 : step));
   }
   if (run->settings.projectable && fabs(step) * 1.001 >= fabs(moved_length(run, limit)))
     return try_to_reach(run, limit);
@@ -157,7 +165,8 @@ static Status try_proposal(Run *run, double limit) {
   const double t = run->next_z[0];
   if ((limit - t) / left < 1e-6) return try_to_reach(run, limit);
   // Far from t = 0, rounding the node's time is an error of its own. Then end on the rounded time.
-  if (DBL_EPSILON * fabs(t) > 0.1 * run->settings.rtol * fabs(t - run->z[0])) return try_to_reach(run, t);
+  if (DBL_EPSILON * fabs(t) > 0.1 * run->settings.rtol * fabs(t - run->z[0]))
+    return try_to_reach(run, t);
   return OK;
 }
 
@@ -167,7 +176,8 @@ static Status try_adaptively(Run *run, double end) {
   const double limit = fabs(left) <= longest + least_step(end) ? end : t + copysign(longest, left);
   if (run->step == 0) {
     const double given = run->settings.first_step * fabs(run->time_rate);
-    run->step = given ? given : larger(first_step(run, left), 100 * least_step(t) * fabs(run->time_rate));
+    run->step =
+        given ? given : larger(first_step(run, left), 100 * least_step(t) * fabs(run->time_rate));
   }
   for (int rejections = 0;; rejections++, run->report.rejected++) {
     const double least = larger(least_step(t) * fabs(run->time_rate), least_step(run->left[0]));
@@ -205,7 +215,8 @@ static Status start(Run *run) {
   double image[size * (1 + size)];
   if (run->model.m) {
     run->orientation = locate_frame(run, run->z, run->g);
-    if (!run->orientation || !move_to_section(run, run->z, run->g, run->left, image)) return OUTSIDE_FRAME;
+    if (!run->orientation || !move_to_section(run, run->z, run->g, run->left, image))
+      return OUTSIDE_FRAME;
   }
   if (run->model.equation && !is_consistent(run, run->z, run->g)) return INCONSISTENT;
   if (run->model.equation) copy(n, run->equation_slope, run->slope);
@@ -223,7 +234,8 @@ static Status start(Run *run) {
   double largest = 0;
   for (int i = 0; i < n; i++) largest = larger(largest, fabs(run->left[1 + i]));
   for (int i = 0; i < n; i++)
-    run->started_small[i] = fabs(run->left[1 + i]) <= (run->settings.equivariant ? 1e-13 * largest : 0);
+    run->started_small[i] =
+        fabs(run->left[1 + i]) <= (run->settings.equivariant ? 1e-13 * largest : 0);
   double slope[n];
   copy(n, run->slope, slope);
   if (!solve_slope(run, run->model.form, run->left, run->left_g, slope)) return NO_SLOPE;
@@ -243,14 +255,31 @@ Report *run_start(Run *run, const double *z, const double *v, const double *g) {
 
 Run *run_new(const Settings *settings) {
   const int n = settings->model->n, m = settings->model->m, degree = settings->degree;
-  const struct { size_t member; int length; } arrays[] = {
+  const struct {
+    size_t member;
+    int length;
+  } arrays[] = {
 #define ARRAY(name, length) {offsetof(Run, name), length}
-      ARRAY(z, 1 + n), ARRAY(next_z, 1 + n), ARRAY(left, 1 + n), ARRAY(right, 1 + n),
-      ARRAY(g, m), ARRAY(next_g, m), ARRAY(left_g, m), ARRAY(right_g, m),
-      ARRAY(slope, n), ARRAY(equation_slope, n), ARRAY(yardstick, n), ARRAY(started_small, n),
-      ARRAY(last_w, n * degree), ARRAY(forecast, n * degree), ARRAY(surprise, n * degree),
-      ARRAY(shift, degree * degree), ARRAY(rise, degree), ARRAY(guards, settings->model->guard_count),
-      ARRAY(element.w, n * degree), ARRAY(element.g, settings->points * m),
+      ARRAY(z, 1 + n),
+      ARRAY(next_z, 1 + n),
+      ARRAY(left, 1 + n),
+      ARRAY(right, 1 + n),
+      ARRAY(g, m),
+      ARRAY(next_g, m),
+      ARRAY(left_g, m),
+      ARRAY(right_g, m),
+      ARRAY(slope, n),
+      ARRAY(equation_slope, n),
+      ARRAY(yardstick, n),
+      ARRAY(started_small, n),
+      ARRAY(last_w, n * degree),
+      ARRAY(forecast, n * degree),
+      ARRAY(surprise, n * degree),
+      ARRAY(shift, degree * degree),
+      ARRAY(rise, degree),
+      ARRAY(guards, settings->model->guard_count),
+      ARRAY(element.w, n * degree),
+      ARRAY(element.g, settings->points * m),
   };
   const int count = sizeof arrays / sizeof *arrays;
   size_t total = 0;
@@ -258,7 +287,8 @@ Run *run_new(const Settings *settings) {
   Run *run = calloc(1, sizeof(Run) + total * sizeof(double));
   if (!run) return 0;
   double *unused = run->storage;
-  for (int k = 0; k < count; unused += arrays[k++].length) *(double **)((char *)run + arrays[k].member) = unused;
+  for (int k = 0; k < count; unused += arrays[k++].length)
+    *(double **)((char *)run + arrays[k].member) = unused;
   for (int j = 0; j < degree; j++) run->rise[j] = (j + 1.0) / (2 * j + 1);
   run->settings = *settings, run->model = *settings->model, run->time_rate = 1;
   run->element.z = run->left, run->element.p = settings->p;

@@ -75,4 +75,4 @@ def compiled_model(form: WeakForm, equivariant: bool) -> Model:
 
 def _is_linear_in_slopes(linearised: Program, n: int) -> bool:
     in_slopes = linearised.select([n + 2 * n * i + n + j for i in range(n) for j in range(n)])
-    return not any(name == "input" and data[0] == 1 for name, _, data in in_slopes.operations)
+    return 1 not in in_slopes.groups

@@ -78,9 +78,7 @@ def checked_method(
     guess: Any = "continued",
 ) -> Method:
     if degree is None:
-        degree = (
-            3 if tolerances is None else min(default_degree(tolerances.rtol), MOST_UNKNOWNS // size)
-        )
+        degree = 3 if tolerances is None else default_degree(tolerances.rtol, size)
     degree = whole_number(degree, "degree", 1, MOST_DEGREE)
     if size * degree > MOST_UNKNOWNS:
         raise InputError(
@@ -110,9 +108,9 @@ def checked_method(
     return Method(degree, quadrature, bool(equivariant), engine, solver_parameters, guess)
 
 
-def default_degree(rtol: float) -> int:
-    """About the cheapest degree for this tolerance."""
-    return max(3, min(9, round(2 - 0.5 * math.log10(rtol))))
+def default_degree(rtol: float, size: int) -> int:
+    """About the cheapest degree for this tolerance. Large systems pay its cube, and get less."""
+    return max(3, min(round(2 - 0.75 * math.log10(rtol)), 9, max(4, 128 // size)))
 
 
 def refuse_unknown(keywords: Iterable[str], known: Iterable[str]) -> None:

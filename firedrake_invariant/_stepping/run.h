@@ -17,10 +17,10 @@ struct Run {
   double *z, *g, *next_z, *next_g;
   // The ends of the element as the engine sees it: in the frame's coordinates if equivariant.
   double *left, *left_g, *right, *right_g;
-  double *slope;      // at `left`, roughly
-  double *guards;     // their values at `left`
-  double time_rate;   // Dt̂ at `left`, if equivariant
-  int orientation;    // the sign of the determinant of a numerical frame's equations
+  double *slope;     // at `left`, roughly
+  double *guards;    // their values at `left`
+  double time_rate;  // Dt̂ at `left`, if equivariant
+  int orientation;   // the sign of the determinant of a numerical frame's equations
 
   double *last_w, *forecast, *surprise;  // the last element, and how its first guess missed
   double last_step;                      // 0 before the first element
@@ -54,7 +54,8 @@ static void end_slope(const Run *run, const double *w, int side, double *v) {
 }
 
 // Moves v to the slope at which `residuals` vanish at z.
-static int solve_slope(const Run *run, Function *residuals, const double *z, const double *g, double *v) {
+static int solve_slope(const Run *run, Function *residuals, const double *z, const double *g,
+                       double *v) {
   const int n = run->model.n;
   const System system = {residuals, z, v, g, run->settings.p, 0, n, 2 * n, n, 0};
   return newton(&system, v);
@@ -63,7 +64,8 @@ static int solve_slope(const Run *run, Function *residuals, const double *z, con
 // Sets g to the frame at z. A numerical frame is followed from the g that is given.
 static int locate_frame(const Run *run, const double *z, double *g) {
   const Model *model = &run->model;
-  if (!model->frame) return follow_frame(model->normalisation, model->m, model->m, z, run->settings.p, g);
+  if (!model->frame)
+    return follow_frame(model->normalisation, model->m, model->m, z, run->settings.p, g);
   model->frame(z, 0, 0, run->settings.p, g);
   return all_finite(model->m, g);
 }

@@ -1,0 +1,16 @@
+"""Runs the benchmarks, each in a process of its own. Usage: python run.py [NAME ...]
+
+They print the tables of docs/performance.md and docs/schemes.md, and write pictures to output/.
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+NAMES = ["engines", "peers", "first_call", "ensemble", "scaling", "schemes"]
+
+for name in sys.argv[1:] or NAMES:
+    print(f"\n## {name}\n", flush=True)
+    subprocess.run(
+        [sys.executable, "-W", "ignore", Path(__file__).with_name(f"{name}.py")], check=True
+    )
