@@ -3,7 +3,7 @@
 export PYTHON ?= python3
 RUN := scripts/run-in-environment.sh
 
-.PHONY: demo test test-full lint firedrake paper benchmarks lab
+.PHONY: demo test test-full lint install firedrake paper benchmarks lab
 
 demo: ## The paper's working example: on Firedrake if it is there, else on the native engine
 	@$(RUN) plot python demos/working.py
@@ -18,6 +18,11 @@ lint:
 	@$(RUN) --firedrake test python -m ruff check .
 	@$(RUN) --firedrake test python -m ruff format --check .
 	@$(RUN) --firedrake test python -m mypy
+
+install: ## Only installs what the demos, the notebooks and the tests need
+	@$(RUN) plot true
+	@$(RUN) notebook true
+	@$(RUN) test true
 
 firedrake: ## Only builds Firedrake, and says how to use it
 	@$(RUN) --firedrake plot python -c "import sys; print('Run: source', sys.prefix + '/bin/activate')"

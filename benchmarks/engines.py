@@ -64,8 +64,14 @@ for degree in (1, 3):
     native = min(native, *interleaved([partial(solvers[0], 6400)], rounds=20))
     start, theirs = interleaved([partial(solvers[k], 400) for k in (1, 3)], rounds=3)
     rows.append(
-        [degree, f"{digits(native / 6400 * 1e6)} µs", f"{digits(firedrake / 6.4)} ms"]
-        + [digits(firedrake / native), f"{firedrake / plain:.2f}", digits(theirs / start)]
+        [
+            degree,
+            f"{digits(native / 6400 * 1e6)} µs",
+            f"{digits(firedrake / 6.4)} ms",
+            digits(firedrake / native),
+            f"{firedrake / plain:.2f}",
+            digits(theirs / start),
+        ]
     )
 print_table(
     [

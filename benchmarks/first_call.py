@@ -48,7 +48,8 @@ def in_fresh_process(name, way):
             "FIREDRAKE_TSFC_KERNEL_CACHE_DIR",
         ]
         command = [sys.executable, "-W", "ignore", __file__, name, way]
-        return f"{float(subprocess.check_output(command, env=os.environ | dict.fromkeys(variables, cache))):.2g} s"
+        output = subprocess.check_output(command, env=os.environ | dict.fromkeys(variables, cache))
+        return f"{float(output):.2g} s"
 
 
 if sys.argv[1:]:

@@ -160,7 +160,8 @@ def main(names):
             ratios = ratios[np.isfinite(ratios)]
             mean = np.exp(np.log(ratios).mean())
             print(
-                f"{peer} / standard: geometric mean {mean:.3g} over {len(ratios)}, least {ratios.min():.3g}\n"
+                f"{peer} / standard: geometric mean {mean:.3g} over {len(ratios)}, least "
+                f"{ratios.min():.3g}\n"
             )
 
 

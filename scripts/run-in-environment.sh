@@ -32,7 +32,10 @@ if has firedrake; then
 elif [ -e "$built/.complete" ] || $need_firedrake; then
   mkdir -p "$cache"
   # The lock makes a second clone wait for the first one's build.
-  flock "$built.lock" bash -c '[ -e "$0/.complete" ] || scripts/build-firedrake.sh "$0"' "$built"
+  (
+    flock 9
+    [ -e "$built/.complete" ] || scripts/build-firedrake.sh "$built"
+  ) 9>"$built.lock"
   base=$built/bin/python shared=true
 fi
 
@@ -41,11 +44,11 @@ if [ "$("$base" -c 'import sys; print(sys.prefix)')" != "$PWD/.venv" ] &&
   [ "$(cat .venv/origin 2>/dev/null)" != "$origin" ]; then
   "$base" -m venv --clear .venv
   if $shared; then
-    # Sorted last, so that an installed copy of this package cannot hide the clone.
+    # Named to be read last, so that an installed copy of this package cannot hide the clone.
     site=$(.venv/bin/python -c "import sysconfig; print(sysconfig.get_path('purelib'))")
     "$base" -c "import site
-for folder in site.getsitepackages(): print(f'import site; site.addsitedir({folder!r})')" \
-      >"$site/zz-firedrake.pth"
+for folder in [site.getusersitepackages()] * site.ENABLE_USER_SITE + site.getsitepackages():
+    print(f'import site; site.addsitedir({folder!r})')" >"$site/zz-firedrake.pth"
   fi
   echo "$origin" >.venv/origin
 fi

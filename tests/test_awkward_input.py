@@ -87,8 +87,23 @@ def test_nothing_is_evaluated_outside_the_span(engine, fixed):
 
 
 @pytest.mark.parametrize(
-    "y0", [[2], (2,), np.array([2]), np.float32([2]), 2, 2.0, np.int64(2), sp.Integer(2), [sp.sqrt(2) ** 2], [R(4, 2)], sp.Matrix([2]), 2 + 0j], ids=repr
-)  # fmt: skip
+    "y0",
+    [
+        [2],
+        (2,),
+        np.array([2]),
+        np.float32([2]),
+        2,
+        2.0,
+        np.int64(2),
+        sp.Integer(2),
+        [sp.sqrt(2) ** 2],
+        [R(4, 2)],
+        sp.Matrix([2]),
+        2 + 0j,
+    ],
+    ids=repr,
+)
 def test_initial_data_of_any_type(engine, y0):
     assert decay((0, sp.log(2)), y0, engine=engine).y_end == pytest.approx([1])
 
@@ -186,3 +201,41 @@ def test_any_name_will_do_for_time_and_for_a_group_parameter(name):
     ] == pytest.approx(2**0.5)
     group = fi.GroupAction({y: sp.exp(symbol) * y}, {symbol: 0})
     assert decay((0, 1), symmetry=group, engine="native").y_end == pytest.approx([np.exp(-1)])
+
+
+def test_changing_the_returned_arrays_leaves_the_dense_output_alone():
+    solution = decay((0, 1), engine="native")
+    for array in (solution.t, solution.y, solution.mesh, solution.y_end):
+        array *= 2
+    assert solution(0.5) == pytest.approx([np.exp(-0.5)])
+
+
+@pytest.mark.parametrize("equivariant", [False, True])
+@pytest.mark.parametrize(("start", "tolerance"), [(1e3, 1e-11), (1e9, 1e-5)])
+def test_a_group_whose_formula_holds_large_times(start, tolerance, equivariant):
+    example = fi.examples.working()
+    options = {
+        "symmetry": example.group,
+        "equivariant": equivariant,
+        "step": 0.125,
+        "engine": "native",
+    }
+    solution = fi.solve(example.ode, (start, start + 1), example.y0, **options)
+    assert solution.y_end[0] == pytest.approx(np.exp(-1), rel=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("equation", "start", "end"),
+    [(y1 - sp.sqrt(y - 1000), 1001, 1002.25), (y1 - sp.sqrt(1e-6 - y**2), 0, 1e-3 * np.sin(1))],
+    ids=["far", "narrow"],
+)
+def test_a_symmetry_of_an_equation_with_an_odd_domain(equation, start, end):
+    for symmetry in (fi.GroupAction({t: t + a}, {a: 0}), "auto"):
+        solution = fi.solve(fi.ODE(equation, y), (0, 1), start, symmetry=symmetry, engine="native")
+        assert solution.y_end == pytest.approx([end], rel=1e-8)
+
+
+def test_an_implicit_equation_whose_only_slope_is_zero():
+    assert fi.solve(
+        fi.ODE(sp.exp(y1) + y1 - y, y), (0, 1), 1, engine="native"
+    ).y_end == pytest.approx([1])

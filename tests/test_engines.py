@@ -75,6 +75,18 @@ def test_solver_parameters_reach_petsc():
     assert loose.stats["newton_iterations"] < tight.stats["newton_iterations"]
 
 
+@pytest.mark.parametrize(
+    "given_",
+    [{"snes_linesearch_type": "bt"}, {"snes": {"type": "newtontr"}}, {"ksp_type": "gmres"}],
+    ids=str,
+)
+def test_other_solvers_reach_the_same_answer(given_):
+    solution = fi.solve(
+        WORKING.invariant_form, (0, 2), WORKING.y0, step=0.5, solver_parameters=given_
+    )
+    assert solution.errors(WORKING.exact).nodal < 1e-11
+
+
 def test_an_error_inside_petsc_reaches_the_caller_and_spoils_nothing():
     options = {"step": 0.5, "engine": "firedrake"}
     with pytest.raises(Exception, match="no_such_solver|error code"):
@@ -99,6 +111,10 @@ def test_the_stepper_shows_its_firedrake_objects_and_matches_solve():
     assert isinstance(stepper.problem, firedrake.NonlinearVariationalProblem)
     assert isinstance(stepper.solver, firedrake.NonlinearVariationalSolver)
     early = stepper.solution
+    stepper.solver.solve()  # the solver can be called by itself, too
+    assert stepper.problem.u.dat.data_ro[
+        firedrake.DirichletBC(stepper.problem.u.function_space(), 0, 2).nodes[0]
+    ] == pytest.approx(np.array([1, -1]) * np.expm1(-0.1) / 0.1)
     for _ in range(300):
         state = stepper.advance()
     assert firedrake.assemble(stepper.F, bcs=stepper.problem.bcs).dat.norm < 1e-13

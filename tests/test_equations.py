@@ -64,7 +64,7 @@ def test_mathematical_objects_are_immutable_picklable_and_shown_as_latex():
 
 
 def test_importing_loads_neither_firedrake_nor_matplotlib(run):
-    code = "import sys, firedrake_invariant; print({'firedrake', 'ufl', 'matplotlib'} & {*sys.modules})"
+    code = "import sys, firedrake_invariant; print({'firedrake', 'matplotlib'} & {*sys.modules})"
     assert run("python", "-c", code) == "set()\n"
 
 

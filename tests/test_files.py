@@ -19,17 +19,28 @@ def solutions():
     kinked = fi.ODE(y2 + sp.Piecewise((mu * y, y > 0), (sp.pi * y, True)) + sp.Max(y1, 0), y)
     native = {"engine": "native"}
     return {
-        "standard": lambda: fi.solve(kinked, (0, 4), [1, 0], parameters={mu: 2}, events=[y, y - 9], atol=1e-9, **native),
+        "standard": lambda: fi.solve(
+            kinked, (0, 4), [1, 0], parameters={mu: 2}, events=[y, y - 9], atol=1e-9, **native
+        ),
         "firedrake": lambda: fi.solve(fi.ODE(y2 + y, y), (1, 0), [1, 0], t_eval=[0.5]),
-        "own form": lambda: fi.solve(naive.invariant_form, (0, 1), naive.y0, step=0.1, degree=2, **native),
+        "own form": lambda: fi.solve(
+            naive.invariant_form, (0, 1), naive.y0, step=0.1, degree=2, **native
+        ),
         "closed frame": lambda: chazy.solve(symmetry=chazy.frame(), equivariant=True, step=0.1),
-        "non-projectable": lambda: spiral.solve(symmetry=spiral.frame(), equivariant=True, degree=3),
+        "non-projectable": lambda: spiral.solve(
+            symmetry=spiral.frame(), equivariant=True, degree=3
+        ),
         "no inverse": lambda: pinney.solve(symmetry=pinney.frame(), equivariant=True, step=0.1),
         "numerical flow": lambda: fi.solve(
-            fi.ODE(y1 - t * rate, y), (0, 1), 0.3, step=0.125, equivariant=True,
-            symmetry=fi.GroupAction.from_generators([{y: rate}]), **native,
+            fi.ODE(y1 - t * rate, y),
+            (0, 1),
+            0.3,
+            step=0.125,
+            equivariant=True,
+            symmetry=fi.GroupAction.from_generators([{y: rate}]),
+            **native,
         ),
-    }  # fmt: skip
+    }
 
 
 @pytest.mark.parametrize("kind", solutions())
@@ -59,7 +70,10 @@ def test_a_saved_solution_is_restored_bit_for_bit_and_can_be_continued(kind, tmp
 def test_loading_needs_neither_firedrake_nor_a_compiler(run, tmp_path):
     solution = solutions()["no inverse"]()
     solution.save(tmp_path / "run.npz")
-    code = "import sys; sys.modules['firedrake'] = None; import firedrake_invariant as fi; print(fi.load('run.npz')(1.234).tolist())"
+    code = (
+        "import sys; sys.modules['firedrake'] = None; "
+        "import firedrake_invariant as fi; print(fi.load('run.npz')(1.234).tolist())"
+    )
     assert (
         run("python", "-c", code, PATH="", FIREDRAKE_INVARIANT_CACHE=str(tmp_path))
         == f"{solution(1.234).tolist()}\n"

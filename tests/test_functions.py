@@ -10,15 +10,31 @@ from scipy.integrate import solve_ivp
 import firedrake_invariant as fi
 
 s = sp.Symbol("s")
-NEAR_ZERO = "exp sin cos tan cot sec csc sinc asin acos atan acot sinh cosh tanh coth sech csch asinh atanh acsch erf erfc Abs sign Heaviside"
+NEAR_ZERO = """exp sin cos tan cot sec csc sinc asin acos atan acot sinh cosh tanh coth sech csch
+    asinh atanh acsch erf erfc Abs sign Heaviside"""
 EXPRESSIONS = [
     *(getattr(sp, name)(s) for name in NEAR_ZERO.split()),
-    *(getattr(sp, name)(2 + s) for name in ["log", "sqrt", "cbrt", "acosh", "asec", "acsc", "acoth"]),
-    sp.asech(s**2), sp.atan2(s, s - 1), sp.log(2 + s, 10), sp.pi * s + sp.E + sp.sqrt(2),
-    (2 + s) ** R(-5, 3), (2 + s) ** s, 2**s, (1 + s) ** 100, (2 + s) ** 0.123456, s**-3,
-    sp.real_root(s, 3), sp.Max(s, s**2, 0.1), sp.Min(s, 0),
-    sp.Piecewise((s, (s > 0) & (s <= 1)), (-(s**2), (s < -1) | sp.Eq(s, 5)), (2, sp.Ne(s, 7)), (3, True)),
-]  # fmt: skip
+    *(
+        getattr(sp, name)(2 + s)
+        for name in ["log", "sqrt", "cbrt", "acosh", "asec", "acsc", "acoth"]
+    ),
+    sp.asech(s**2),
+    sp.atan2(s, s - 1),
+    sp.log(2 + s, 10),
+    sp.pi * s + sp.E + sp.sqrt(2),
+    (2 + s) ** R(-5, 3),
+    (2 + s) ** s,
+    2**s,
+    (1 + s) ** 100,
+    (2 + s) ** 0.123456,
+    s**-3,
+    sp.real_root(s, 3),
+    sp.Max(s, s**2, 0.1),
+    sp.Min(s, 0),
+    sp.Piecewise(
+        (s, (s > 0) & (s <= 1)), (-(s**2), (s < -1) | sp.Eq(s, 5)), (2, sp.Ne(s, 7)), (3, True)
+    ),
+]
 
 
 @pytest.mark.parametrize("expr", EXPRESSIONS, ids=str)

@@ -11,7 +11,8 @@ y = sp.Function("secret_unknown")(t)
 
 def solve(value=1, **options):
     try:
-        solution = fi.solve(fi.ODE(y.diff(t) + rate * y, y), (0, 1), 1, parameters={rate: value}, **options)
+        ode = fi.ODE(y.diff(t) + rate * y, y)
+        solution = fi.solve(ode, (0, 1), 1, parameters={rate: value}, **options)
         print(solution.engine, round(solution.y[0, -1], 6))
     except fi.SetupError as error:
         print(error)

@@ -64,8 +64,8 @@ def solve_ensemble(
         raise outcomes[0]
     if failed:
         warnings.warn(
-            f"{len(failed)} of {len(outcomes)} members failed, and have their exception in place of "
-            f"a solution. Member {failed[0]}: {outcomes[failed[0]]}",
+            f"{len(failed)} of {len(outcomes)} members failed, and have their exception in place "
+            f"of a solution. Member {failed[0]}: {outcomes[failed[0]]}",
             stacklevel=2,
         )
     return outcomes

@@ -49,7 +49,7 @@ def _run_batch(jobs: Sequence[Job], cancel: threading.Event | None) -> list[Outc
 
 
 def run_all(jobs: Sequence[Job], executor: Executor | None, progress: bool | None) -> list[Outcome]:
-    """The outcome of each job. On Ctrl-C, the `KeyboardInterrupt` has those so far as `solutions`."""
+    """The outcome of each job. A `KeyboardInterrupt` holds those so far as `solutions`."""
     if not isinstance(executor, Executor | None):
         raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
     outcomes: list[Any] = [None] * len(jobs)

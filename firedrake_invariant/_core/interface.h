@@ -48,14 +48,15 @@ typedef enum {
 
 typedef Status Engine(Element *element);
 
-// The state of Newton's iteration on an element: zeros at first. See _engines/convergence.h.
+// The state of Newton's iteration on an element: zeros at first, but for `hasty`. See
+// _engines/convergence.h.
 typedef struct {
   double norm, loose_norm, rate;
-  int iterations;
+  int iterations, hasty;
 } Progress;
 typedef enum { GO_ON, CONVERGED, HOPELESS } Verdict;
-Verdict judge_update(Progress *progress, int n, int degree, const Element *element,
-                     const double *update);
+Verdict judge_update(Progress *progress, int n, int degree, double step, const double *left,
+                     const double *w, const double *update);
 
 // What stays fixed during a run.
 typedef struct {

@@ -39,7 +39,7 @@ class Program:
         return _pruned(self.operations, [self.outputs[k] for k in positions])
 
     def with_jacobian(self, sizes: Sequence[int]) -> Program:
-        """This program followed by its Jacobian in all its inputs, whose groups have these sizes."""
+        """This program followed by its Jacobian in all inputs, given their groups' sizes."""
         tape = Tape([])
         inputs = [
             tape.push("input", data=(group, i))

@@ -79,4 +79,4 @@ def rank(matrix: Array) -> int:
     for axis in (0, 1) * 6:
         largest = abs(matrix).max(axis=axis, keepdims=True)
         matrix = matrix / np.sqrt(np.where(largest > 0, largest, 1))
-    return int(np.linalg.matrix_rank(matrix, tol=1e-9))
+    return int(np.linalg.matrix_rank(matrix, tol=1e-12))

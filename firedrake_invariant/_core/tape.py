@@ -133,6 +133,11 @@ class Tape:
             if not expr.is_real:
                 raise InputError(f"{expr} is not a finite real number. Write the problem in reals.")
             return self.constant(expr)
+        if expr.is_Mul and len(powers := [f for f in expr.args if isinstance(f, sp.exp)]) > 1:
+            # sympy splits exp(a t + b) into factors, which can overflow where the whole does not.
+            exponent = self._fold("add", lower(*(f.args[0] for f in powers)))
+            rest = lower(*(f for f in expr.args if f not in powers))
+            return self._times(self.push("exp", exponent), *rest)
         if expr.func in _FOLDS:
             return self._fold(_FOLDS[expr.func], lower(*expr.args))
         if expr.func in _PRIMITIVES:
@@ -145,7 +150,7 @@ class Tape:
             if expr.is_number and expr.base.is_negative and not expr.exp.is_integer:
                 raise InputError(f"{expr} is complex. For a real root use sympy's real_root.")
             if expr.exp.is_Rational:
-                return self._power(*lower(expr.base), expr.exp)
+                return self._power(self.lower(expr.base, known), expr.exp)
             return self.push("pow", *lower(*expr.args))
         if isinstance(expr, sp.Max | sp.Min):
             return reduce(lambda a, b: self._extreme(expr.func, a, b), lower(*expr.args))

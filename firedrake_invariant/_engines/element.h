@@ -141,7 +141,7 @@ static int factor_jacobian(Element *e, Memory *m) {
 // Factors are kept, across elements too, for as long as they make the iteration contract fast.
 Status solve_element(Element *e) {
   Memory *m = e->memory;
-  Progress progress = {0};
+  Progress progress = {.hasty = e->hasty};
   int refresh = e->afresh || m->uses_left <= 0 || fabs(e->step / m->step - 1) > 0.3, own = 0;
   int uses_left = m->uses_left - 1;
   m->uses_left = 0;
@@ -168,7 +168,7 @@ Status solve_element(Element *e) {
     if (!all_finite(SIZE, update)) return NOT_FINITE;
     for (int k = 0; k < SIZE; k++) e->w[k] -= update[k];
     const int exact = refresh || (own && progress.loose_norm <= 1e-10);
-    const Verdict verdict = judge(&progress, N, DEGREE, e, update, exact);
+    const Verdict verdict = judge(&progress, N, DEGREE, e->step, e->z + 1, e->w, update, exact);
     if (verdict == HOPELESS) break;
     if (verdict == CONVERGED) {
       m->uses_left = iteration > REUSE_ITERATIONS && !own ? 0 : uses_left;

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core import legendre
 from .._core.compiler import interface, load
+from .._core.program import Array
 from .._forms.pointwise import PointwiseForm
 from .firedrake_form import ElementForm
 from .firedrake_import import import_firedrake
@@ -17,20 +18,21 @@ DEFAULT_SOLVER_PARAMETERS = {
     "snes_type": "newtonls",
     "snes_linesearch_type": "basic",
     "snes_max_it": 30,
+    # These two count only where PETSc's own test of convergence is used.
+    "snes_rtol": 1e-12,
+    "snes_stol": 1e-12,
     # PETSc's sparse LU does not pivot, and fails on these matrices.
     "mat_type": "dense",
     "ksp_type": "preonly",
     "pc_type": "lu",
     "pc_factor_mat_solver_type": "petsc",
 }
-_ZERO_PIVOT = 71  # dense LU reports it as an error, not as a reason for divergence
 _TOLERANCES = {"snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test"}
+_ZERO_PIVOT = 71  # dense LU reports it as an error, not as a reason for divergence
 
 
 class FiredrakeEngine:
     """Solves elements of one form, for one run at a time."""
-
-    name = "firedrake"
 
     def __init__(
         self,
@@ -40,8 +42,8 @@ class FiredrakeEngine:
         solver_parameters: Mapping[str, Any] | None = None,
     ) -> None:
         fd = self._fd = import_firedrake()
-        self._n, self._m, self._degree, self._points = form.size, len(form.g), degree, points
-        self._parameter_count = len(form.jet.p)
+        from petsctools import flatten_parameters
+
         self.form = ElementForm(form, degree, points)
         self.problem = fd.NonlinearVariationalProblem(
             self.form.F,
@@ -50,24 +52,27 @@ class FiredrakeEngine:
             # On one cell, optimising the kernel takes far longer than it can save.
             form_compiler_parameters={"mode": "vanilla"},
         )
+        given = flatten_parameters(dict(solver_parameters or {}))
         self.solver = fd.NonlinearVariationalSolver(
             self.problem,
-            solver_parameters=DEFAULT_SOLVER_PARAMETERS | dict(solver_parameters or {}),
-            pre_function_callback=self.form.tabulate if self.form.has_flows else None,
+            solver_parameters=DEFAULT_SOLVER_PARAMETERS | given,
+            pre_function_callback=self.form.tabulate,
         )
-        if not _TOLERANCES & self.solver.parameters.keys():
+        if not _TOLERANCES & given.keys() and given.get("snes_type", "newtonls") == "newtonls":
             self.solver.snes.setConvergenceTest(self._test_convergence)
 
+        self._n, self._m, self._degree, self._points = form.size, len(form.g), degree, points
+        self._parameter_count = len(form.jet.p)
         # Between Firedrake's values of w and the Legendre coefficients of its slope.
         self._to_values = legendre.value_basis(degree, self.form.dof_positions("CG", degree)).T
-        self._to_coefficients = np.linalg.pinv(self._to_values)
-        self._functions = self.form.unknown.subfunctions
+        self._to_coefficients = np.linalg.pinv(self._to_values).T
+        self._w, *self._frames = self.form.unknown.subfunctions
         if self._m:
             self._frame_order = self.form.dof_positions("DG", points - 1).argsort()
 
-        self._ffi = interface()
-        self._c = load('#define EXPORT_JUDGE\n#include "_engines/convergence.h"\n')
+        self._ffi, self._c = interface(), load('#include "_engines/convergence.c"\n')
         self._pending: BaseException | None = None
+        self._hasty = False
         self.solve = self._ffi.callback(
             "Engine *", self._solve, error=self._c.ABORTED, onerror=self._keep
         )
@@ -82,67 +87,71 @@ class FiredrakeEngine:
     def _keep(self, _kind: Any, error: BaseException, _traceback: Any) -> None:
         self._pending = error
 
-    def _array(self, pointer: Any, *shape: int) -> Any:
-        size = 8 * shape[0] * (shape[1] if len(shape) > 1 else 1)
-        return np.frombuffer(self._ffi.buffer(pointer, size)).reshape(shape)
-
     def _solve(self, element: Any) -> int:
-        n, c = self._n, self._c
-        self._element, self._progress = element, self._ffi.new("Progress *")
-        self._w = self._array(element.w, n, self._degree)
-        self.form.data.assign(
-            np.array([*element.z[0 : n + 1], element.step, *element.p[0 : self._parameter_count]])
-        )
-        self._functions[0].dat.data.reshape(-1, n)[:] = self._to_values @ self._w.T
-        if self._m:
-            frames = self._array(element.g, self._points, self._m)
-            self._functions[1].dat.data.reshape(-1, self._m)[self._frame_order] = frames
+        """The `Engine` of interface.h."""
+        n, m = self._n, self._m
+        w, g = self._view(element.w, n, self._degree), self._view(element.g, self._points, m)
+        self.form.place(element.z[0 : n + 1], element.step, element.p[0 : self._parameter_count])
+        self._w.dat.data.reshape(-1, n)[:] = self._to_values @ w.T
+        for frame in self._frames:
+            frame.dat.data.reshape(-1, m)[self._frame_order] = g
+        self._hasty = element.hasty
+        status = self._run_snes()
+        self._hasty = False
+        iterations = self.solver.snes.getIterationNumber()
+        element.iterations += iterations
+        element.jacobians += iterations
+        if status == self._c.OK:
+            w[:] = self._coefficients(self._w.dat.data_ro.ravel())
+            for frame in self._frames:
+                g[:] = frame.dat.data_ro.reshape(-1, m)[self._frame_order]
+        return status
+
+    def _run_snes(self) -> int:
         try:
             self.solver.solve()
         except self._fd.ConvergenceError:
-            reasons = self._fd.PETSc.SNES.ConvergedReason
+            reasons = self.solver.snes.ConvergedReason
             causes = {
-                reasons.DIVERGED_FUNCTION_NANORINF: c.NOT_FINITE,
-                reasons.DIVERGED_LINEAR_SOLVE: c.SINGULAR,
+                reasons.DIVERGED_FUNCTION_NANORINF: self._c.NOT_FINITE,
+                reasons.DIVERGED_LINEAR_SOLVE: self._c.SINGULAR,
             }
-            return int(causes.get(self.solver.snes.getConvergedReason(), c.NO_CONVERGENCE))
+            return causes.get(self.solver.snes.getConvergedReason(), self._c.NO_CONVERGENCE)
         except self._fd.PETSc.Error as error:
             if error.ierr != _ZERO_PIVOT:
                 raise
-            return int(c.SINGULAR)
-        finally:
-            iterations = self.solver.snes.getIterationNumber()
-            element.iterations += iterations
-            element.jacobians += iterations
-        self._w[:] = self._coefficients(self._functions[0].dat.data_ro)
-        if self._m:
-            frames[:] = self._functions[1].dat.data_ro.reshape(-1, self._m)[self._frame_order]
-        return int(c.OK if np.isfinite(self._w).all() else c.NOT_FINITE)
+            return self._c.SINGULAR
+        return self._c.OK
 
-    def _coefficients(self, values: Any) -> Any:
-        """From a vector that starts with the values of w."""
-        return (
-            values.reshape(-1)[: self._n * (self._degree + 1)].reshape(-1, self._n).T
-            @ self._to_coefficients.T
-        )
-
-    def _test_convergence(
-        self, snes: Any, iteration: int, norms: tuple[float, float, float]
-    ) -> int:
+    def _test_convergence(self, snes: Any, iteration: int, norms: tuple[float, ...]) -> int:
+        """SNES's test, by the rule of convergence.h that the native engine follows too."""
         reasons = snes.ConvergedReason
         if not np.isfinite(norms[2]):
-            return int(reasons.DIVERGED_FUNCTION_NANORINF)
+            return reasons.DIVERGED_FUNCTION_NANORINF
         if iteration == 0:
-            return int(reasons.ITERATING)
+            self._progress = self._ffi.new("Progress *", {"hasty": self._hasty})
+            return reasons.ITERATING
         solution, update = snes.getSolution().array_r, snes.getSolutionUpdate().array_r
-        self._w[:] = self._coefficients(solution)
-        change = self._ffi.from_buffer("double[]", self._coefficients(update))
-        verdict = self._c.judge_update(self._progress, self._n, self._degree, self._element, change)
-        frame = slice(self._n * (self._degree + 1), None)
-        if verdict == self._c.CONVERGED and not (
-            self._m and (abs(update[frame]) > 1e-7 * (1 + abs(solution[frame]))).any()
-        ):
-            return int(reasons.CONVERGED_SNORM_RELATIVE)
+        data, n = self.form.data.values(), self._n
+        arrays = (data[1 : 1 + n], self._coefficients(solution), self._coefficients(update))
+        pointers = [self._ffi.from_buffer("double[]", array) for array in arrays]
+        verdict = self._c.judge_update(self._progress, n, self._degree, data[1 + n], *pointers)
         if verdict == self._c.HOPELESS:
-            return int(reasons.DIVERGED_DTOL)
-        return int(reasons.ITERATING if iteration < snes.max_it else reasons.DIVERGED_MAX_IT)
+            return reasons.DIVERGED_DTOL
+        if verdict == self._c.CONVERGED and self._frame_has_settled(solution, update):
+            return reasons.CONVERGED_SNORM_RELATIVE
+        return reasons.ITERATING if iteration < snes.max_it else reasons.DIVERGED_MAX_IT
+
+    def _frame_has_settled(self, solution: Array, update: Array) -> bool:
+        count = self._m * self._points
+        return not count or bool(
+            (abs(update[-count:]) <= 1e-7 * (1 + abs(solution[-count:]))).all()
+        )
+
+    def _coefficients(self, vector: Array) -> Array:
+        """The Legendre coefficients, from a vector that starts with the values of w."""
+        values = vector[: self._n * (self._degree + 1)].reshape(-1, self._n)
+        return values.T @ self._to_coefficients
+
+    def _view(self, pointer: Any, rows: int, columns: int) -> Array:
+        return np.ndarray((rows, columns), buffer=self._ffi.buffer(pointer, 8 * rows * columns))

@@ -8,7 +8,7 @@ changes between elements is a `Constant`, so nothing is compiled twice.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,10 @@ class ElementForm:
         )
         self.F = integrand * fd.dx(domain=self.mesh, degree=2 * points - 1)
 
+    def place(self, start: Iterable[float], step: float, p: Iterable[float]) -> None:
+        """Make this the element of length `step` that starts at the point (t_n, U(t_n))."""
+        self.data.assign(np.array([*start, step, *p]))
+
     def dof_positions(self, family: str, degree: int) -> Any:
         """Where the degrees of freedom of that space lie in [0, 1], in Firedrake's order."""
         fd = self._fd
@@ -79,10 +83,6 @@ class ElementForm:
         """Bring numerical flows up to date with `unknown`."""
         for part in self._tabulated:
             part.update()
-
-    @property
-    def has_flows(self) -> bool:
-        return bool(self._tabulated)
 
     def _at(self, polynomial: Any, s: float, degree: int) -> Any:
         """Its value at s, as the Taylor sum about the integration point: the form stays local."""

@@ -14,8 +14,11 @@ from .._errors import SetupError
 
 def import_firedrake() -> Any:
     try:
-        if "mpi4py.futures" in sys.modules and "firedrake" not in sys.modules:
-            _import_on_this_rank_alone()
+        if "firedrake" not in sys.modules:
+            # A mesh of one cell needs neither a partitioner nor a parallel LU.
+            warnings.filterwarnings("ignore", "No external package for", module="firedrake")
+            if "mpi4py.futures" in sys.modules:
+                _import_on_this_rank_alone()
         import firedrake
     except ImportError as error:
         raise SetupError(

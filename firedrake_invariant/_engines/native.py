@@ -22,8 +22,6 @@ _LIBRARY_CALLS = frozenset(FUNCTIONS) | {"pow", "atan2", "flow"}
 class NativeEngine:
     """Solves elements of one form, for one run at a time."""
 
-    name = "native"
-
     def __init__(self, form: PointwiseForm, degree: int, points: int) -> None:
         self.solve, size = _compiled(form, degree, points)
         self.memory = interface().new("char[]", size)
@@ -74,7 +72,8 @@ def element_source(form: PointwiseForm, degree: int, points: int) -> str:
             kernel, ["z[{}][q]", "v[{}][q]", "g[{}][q]", "p[{}]"], "out[{}][q]"
         )
         source.add(
-            f"static inline void {name}(Lanes *z, Lanes *v, Lanes *g, const double *p, Lanes *restrict out) {{\n"
+            f"static inline void {name}(Lanes *z, Lanes *v, Lanes *g, const double *p, Lanes "
+            f"*restrict out) {{\n"
             f" for (int q = 0; q < ACTIVE; q++) {{\n{body} }}\n}}"
         )
     if form.g:

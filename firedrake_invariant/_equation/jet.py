@@ -133,8 +133,17 @@ class Jet:
     @cached_property
     def samples(self) -> tuple[Array, Array]:
         """Random z in the equation's domain, tame ones first, with their slopes."""
-        z = random_points(len(self.z))
-        v, found = self.slopes(z, self.generic_p)
-        regular = finite_columns(self.linearised(z, v, self.generic_p))
-        usable = regular[found[regular]]
-        return z[:, usable], v[:, usable]
+        tame = random_points(len(self.z))
+        # If the domain holds none of those, it is very small or far away.
+        wild = np.sign(random_points(len(self.z), 400, seed=6))
+        wild *= 10 ** np.random.default_rng(6).uniform(-12, 12, wild.shape)
+        for z in (tame, wild):
+            v, found = self.slopes(z, self.generic_p)
+            regular = finite_columns(self.linearised(z, v, self.generic_p))
+            if (usable := regular[found[regular]]).size:
+                return z[:, usable], v[:, usable]
+        raise InputError(
+            "Symmetries are checked at random points, and at none of them could the equation be "
+            "solved for its highest derivatives. Shift or rescale it so that its domain is not "
+            "so narrow."
+        )

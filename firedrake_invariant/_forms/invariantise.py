@@ -41,7 +41,9 @@ def invariantise(form: PointwiseForm, frame: MovingFrame) -> PointwiseForm:
     plain = PointwiseForm(form.jet, tuple(r.xreplace(rho) for r in lifted.residuals), node_time)
     result = attempt(SECONDS, lambda: _simplified(form, lifted, plain, closed), plain)
     edges = result.residuals if result is not plain else closed.parameters
-    guards = attempt(SECONDS, lambda: _edges(edges, form) - _edges(form.residuals, form), set())
+    guards: set[sp.Expr] = attempt(
+        SECONDS, lambda: _edges(edges, form) - _edges(form.residuals, form), set()
+    )
     return replace(result, guards=tuple(sorted({*signs, *closed.fixed_signs, *guards}, key=str)))
 
 

@@ -145,14 +145,15 @@ class WeakForm(Immutable):
     def _require_plain(self, what: str) -> None:
         if self.frame or self._lifted_by:
             raise InputError(
-                f"This form is already {'invariantised' if self.frame else 'lifted'}, and cannot be "
-                f"{what} again. Start from WeakForm(ode)."
+                f"This form is already {'invariantised' if self.frame else 'lifted'}, and cannot "
+                f"be {what} again. Start from WeakForm(ode)."
             )
 
     def _require_solvable(self) -> None:
         if self._lifted_by:
             raise InputError(
-                "A lifted form still holds group parameters. Use invariantise(frame) instead of lift."
+                "A lifted form still holds group parameters. Use invariantise(frame) instead of "
+                "lift."
             )
 
     @property

@@ -126,7 +126,7 @@ def closed_frame(normalisation: Normalisation) -> ClosedFrame | None:
 def _on_sheet(normalisation: Normalisation, signs: Sequence[int]) -> Array:
     jet, section = normalisation.action.jet, normalisation.section
     values = probe([jet.z, jet.p], normalisation.signs)(section, jet.generic_p)
-    return section[:, (signs == np.sign(values).T).all(axis=1)]
+    return section[:, np.equal(np.sign(values).T, signs).all(axis=1)]
 
 
 def _sheet(normalisation: Normalisation, signs: tuple[int, ...]) -> _Sheet | None:

@@ -15,7 +15,7 @@ from .._equation.notation import real_symbols
 from .._errors import FrameError
 from .._symmetry.action import Action
 
-SINGULAR = 1e-9  # a matrix whose `conditioning` is below this counts as singular
+SINGULAR = 1e-12  # a matrix whose `conditioning` is below this counts as singular
 
 
 def normalise(
@@ -57,8 +57,9 @@ def require_free_at(action: Action, z: Array, p: Array) -> None:
     found, dimension = orbit_rank(action, z[:, None], p), action.group.dimension
     if found < dimension:
         raise FrameError(
-            f"No frame exists at the initial data {z[1:].tolist()}: the orbit through them has rank "
-            f"{found}, but the group has dimension {dimension}. Use a smaller group, or other data."
+            f"No frame exists at the initial data {z[1:].tolist()}: the orbit through them has "
+            f"rank {found}, but the group has dimension {dimension}. Use a smaller group, or other "
+            "data."
         )
 
 
@@ -103,7 +104,7 @@ class Normalisation:
     def section(self) -> Array:
         """Points of the cross-section at which it is transverse and the equation is regular."""
         action, p = self.action, self.action.jet.generic_p
-        z = random_points(len(action.jet.z))
+        z = np.hstack([random_points(len(action.jet.z)), action.jet.samples[0]])
         z[self.places, :] = self.values(z, p)
         transverse = conditioning(action.orbit_tangents(z, p)[:, self.places]) > SINGULAR
         if not transverse.any():

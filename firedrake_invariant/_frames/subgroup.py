@@ -56,8 +56,8 @@ def best_frame(ode: ODE, generators: Sequence[Generator], path: Array, p: Array)
             break
     if best is None:
         raise FrameError(
-            f"None of the symmetries has a moving frame at the initial data {path[1:, 0].tolist()}. "
-            "Leave out symmetry to solve with the standard scheme."
+            "None of the symmetries has a moving frame at the initial data "
+            f"{path[1:, 0].tolist()}. Leave out symmetry to solve with the standard scheme."
         )
     normalisation = best.normalisation
     coordinates = (ode.t, *ode.state)
@@ -71,7 +71,7 @@ def best_frame(ode: ODE, generators: Sequence[Generator], path: Array, p: Array)
 def _free_subgroups(
     ode: ODE, generators: Sequence[Generator], path: Array, p: Array
 ) -> Iterator[GroupAction]:
-    """Subgroups that are free at the start of `path`: large ones first, and simple ones of a size."""
+    """Subgroups that are free at the start of `path`: the largest first, then the simplest."""
     jet, algebra = ode._jet, Algebra.of(generators)
     points = [
         {ode._inward(x, "A generator"): ode._inward(c, "A generator") for x, c in g.items()}

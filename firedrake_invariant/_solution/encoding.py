@@ -1,4 +1,4 @@
-"""Problems and programs as JSON. Decoding builds objects from a fixed list and evaluates no text."""
+"""Problems and programs as JSON. Decoding uses a fixed list of classes and evaluates no text."""
 
 from __future__ import annotations
 

@@ -70,7 +70,7 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
             "projectable": chart.projectable,
         }
     arrays: dict[str, Any] = {"rows": trajectory.rows}
-    if not np.shares_memory(solution.t[:1], trajectory.rows[:1]):
+    if not (np.array_equal(solution.t, trajectory.t) and np.array_equal(solution.y, trajectory.y)):
         arrays |= {"t": solution.t, "y": solution.y}
     for k, (t, y) in enumerate(zip(solution.t_events, solution.y_events)):
         arrays |= {f"t_events_{k}": t, f"y_events_{k}": y}
@@ -80,7 +80,7 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
-    """Read a file that `Solution.save` wrote. This needs no Firedrake, and runs nothing in the file."""
+    """Read a file that `Solution.save` wrote. This needs no Firedrake, and no pickle."""
     with open(path, "rb") as file:
         try:
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
@@ -127,7 +127,11 @@ def _solution(header: dict[str, Any], archive: Any) -> Solution:
     if rows.shape[1:] != (row_width(size, settings["degree"], moved_by),) or not len(rows):
         raise ValueError("its table has the wrong shape")
     trajectory = Trajectory(rows, size, settings["degree"], chart)
-    t, y = (archive["t"], archive["y"]) if "t" in archive else (trajectory.t, trajectory.y)
+    t, y = (
+        (archive["t"], archive["y"])
+        if "t" in archive
+        else (trajectory.t.copy(), trajectory.y.copy())
+    )
     t_events, y_events = ([archive[f"{name}_events_{k}"] for k in events] for name in "ty")
     return Solution(
         t, y, header["engine"], header["stats"], settings, t_events, y_events, trajectory, problem

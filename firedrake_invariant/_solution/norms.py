@@ -48,7 +48,8 @@ def exact_state(solution: Solution, exact: Any) -> Callable[[Array], Array]:
         exprs = [x.diff(jet.z[0], k) for x, order in zip(exprs, jet.orders) for k in range(order)]
     if len(exprs) != size or sp.Tuple(*exprs).has(*jet.z[1:], *jet.v):
         raise InputError(
-            f"exact must hold an expression in {ode.t} for each unknown, or for each entry of the state."
+            f"exact must hold an expression in {ode.t} for each unknown, or for each entry of the "
+            "state."
         )
     program, p = Program.build([jet.z[:1], jet.p], exprs), ode._values(solution.parameters)
     return lambda times: program([times], p)

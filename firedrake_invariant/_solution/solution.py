@@ -54,21 +54,20 @@ class Solution:
 
     def __call__(self, times: Any) -> Array:
         """The state at these times, shaped (state, *times.shape)."""
-        t, mesh = real_array(times, "times"), self.mesh
+        t, mesh = real_array(times, "times"), self._dense.t
         low, high = sorted(mesh[[0, -1]])
         slack = time_slack(low, high)
         if t.size and not low - slack <= t.min() <= t.max() <= high + slack:
             raise InputError(
-                f"The solution is known from {mesh[0]:.15g} to {mesh[-1]:.15g} only. Use resume to go further."
+                f"The solution is known from {mesh[0]:.15g} to {mesh[-1]:.15g} only. Use resume to "
+                "go further."
             )
         return self._trajectory(t.ravel()).reshape(len(self.y), *t.shape)
 
     @property
     def mesh(self) -> Array:
         """All the nodes, also when `t_eval` was given."""
-        if not self.settings["dense_output"]:
-            raise InputError("This run kept only `t` and `y`. Solve again with dense_output=True.")
-        return self._trajectory.t
+        return self._dense.t.copy()
 
     @property
     def t_end(self) -> float:
@@ -121,9 +120,8 @@ class Solution:
         function from times to states, or another `Solution`. `points` is the number of Gauss
         points per element for the norm; the default is enough for it to be accurate.
         """
-        _ = self.mesh
         points = self.degree + 8 if points is None else whole_number(points, "points", 1, 256)
-        return errors(self._trajectory, exact_state(self, exact), points)
+        return errors(self._dense, exact_state(self, exact), points)
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw each entry of the state against time. `style` goes to `Axes.plot`."""
@@ -160,6 +158,12 @@ class Solution:
         write_csv(self, path)
 
     @property
+    def _dense(self) -> Trajectory:
+        if not self.settings["dense_output"]:
+            raise InputError("This run kept only `t` and `y`. Solve again with dense_output=True.")
+        return self._trajectory
+
+    @property
     def _labels(self) -> list[str]:
         """Names for time and the state, such as t, y and y'."""
         return (
@@ -171,6 +175,7 @@ class Solution:
     def __repr__(self) -> str:
         kind = ", equivariant" if self.settings["equivariant"] else ""
         return (
-            f"<Solution for {', '.join(self._labels[1:])} up to {self._labels[0]} = {self.t_end:g}: "
-            f"{self.stats['elements']} elements of degree {self.degree}{kind}, {self.engine} engine>"
+            f"<Solution for {', '.join(self._labels[1:])} up to {self._labels[0]} = "
+            f"{self.t_end:g}: {self.stats['elements']} elements of degree {self.degree}{kind}, "
+            f"{self.engine} engine>"
         )

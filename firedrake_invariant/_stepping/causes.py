@@ -10,11 +10,11 @@ from .run import Run
 _SHORTER = "Take a shorter step, or adaptive ones; the solution may also end here."
 _OTHER_FRAME = "Choose another cross-section or a smaller group, or solve without symmetry."
 _CAUSES = {
-    "NOT_FINITE": "the form gave NaN or infinity in Newton's iteration, so the solution may be leaving the equation's domain.",
+    "NOT_FINITE": "Newton's iteration left the domain in which the form is real and finite.",
     "SINGULAR": "Newton's iteration met a singular Jacobian.",
     "NO_CONVERGENCE": "Newton's iteration did not converge.",
     "NO_SLOPE": "the form cannot be solved for the derivatives of the state.",
-    "OUTSIDE_CHART": "the step is too long for the frame's chart, so the moved element cannot be moved back.",
+    "OUTSIDE_CHART": "the step is too long for the frame's chart.",
 }
 
 

@@ -31,7 +31,7 @@ class Loop:
     ) -> None:
         self.run, self._mesh, self._dense = run, mesh, dense
         self._events = EventSearch(run.form.ode, events, run.p)
-        self.record = Record(run.initial_trajectory(), mesh and mesh.count, t_eval, dense)
+        self.record = Record(run.initial_trajectory(), mesh.count if mesh else None, t_eval, dense)
         self._paced = (0, self.record.t)
 
     def finish(
@@ -92,9 +92,10 @@ class Loop:
             record.t - t
         ):
             raise self._stop(
-                f"the last {record.elements - elements} elements covered only {abs(record.t - t):.3g}, "
-                "so the run would never end. The solution may be singular here, or sliding along "
-                "a jump of the equation; if not, raise the degree, loosen rtol or give atol."
+                f"the last {record.elements - elements} elements covered only "
+                f"{abs(record.t - t):.3g}, so the run would never end. The solution may be "
+                "singular here, or sliding along a jump of the equation; if not, raise the "
+                "degree, loosen rtol or give atol."
             )
         self._paced = (record.elements, record.t)
 

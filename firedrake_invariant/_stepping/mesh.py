@@ -48,8 +48,8 @@ def even_mesh(start: float, end: float, step: Any) -> Mesh:
     require_countable(length, size, "step")
     if length and size <= 4 * slack:
         raise InputError(
-            f"step = {size:g} is lost in the round-off of times near {max(abs(start), abs(end)):g}. "
-            "Take a longer step, or shift time towards zero."
+            f"step = {size:g} is lost in the round-off of times near "
+            f"{max(abs(start), abs(end)):g}. Take a longer step, or shift time towards zero."
         )
     count = max(math.ceil((length - slack) / size - 1e-9), 1) if length else 0
     return Mesh(start, end, count, step=math.copysign(size, end - start))
@@ -66,13 +66,13 @@ def given_mesh(start: float, end: float, mesh: Any) -> Mesh:
     if not (steps > 0).all():
         k = int(np.argmax(steps <= 0))
         raise InputError(
-            f"mesh must be strictly ordered from {start:g} to {end:g}, but {nodes[k]:g} is followed "
-            f"by {nodes[k + 1]:g}. Sort it and remove repeated nodes."
+            f"mesh must be strictly ordered from {start:g} to {end:g}, but {nodes[k]:g} is "
+            f"followed by {nodes[k + 1]:g}. Sort it and remove repeated nodes."
         )
     if not ends_match:
         raise InputError(
-            f"mesh runs from {nodes[0]:.15g} to {nodes[-1]:.15g}. It must start and end with t_span, "
-            f"({start:.15g}, {end:.15g})."
+            f"mesh runs from {nodes[0]:.15g} to {nodes[-1]:.15g}. It must start and end with "
+            f"t_span, ({start:.15g}, {end:.15g})."
         )
     return Mesh(start, end, nodes.size - 1, given=nodes)
 

@@ -54,12 +54,10 @@ def compiled_model(form: WeakForm, equivariant: bool) -> Model:
     source.add("#include <math.h>")
     for name, function in programs.items():
         source.function(name, function)
+    sizes = f"{pointwise.size}, {len(g)}, {len(pointwise.guards)}"
     members = ", ".join(f".{name} = {name}" for name in programs)
-    source.add(
-        "const Model *model(void) {\n"
-        f"  static const Model it = {{{pointwise.size}, {len(g)}, {len(pointwise.guards)}, {members}}};\n"
-        "  return &it;\n}"
-    )
+    source.add(f"static const Model it = {{{sizes}, {members}}};")
+    source.add("const Model *model(void) { return &it; }")
     library = load(str(source))
     return Model(
         library.model(),

@@ -130,4 +130,7 @@ def has_firedrake() -> bool:
 
 @cache
 def _is_installed() -> bool:
-    return importlib.util.find_spec("firedrake") is not None
+    try:
+        return importlib.util.find_spec("firedrake") is not None
+    except ImportError:
+        return False

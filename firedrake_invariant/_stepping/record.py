@@ -34,8 +34,8 @@ class Record:
         )
         if count is not None and count * self._kept > _memory_limit():
             raise InputError(
-                f"{count:.3g} elements would take {count * self._kept / 1e9:.3g} GB, more than this "
-                "machine can spare. Take longer steps, or pass t_eval with dense_output=False."
+                f"{count:.3g} elements would take {count * self._kept / 1e9:.3g} GB, more than "
+                "this machine can spare. Take longer steps, or pass t_eval with dense_output=False."
             )
         self._rows = np.empty(
             (1 + (_FIRST_ROWS if count is None or not dense else count), self._width)
@@ -118,7 +118,7 @@ class Record:
         if complete:
             self._sample(trajectory, is_last=True)  # those that round-off put past the end
         if self._dense and self._t_eval is None:
-            return trajectory.t, trajectory.y, trajectory
+            return trajectory.t.copy(), trajectory.y.copy(), trajectory
         z = np.hstack(self._output)
         return z[0], z[1:], trajectory
 

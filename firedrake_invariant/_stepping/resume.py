@@ -27,7 +27,8 @@ def resume(solution: Solution, t_end: Any, options: dict[str, Any]) -> Solution:
     end, tail = real_number(t_end, "t_end"), solution._trajectory.t[-2:]
     if (end - tail[-1]) * (tail[-1] - tail[0]) < 0:
         raise InputError(
-            f"t_end = {end:g} lies behind the solution's end, {solution.t_end:g}. Go further the same way."
+            f"t_end = {end:g} lies behind the solution's end, {solution.t_end:g}. Go further the "
+            "same way."
         )
 
     kept = {name: value for name, value in solution.settings.items() if name != "first_step"}
@@ -61,7 +62,7 @@ def resume(solution: Solution, t_end: Any, options: dict[str, Any]) -> Solution:
 
 
 def _joined(first: Solution, second: Solution) -> Solution:
-    """One solution out of two. Their events are paired if they have as many, and else listed in turn."""
+    """One solution out of two. Their events are paired if equally many, else listed in turn."""
     trajectory = second._trajectory
     if second.settings["dense_output"] or len(trajectory.t) == 1:
         trajectory = replace(

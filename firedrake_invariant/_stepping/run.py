@@ -20,9 +20,8 @@ _AUDIT_INTERVAL = 64
 
 
 class Engine(Protocol):
-    """Solves single elements: `solve` is an `Engine` of interface.h, and `memory` is passed to it."""
+    """Solves single elements: `solve` is an `Engine` of interface.h, which gets `memory`."""
 
-    name: str
     solve: Any
     memory: Any
 

@@ -32,7 +32,8 @@ def as_form(problem: Any) -> WeakForm:
         return _standard_form(problem)
     if not isinstance(problem, WeakForm):
         raise InputError(
-            f"problem must be an ODE or a WeakForm, not {problem!r}. Make one with ODE(equation, unknown)."
+            f"problem must be an ODE or a WeakForm, not {problem!r}. Make one with ODE(equation, "
+            "unknown)."
         )
     problem._require_solvable()
     return problem
@@ -59,7 +60,7 @@ def check_symmetry(form: WeakForm, symmetry: Any, equivariant: bool) -> None:
 def scheme(
     form: WeakForm, symmetry: Any, z: Array, end: float, p: Array, slope: Array | None
 ) -> WeakForm:
-    """`form`, invariantised if there is a symmetry. What is left open is chosen to suit this run."""
+    """`form`, invariantised if there is a symmetry. What is left open is chosen for this run."""
     if symmetry is None:
         return form
     if not isinstance(symmetry, MovingFrame):
@@ -107,7 +108,7 @@ def _chosen_frame(
 
 
 def _pilot_path(ode: ODE, z: Array, end: float, p: Array, slope: Array | None) -> Array:
-    """Points of a rough solution by the standard scheme, so that the frame can suit all the span."""
+    """Points of a rough solution by the standard scheme, so that a frame can suit the span."""
     run = started_run(_standard_form(ode), *_PILOT, p, z, slope)
     start = run.initial_trajectory()
     rows = np.vstack([start.rows, np.empty((_PILOT_ELEMENTS, start.rows.shape[1]))])

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._core.program import Array
 from .._core.values import time_span
+from .._engines.firedrake_import import import_firedrake
 from .._equation.ode import ODE
 from .._errors import InputError
 from .._forms.weak_form import WeakForm
@@ -151,6 +152,8 @@ class Task:
         self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None
     ) -> Solution:
         z, p = self.point(y0), self.form.ode._values(parameters)
+        if self.method.engine == "firedrake":
+            import_firedrake()  # its absence is reported before any symbolic work
         form = scheme(self.form, self.symmetry, z, self.end, p, self.initial_slope)
         run = started_run(form, self.method, self.tolerances, p, z, self.initial_slope)
         loop = Loop(run, self.mesh, self.t_eval, self.dense_output, self.events)

@@ -51,12 +51,9 @@ def _only_slope(ode: ODE, point: tuple[float, ...], p: tuple[float, ...]) -> tup
     slopes = slopes[:, found]
     if not slopes.size:
         return (0.0,) * size
-    others = slopes[
-        :,
-        ~np.isclose(slopes, slopes[:, :1], rtol=1e-5, atol=1e-9 * abs(slopes[:, 0]).max()).all(
-            axis=0
-        ),
-    ]
+    # Two roots differ by more than round-off if the equation fails between them.
+    between = 0.37 * slopes + 0.63 * slopes[:, :1]
+    others = slopes[:, ~(jet.defect(z[:, found], between, np.array(p)) < 1e-9)]
     if others.size:
         one, another = (np.round(v[:, 0], 8).tolist() for v in (slopes, others))
         raise InputError(

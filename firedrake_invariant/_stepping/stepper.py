@@ -76,6 +76,7 @@ class FiredrakeStepper:
             run.form._pointwise, method.degree, method.quadrature, method.solver_parameters
         )
         run.attach(engine)
+        engine.form.place(run.z0, self._step, run.p)
         self.F, self.problem, self.solver = engine.form.F, engine.problem, engine.solver
         self._loop = Loop(run, Mesh(t0, t0, 0, self._step))
         self._origin, self._count = t0, 0  # times are counted from here, so round-off cannot add up
@@ -106,7 +107,8 @@ class FiredrakeStepper:
         end = origin + count * self._step
         if np.sign(end - self.t) != np.sign(self._step):
             raise InputError(
-                f"step must move time the same way as the first, {self._step:g}, and by more than round-off."
+                f"step must move time the same way as the first, {self._step:g}, and by more than "
+                "round-off."
             )
         loop = self._loop
         written = loop.run.through(np.array([end]), loop.record.free_rows())

@@ -94,7 +94,7 @@ class Algebra:
 
     @cached_property
     def brackets(self) -> dict[tuple[int, int], frozenset[int] | None]:
-        """For each pair of fields, those of which its bracket is a sum; None if outside the span."""
+        """For each pair of fields, those that its bracket is a sum of, or None."""
         x, constants = self.space.coordinates, self.space.symbols[len(self.space.coordinates) :]
         count = len(self.fields)
         program = probe([x, constants], [c for field in self.fields for c in field], x)

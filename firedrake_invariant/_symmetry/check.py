@@ -11,7 +11,7 @@ import sympy as sp
 from .._core.program import Array, split
 from .._core.sampling import finite_columns, probe
 from .._equation.jet import Jet
-from .._errors import InputError, NotASymmetryError
+from .._errors import NotASymmetryError
 from .action import Action
 from .algebra import Algebra
 
@@ -38,11 +38,6 @@ def is_generator(jet: Jet, field: Sequence[sp.Expr]) -> bool:
 def require_symmetry(action: Action) -> None:
     """Raise unless the action is that of a group, and maps solutions to solutions."""
     jet, names = action.jet, list(action.group._directions)
-    if jet.samples[0].size == 0:
-        raise InputError(
-            "The symmetry cannot be checked: at no trial point with entries from 0.01 to 300 in "
-            "size could the equation be solved for its highest derivatives. Rescale it."
-        )
     steps = 0.04 * np.eye(len(names))
     failing = [
         str(name)

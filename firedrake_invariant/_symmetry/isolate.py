@@ -28,7 +28,7 @@ def solve_near(
     unknowns: Sequence[sp.Symbol],
     reference: Mapping[sp.Symbol, float],
 ) -> dict[sp.Symbol, sp.Expr] | None:
-    """Solve `equations` = 0 near `reference`, which holds a value for every symbol, or give None."""
+    """Solve `equations` = 0 near `reference`, a value for every symbol, or give None."""
     if any(e.has(Flow) for e in equations):
         return None
     found = []
@@ -97,7 +97,8 @@ def _roots(equation: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
             yield from _angles(factor, x)
 
 
-_INVERSES = {sp.exp: sp.log, sp.log: sp.exp, sp.tan: sp.atan, sp.atan: sp.tan, sp.sinh: sp.asinh, sp.asinh: sp.sinh, sp.tanh: sp.atanh, sp.atanh: sp.tanh, sp.sin: sp.asin, sp.asin: sp.sin}  # fmt: skip
+_INVERSES = {sp.exp: sp.log, sp.tan: sp.atan, sp.sinh: sp.asinh, sp.tanh: sp.atanh, sp.sin: sp.asin}
+_INVERSES |= {inverse: function for function, inverse in _INVERSES.items()}
 
 
 def _unwrapped(left: sp.Expr, right: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:

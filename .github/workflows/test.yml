@@ -1,0 +1,19 @@
+name: test
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  test:
+    runs-on: ubuntu-latest
+    container: firedrakeproject/firedrake-vanilla-default:2026.10.0
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - run: make demo
+      - run: make test-full
