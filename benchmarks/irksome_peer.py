@@ -27,7 +27,13 @@ def irksome_solver(form, degree):
     residual = sum(fi.to_ufl(r, mapping) * test[i] for i, r in enumerate(form.residuals))
     scheme = irksome.ContinuousPetrovGalerkinScheme(degree, quadrature_degree=16)
     stepper = irksome.TimeStepper(
-        residual * fd.dx(degree=0), scheme, t, step, u, solver_parameters=SOLVER, form_compiler_parameters={"mode": "vanilla"}
+        residual * fd.dx(degree=0),
+        scheme,
+        t,
+        step,
+        u,
+        solver_parameters=SOLVER,
+        form_compiler_parameters={"mode": "vanilla"},
     )
 
     def solve(span, y0, elements):

@@ -7,9 +7,10 @@ import subprocess
 import sys
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
-from common import best_time, print_table
+from common import interleaved, print_table
 
 import firedrake_invariant as fi
 
@@ -33,20 +34,25 @@ def solve(elements, output, engine="native", degree=3):
     return fi.solve(FORM, (0, elements / 100), EXAMPLE.y0, **options)
 
 
+def repeat(count, *arguments):
+    for _ in range(count):
+        solve(*arguments)
+
+
 def measure(elements, *options):
-    """Seconds, and how far the process's peak memory rose."""
+    """How far the process's peak memory rises."""
     solve(500, *options)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = megabytes("VmRSS")
-    seconds, _ = best_time(lambda: solve(int(elements), *options).t_end, seconds=2)
-    print(seconds, megabytes("VmHWM") - before)
+    solve(int(elements), *options)
+    print(megabytes("VmHWM") - before)
 
 
 def in_fresh_process(*arguments):
     output = subprocess.check_output(
         [sys.executable, "-W", "ignore", __file__, *map(str, arguments)]
     )
-    return [float(x) for x in output.split()]
+    return float(output)
 
 
 def ctrl_c_delay(engine):
@@ -67,11 +73,15 @@ if sys.argv[1:]:
 else:
     rows = []
     for output in OUTPUTS:
-        (short, small), (long, large) = (in_fresh_process(n, output) for n in (10**5, 10**6))
-        rows.append([output, f"{long / short:.1f}", f"{small:.1f} MB", f"{large:.1f} MB"])
+        small, large = (in_fresh_process(n, output) for n in (10**5, 10**6))
+        # Ten short runs against one long one, so that both meet as much of the machine's noise.
+        ten_short, long = interleaved(
+            [partial(repeat, 10, 10**5, output), partial(repeat, 1, 10**6, output)], rounds=5
+        )
+        rows.append([output, f"{10 * long / ten_short:.1f}", f"{small:.1f} MB", f"{large:.1f} MB"])
     print_table(["output", "time, 1e6 / 1e5", "memory at 1e5", "memory at 1e6"], rows)
     print(f"The coefficients of 1e6 elements: {10**6 * 3 * 4 * 8 / 2**20:.1f} MB\n")
-    growth = [f"{in_fresh_process(n, 't_eval', 'firedrake')[1]:.1f} MB" for n in (2000, 20000)]
+    growth = [f"{in_fresh_process(n, 't_eval', 'firedrake'):.1f} MB" for n in (2000, 20000)]
     print_table(["Firedrake, memory at 2,000", "at 20,000"], [growth])
     print_table(
         ["Ctrl-C, native", "Firedrake"], [[ctrl_c_delay(e) for e in ("native", "firedrake")]]

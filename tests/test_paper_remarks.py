@@ -59,7 +59,7 @@ def test_with_as_many_points_as_the_degree_both_schemes_are_gauss_collocation(
     assert solution.y_end == pytest.approx(expected, abs=1e-12)
 
 
-@pytest.mark.parametrize("name", ["spiral", "chazy", "kepler"])
+@pytest.mark.parametrize("name", ["spiral", "chazy", "lane_emden"])
 @pytest.mark.parametrize("invariant", [False, True])
 def test_orders_of_convergence(name, invariant):
     case = CASES[name]
