@@ -99,3 +99,11 @@ def test_symmetries_that_hold_a_parameter():
             ode, (0, 1), [1, 1], symmetry="auto", parameters={mu: value}, engine="native"
         )
         assert solution.y_end[0] == pytest.approx(np.cos(value) + np.sinc(value / np.pi), abs=1e-7)
+
+
+@pytest.mark.parametrize("rate", [R(1, 10**12), 1000, 10**11])
+def test_rates_that_floating_point_finds_hard(rate):
+    ode = fi.ODE(y2 - rate**2 * y, y)
+    assert len(fi.find_symmetries(ode)) == 8
+    solution = fi.solve(ode, (0, 1 / rate), [1, 0], symmetry="auto", engine="native")
+    assert solution.y_end[0] == pytest.approx(np.cosh(1), rel=1e-7)

@@ -70,6 +70,7 @@ def test_the_independent_check_can_fail():
 def test_the_user_can_widen_the_ansatz():
     working = fi.examples.working().ode
     assert len(fi.find_symmetries(working)) == 4
+    assert len(fi.find_symmetries(working, functions=[1 + t, sp.sin(t) ** 2, sp.cos(t) ** 2])) == 4
     assert len(fi.find_symmetries(working, functions=[sp.log(y), sp.log(y) ** 2])) == 8
     assert len(fi.find_symmetries(fi.ODE(y2 + 3 * y * y1 + y**3, y), degree=7)) == 8
 

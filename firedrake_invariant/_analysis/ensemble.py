@@ -13,8 +13,10 @@ import numpy as np
 from .._equation.ode import ODE
 from .._errors import InputError
 from .._forms.weak_form import WeakForm
+from .._frames.frame import MovingFrame
 from .._solution.solution import Solution
 from .._stepping.solve import checked_task
+from .._symmetry.find import find_symmetries
 from .parallel import Job, run_all
 
 
@@ -51,7 +53,9 @@ def solve_ensemble(
     if not members:
         return []
     shared = None
-    if task.symmetry is not None:
+    if task.symmetry == "auto":
+        find_symmetries(task.form.ode)  # a search that fails should fail once, not for each member
+    if task.symmetry is not None and not isinstance(task.symmetry, MovingFrame):
         with suppress(InputError):  # the first member's own failure, or one that all will report
             shared = task.scheme(*members[0])
     outcomes = run_all(

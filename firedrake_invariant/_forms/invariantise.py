@@ -13,8 +13,9 @@ from .._core.sampling import agree, probe
 from .._core.work_limit import attempt
 from .._frames.closed_form import SECONDS, ClosedFrame, Pull
 from .._frames.frame import MovingFrame
-from .._symmetry.action import Action, at_image
+from .._symmetry.action import Action
 from .._symmetry.isolate import tidy
+from .._symmetry.prolong import at_image
 from .pointwise import PointwiseForm
 
 

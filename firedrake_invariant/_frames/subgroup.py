@@ -14,10 +14,11 @@ from .._core.program import Array
 from .._core.sampling import probe, rank
 from .._equation.ode import ODE
 from .._errors import FrameError
-from .._symmetry.action import bind, prolong_generator
+from .._symmetry.action import bind
 from .._symmetry.algebra import Algebra, Generator
 from .._symmetry.check import require_symmetry
 from .._symmetry.group import GroupAction
+from .._symmetry.prolong import prolong_generator
 from .cross_section import Choice, choose_cross_section
 from .frame import MovingFrame, path_near
 
@@ -43,7 +44,8 @@ def choose_subgroup(
 def best_frame(ode: ODE, generators: Sequence[Generator], path: Array, p: Array) -> MovingFrame:
     """The frame of the largest subgroup that serves along all of `path`, or else the furthest."""
     best: Choice | None = None
-    for group in _free_subgroups(ode, generators[:_MOST_GENERATORS], path, p):
+    usable = [generators[k] for k in Algebra.of(generators).usable()[:_MOST_GENERATORS]]
+    for group in _free_subgroups(ode, usable, path, p) if usable else ():
         action = bind(ode, group)
         try:
             choice = choose_cross_section(action, path, p)
@@ -78,9 +80,8 @@ def _free_subgroups(
         for g in generators
     ]
     fields = [prolong_generator(jet, [g.get(x, sp.S.Zero) for x in jet.point]) for g in points]
-    tangents = probe([jet.z, jet.p], [c for field in fields for c in field])(path, p).reshape(
-        len(fields), *path.shape
-    )
+    coefficients = probe([jet.z, jet.p], [c for field in fields for c in field])
+    tangents = coefficients(path, p).reshape(len(fields), *path.shape)
     # Moving time by the unknowns, or unevenly, makes the test functions costly and the chart small.
     costs = [
         sp.count_ops(f[0])

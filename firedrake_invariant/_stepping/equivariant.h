@@ -31,9 +31,7 @@ static Status move_left_end(Run *run) {
   copy(run->model.m, run->settings.identity, run->left_g);
   if (is_numerical(run) && !(run->orientation = locate_frame(run, run->left, run->left_g)))
     return OUTSIDE_FRAME;
-  if (!run->settings.projectable &&
-      !solve_slope(run, run->model.form, run->left, run->left_g, run->slope))
-    return NO_SLOPE;
+  if (!run->settings.projectable && !update_slope(run)) return NO_SLOPE;
   run->time_rate = time_rate(run, image + size, run->slope);
   return isfinite(run->time_rate) && run->time_rate != 0 ? OK : OUTSIDE_FRAME;
 }

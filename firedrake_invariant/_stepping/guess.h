@@ -2,6 +2,7 @@
 #pragma once
 #include "_stepping/run.h"
 
+// A straight line with this slope, or a constant if `slope` is NULL.
 static void guess_straight(Run *run, const double *slope) {
   const int degree = run->settings.degree;
   for (int k = 0; k < run->model.n * degree; k++) run->element.w[k] = 0;
@@ -96,7 +97,10 @@ static Status solve_from_guesses(Run *run, double step, int insist) {
   const int size = run->model.n * run->settings.degree;
   Element *element = &run->element;
   element->step = step;
-  if (run->settings.constant_guess) return guess_straight(run, 0), call_engine(run, 1);
+  if (run->settings.constant_guess) {
+    guess_straight(run, 0);
+    return call_engine(run, 1);
+  }
   Status status;
   if (run->last_step != 0) {
     // Moved elements all start on the cross-section, so each resembles the one before.
@@ -112,10 +116,7 @@ static Status solve_from_guesses(Run *run, double step, int insist) {
     status = call_engine(run, 0);
     if (status == OK || status == ABORTED) return status;
   }
-  double slope[run->model.n];
-  copy(run->model.n, run->slope, slope);
-  if (solve_slope(run, run->model.form, run->left, run->left_g, slope))
-    copy(run->model.n, slope, run->slope);
+  update_slope(run);
   guess_straight(run, run->slope);
   element->hasty = !insist;
   status = call_engine(run, 1);

@@ -1,4 +1,4 @@
-"""Where the rows of a run go, and the `Solution` that is made of them."""
+"""Where the rows of a run go, and the output that is taken from them."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _FIRST_ROWS, _MOST_BATCH_ROWS, _MOST_BATCH_BYTES = 256, 4096, 1 << 21
 
 
 class Record:
-    """The table of a run, and the output taken from it.
+    """The table of a run, whose number of elements is `count` if that is known.
 
     Without dense output the table is used again for each batch, so memory does not grow.
     """
@@ -25,30 +25,22 @@ class Record:
     def __init__(
         self, start: Trajectory, count: int | None, t_eval: Array | None, dense: bool
     ) -> None:
-        self._template, self._t_eval, self._dense = start, t_eval, dense
-        self._width = start.rows.shape[1]
-        self._batch_rows = max(1, min(_MOST_BATCH_ROWS, _MOST_BATCH_BYTES // (8 * self._width)))
-        # What stays of each element, in bytes.
-        self._kept = 8 * (
-            self._width if dense else 0 if t_eval is not None else 2 * (1 + start.size)
-        )
-        if count is not None and count * self._kept > _memory_limit():
+        self._start, self._t_eval, self._dense = start, t_eval, dense
+        width, point = start.rows.shape[1], 1 + start.size
+        self._batch_rows = max(1, min(_MOST_BATCH_ROWS, _MOST_BATCH_BYTES // (8 * width)))
+        self._bytes_per_element = 8 * ((width if dense else 0) + (point if t_eval is None else 0))
+        if count is not None and (needed := count * self._bytes_per_element) > _memory_limit():
             raise InputError(
-                f"{count:.3g} elements would take {count * self._kept / 1e9:.3g} GB, more than "
-                "this machine can spare. Take longer steps, or pass t_eval with dense_output=False."
+                f"{count:.3g} elements would take {needed / 1e9:.3g} GB, more than this machine "
+                "can spare. Take longer steps, or pass t_eval with dense_output=False."
             )
-        self._rows = np.empty(
-            (1 + (_FIRST_ROWS if count is None or not dense else count), self._width)
-        )
+        room = self._batch_rows + 1 if not dense else _FIRST_ROWS if count is None else count
+        self._rows = np.empty((1 + room, width))
         self._rows[0], self._used = start.rows[0], 1
         self.elements = 0
+        # Columns (t, y) of the output, where that is not simply the table's nodes.
+        self._output = [start.rows[: 1 if t_eval is None else 0, :point].T]
         self._sampled = 0
-        self._output = (
-            [start.rows[:, : 1 + start.size].T]
-            if t_eval is None
-            else [np.empty((1 + start.size, 0))]
-        )
-        self._start = start.rows[0, : 1 + start.size]
 
     @property
     def t(self) -> float:
@@ -57,75 +49,77 @@ class Record:
 
     @property
     def is_full(self) -> bool:
-        return self.elements * self._kept > _memory_limit()
+        return self.elements * self._bytes_per_element > _memory_limit()
+
+    def ends(self) -> Array:
+        """The first and the last node as columns (t, y), or the first alone."""
+        rows = [self._start.rows[0], self._rows[self._used - 1]][: 1 + bool(self.elements)]
+        return np.column_stack(rows)[: 1 + self._start.size]
 
     def free_rows(self) -> Array:
         """Room for the next batch. Earlier views of the table are void after this."""
         if not self._dense and self._used > 2:
-            self._rows[:2], self._used = self._rows[self._used - 2 : self._used].copy(), 2
-        if self._used == len(self._rows) or (
-            not self._dense and self.elements > len(self._rows) < self._batch_rows
-        ):
-            # Resizing in place lets the allocator move pages instead of copying them.
-            self._rows.resize(
-                (self._used + max(self._batch_rows, self._used // 4), self._width), refcheck=False
-            )
+            self._rows[:2], self._used = self._last_element(), 2
+        if self._used == len(self._rows):
+            self._resize(self._used + max(self._batch_rows, self._used // 4))
         return self._rows[self._used : self._used + self._batch_rows]
 
     def batch(self, count: int) -> Trajectory:
         """The `count` elements just written to the free rows."""
-        return replace(self._template, rows=self._rows[self._used - 1 : self._used + count])
+        return replace(self._start, rows=self._rows[self._used - 1 : self._used + count])
 
     def keep(self, batch: Trajectory, stop: float | None = None) -> None:
         """Add `batch`, up to the time `stop`."""
         if stop is not None:
-            state, last = (
-                batch(np.array([stop]))[:, 0],
-                int(np.argmax(abs(batch.t - batch.t[0]) >= abs(stop - batch.t[0]))),
-            )
-            batch = replace(batch, rows=batch.rows[: last + 1])
-            batch.rows[last, : 1 + batch.size] = stop, *state
+            batch = _cut(batch, stop)
         self._used += len(batch.t) - 1
         self.elements += len(batch.t) - 1
         if self._t_eval is not None:
-            self._sample(batch, is_last=False)
+            sign = np.sign(batch.t[-1] - batch.t[0])
+            self._sample(
+                batch, bisect_right(self._t_eval, sign * batch.t[-1], key=lambda t: sign * t)
+            )
         elif not self._dense:
-            self._output.append(batch.rows[1:, : 1 + batch.size].T.copy())
+            self._output.append(np.vstack([batch.t[1:], batch.y[:, 1:]]))
 
-    def _sample(self, batch: Trajectory, is_last: bool) -> None:
-        if self._t_eval is None:
-            return
-        times = self._t_eval[self._sampled :]
-        if not is_last:
-            direction = np.sign(batch.t[-1] - batch.t[0])
-            times = times[
-                : bisect_right(times, direction * batch.t[-1], key=lambda t: direction * t)
-            ]
-        if times.size:
-            self._output.append(np.vstack([times, batch(times)]))
-            self._sampled += times.size
+    def results(self, *, complete: bool, final: bool) -> tuple[Array, Array, Trajectory]:
+        """t, y and the finite element function.
 
-    def results(self, *, complete: bool, final: bool = True) -> tuple[Array, Array, Trajectory]:
-        """t, y and the finite element function. `complete` says that the span's end was reached."""
+        `complete` says that the span's end was reached, and `final` that no batch will follow.
+        """
         if not self._dense:
-            rows = self._rows[max(self._used - 2, 0) : self._used].copy()
-        elif final:
-            self._rows.resize((self._used, self._width), refcheck=False)
-            rows = self._rows
+            rows = self._last_element()
         else:
-            rows = self._rows[: self._used].copy()
-        trajectory = replace(self._template, rows=rows)
-        if complete:
-            self._sample(trajectory, is_last=True)  # those that round-off put past the end
+            rows = self._resize(self._used) if final else self._rows[: self._used].copy()
+        trajectory = replace(self._start, rows=rows)
+        if complete and self._t_eval is not None:  # round-off may have put points past the end
+            self._sample(trajectory, len(self._t_eval))
         if self._dense and self._t_eval is None:
             return trajectory.t.copy(), trajectory.y.copy(), trajectory
         z = np.hstack(self._output)
         return z[0], z[1:], trajectory
 
-    def ends(self) -> Array:
-        """The first and the last node as columns, or the first alone."""
-        last = self._rows[self._used - 1, : len(self._start)]
-        return np.column_stack([self._start, last] if self.elements else [self._start])
+    def _sample(self, batch: Trajectory, count: int) -> None:
+        """Extend the output to the first `count` points of t_eval."""
+        if self._t_eval is not None and count > self._sampled:
+            times, self._sampled = self._t_eval[self._sampled : count], count
+            self._output.append(np.vstack([times, batch(times)]))
+
+    def _last_element(self) -> Array:
+        return self._rows[max(self._used - 2, 0) : self._used].copy()
+
+    def _resize(self, count: int) -> Array:
+        # In place, the allocator can move pages instead of copying them.
+        self._rows.resize((count, self._rows.shape[1]), refcheck=False)
+        return self._rows
+
+
+def _cut(batch: Trajectory, stop: float) -> Trajectory:
+    """`batch` with its last node moved back to the time `stop`."""
+    state = batch(np.array([stop]))[:, 0]
+    last = int(np.argmax(abs(batch.t - batch.t[0]) >= abs(stop - batch.t[0])))
+    batch.rows[last, : 1 + batch.size] = stop, *state
+    return replace(batch, rows=batch.rows[: last + 1])
 
 
 @cache

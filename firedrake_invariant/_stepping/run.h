@@ -61,6 +61,15 @@ static int solve_slope(const Run *run, Function *residuals, const double *z, con
   return newton(&system, v);
 }
 
+// Makes `slope` exact at the left end, or leaves it as it is.
+static int update_slope(Run *run) {
+  double slope[run->model.n];
+  copy(run->model.n, run->slope, slope);
+  if (!solve_slope(run, run->model.form, run->left, run->left_g, slope)) return 0;
+  copy(run->model.n, slope, run->slope);
+  return 1;
+}
+
 // Sets g to the frame at z. A numerical frame is followed from the g that is given.
 static int locate_frame(const Run *run, const double *z, double *g) {
   const Model *model = &run->model;
@@ -78,7 +87,10 @@ static int guards_hold(Run *run, const double *z) {
   double values[run->model.guard_count];
   run->model.guards(z, 0, 0, run->settings.p, values);
   for (int k = 0; k < run->model.guard_count; k++)
-    if (!(run->guards[k] > 0 ? values[k] > 0 : values[k] < 0)) return run->report.guard = k, 0;
+    if (!(run->guards[k] > 0 ? values[k] > 0 : values[k] < 0)) {
+      run->report.guard = k;
+      return 0;
+    }
   return 1;
 }
 

@@ -1,4 +1,4 @@
-"""A group acting on the jet coordinates of one equation: prolongation and lift."""
+"""A group acting on the jet coordinates of one equation."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._core.flow import Flow, derivative
+from .._core.flow import derivative
 from .._core.newton import newton
 from .._core.program import Array, Program, split
 from .._core.sampling import agree, probe, random_points
@@ -22,48 +22,9 @@ from .._equation.ode import ODE
 from .._errors import InputError
 from .group import GroupAction
 from .isolate import solve_near
+from .prolong import at_image, prolong, prolong_generator
 
-_SECONDS = 2
-
-
-def prolong(jet: Jet, point: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
-    """The images of all of z, from those of time and the unknowns: Û_{i+1} = DÛ_i / Dt̂."""
-    time, *unknowns = point
-    images = [time]
-    for image, order in zip(unknowns, jet.orders):
-        images.append(image)
-        for _ in range(order - 1):
-            images.append(_compact(jet.along_solution(images[-1]) / jet.along_solution(time)))
-    return tuple(images)
-
-
-def prolong_generator(jet: Jet, field: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
-    """The coefficients of a generator on all of z: φ_{i+1} = Dφ_i − U_{i+1} Dξ."""
-    xi, *etas = field
-    coefficients = [xi]
-    for eta, block in zip(etas, jet.blocks):
-        coefficients.append(eta)
-        for i in block[1:]:
-            coefficients.append(
-                jet.along_solution(coefficients[-1]) - jet.z[1 + i] * jet.along_solution(xi)
-            )
-    return tuple(coefficients)
-
-
-def at_image(
-    jet: Jet, expr: sp.Expr, images: Sequence[sp.Expr], rates: Sequence[sp.Expr]
-) -> sp.Expr:
-    """`expr` on the curve whose z has these images, which change at these rates."""
-    slopes = (rate / rates[0] for rate in rates[1:])
-    return substitute(expr, dict(zip(jet.z + jet.v, (*images, *slopes))))
-
-
-def _compact(expr: sp.Expr) -> sp.Expr:
-    """Factored if that is quick and shorter, since each prolongation multiplies the size."""
-    if expr.has(Flow) or (size := sp.count_ops(expr)) > 400:
-        return expr
-    factored = attempt(_SECONDS, lambda: sp.factor(expr), expr)
-    return factored if sp.count_ops(factored) < size else expr
+_INVERSE_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -144,7 +105,7 @@ class Action:
     def inverse(self) -> tuple[sp.Expr, ...] | None:
         """The preimages of z in closed form, if one is known or easily found."""
         if self.group._inverse is None:
-            point = attempt(_SECONDS, self._invert, None)
+            point = attempt(_INVERSE_SECONDS, self._invert, None)
         else:
             point = self._point_map(dict(self.group._inverse))
         if point is not None and self._undoes(point):

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from .._core.program import split
+from .._core.program import Array, split
 from .._core.sampling import finite_columns, generic_values, probe, random_points
 from .._core.values import expression
 from .._equation.notation import real_symbols, real_twins, respelt, symbols_in, time_of
@@ -92,24 +92,38 @@ class Algebra:
             space, tuple(tuple(g.get(x, sp.S.Zero) for x in space.coordinates) for g in given)
         )
 
+    def usable(self) -> list[int]:
+        """The fields that floating point can tell from earlier ones, and from zero and infinity."""
+        values = self._sampled()[0][..., : 32 + 4 * len(self.fields)]
+        kept: list[int] = []
+        for k, field in enumerate(values):
+            sizes = abs(field).max(axis=0)
+            is_tame = not ((sizes < 1e-30) | (sizes > 1e30)).any()
+            if is_tame and _are_independent(values[[*kept, k]]):
+                kept.append(k)
+        return kept
+
+    def _sampled(self) -> tuple[Array, Array]:
+        """The fields and their gradients at random points, shaped (field, entry, ..., point)."""
+        x, count = self.space.coordinates, len(self.fields)
+        constants = self.space.symbols[len(x) :]
+        program = probe([x, constants], [c for field in self.fields for c in field], x)
+        outputs = program(random_points(len(x), 16 + 2 * count), generic_values(constants))
+        values, gradients = split(outputs, count * len(x))
+        return values.reshape(count, len(x), -1), gradients.reshape(count, len(x), len(x), -1)
+
     @cached_property
     def brackets(self) -> dict[tuple[int, int], frozenset[int] | None]:
         """For each pair of fields, those that its bracket is a sum of, or None."""
-        x, constants = self.space.coordinates, self.space.symbols[len(self.space.coordinates) :]
-        count = len(self.fields)
-        program = probe([x, constants], [c for field in self.fields for c in field], x)
-        outputs = program(random_points(len(x), 16 + 2 * count), generic_values(constants))
-        values, gradients = split(
-            outputs[:, finite_columns(outputs)[: 32 + 4 * count]], count * len(x)
-        )
-        values = values.reshape(count, len(x), -1)
-        gradients = gradients.reshape(count, len(x), len(x), -1)
-        basis = values.reshape(count, -1).T
-        lengths = np.linalg.norm(basis, axis=0)
-        if not lengths.all() or np.linalg.matrix_rank(basis / lengths, tol=1e-11) < count:
+        count, (values, gradients) = len(self.fields), self._sampled()
+        points = finite_columns(values, gradients)[: 32 + 4 * count]
+        values, gradients = values[..., points], gradients[..., points]
+        if not _are_independent(values):
             raise InputError(
                 "The generators are not independent. Leave out those that are sums of others."
             )
+        basis = values.reshape(count, -1).T
+        lengths = np.linalg.norm(basis, axis=0)
 
         def parts(i: int, j: int) -> frozenset[int] | None:
             there, back = (
@@ -145,3 +159,9 @@ class Algebra:
                     f"The generators are not closed under the Lie bracket: that of numbers {i + 1} "
                     f"and {j + 1} is {bracket}. Add it, or leave out one of the two."
                 )
+
+
+def _are_independent(values: Array) -> bool:
+    rows = values[..., finite_columns(values)].reshape(len(values), -1)
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return bool(lengths.all() and np.linalg.matrix_rank(rows / lengths, tol=1e-11) == len(rows))

@@ -63,6 +63,14 @@ class DeterminingEquations:
                     rows[equation, f][column] = constant
         return list(rows.values())
 
+    def relations(self, functions: Sequence[sp.Expr]) -> Rows:
+        """The equations that say that a combination of these functions is zero."""
+        rows: dict[sp.Expr, dict[int, sp.Expr]] = defaultdict(dict)
+        for column, function in enumerate(functions):
+            for f, constant in self._differentiated(function, (0,) * len(self._jet.point)).items():
+                rows[f][column] = constant
+        return list(rows.values())
+
     def _partial(self, component: int, index: Index) -> sp.Symbol:
         symbol = sp.Symbol(f"_d{component}_{'_'.join(map(str, index))}", real=True)
         self._partials[symbol] = component, index
