@@ -25,7 +25,7 @@ def measure(name, way):
             {
                 "scipy": lambda: next(peers.scipy(problem, "DOP853")),
                 "heyoka": lambda: peers.taylor(problem, 1e-8)(),
-                "Irksome": lambda: next(peers.irksome(problem))(),
+                "Irksome": lambda: next(peers.irksome(problem)),
             }.get(way, lambda: fi.solve(problem.ode, problem.span, problem.y0, **options))
         )[0]
     case, start = classical_cases()[name], time.perf_counter()

@@ -14,14 +14,14 @@ import heyoka
 import matplotlib.pyplot as plt
 import numpy as np
 import sympy as sp
-from common import best_time, digits, print_table, timed
+from common import best_time, digits, print_table
 from irksome_peer import irksome_solver
 from problems import PROBLEMS, t
 from scipy.integrate import solve_ivp
 
 import firedrake_invariant as fi
 
-TARGETS, LIMIT_SECONDS = (1e-6, 1e-10), 4
+TARGETS, LIMIT_SECONDS = (1e-6, 1e-10), 3
 TOLERANCES = 10.0 ** -np.arange(2, 14.1, 0.5)
 SCIPY = ("DOP853", "Radau", "LSODA")
 
@@ -31,11 +31,17 @@ class GaveUp(Exception):
 
 
 def ours(problem, **scheme):
-    def prepare(tolerance):
-        options = {"rtol": tolerance, "engine": "native", "progress": False, **scheme}
-        return lambda: fi.solve(problem.ode, problem.span, problem.y0, **options).y_end
+    for tolerance in TOLERANCES:
 
-    return map(prepare, TOLERANCES)
+        def run(tolerance=tolerance):
+            options = {"rtol": tolerance, "engine": "native", "progress": False, **scheme}
+            try:
+                return fi.solve(problem.ode, problem.span, problem.y0, **options).y_end
+            except fi.StepError:
+                return np.nan
+
+        run()  # compiles, if the degree is new
+        yield run
 
 
 def scipy(problem, method):
@@ -79,6 +85,7 @@ def taylor(problem, tolerance, kind=float):
 
 def irksome(problem):
     solve = irksome_solver(fi.WeakForm(problem.ode), degree=3)
+    solve((0, 1e-3), problem.y0, 1)  # compiles
     for elements in 2 ** np.arange(2, 12):
 
         def run(elements=elements):
@@ -95,15 +102,10 @@ def sweep(runs, reference):
     points = []
     try:
         for run in runs:
-            try:
-                if timed(run)[0] > LIMIT_SECONDS and points:
-                    break
-                seconds, state = best_time(run)
-            except fi.StepError:
-                continue
+            seconds, state = best_time(run)
             error = abs(state - reference).max() / abs(reference).max()
             points += [(max(error, 1e-16), seconds)] if np.isfinite(error) else []
-            if error < min(TARGETS) / 100:
+            if error < min(TARGETS) / 100 or seconds > LIMIT_SECONDS:
                 break
     except GaveUp:
         pass

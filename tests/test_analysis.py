@@ -26,9 +26,11 @@ def table(**options):
 def test_errors_accept_any_kind_of_exact_solution():
     solution = fi.solve(fi.ODE(y1 - 2 * t, y), (0, 1), 0, degree=1, step=1, engine="native")
     finer = fi.solve(solution.form, (0, 1), 0, degree=2, step=1, engine="native")
-    for exact in (t**2, [t**2], np.square, finer):
+    for exact in (t**2, [t**2], sp.Eq(y, t**2), np.square, finer):
         assert solution.errors(exact) == pytest.approx((np.sqrt(1 / 30), 0), abs=1e-14)
     assert solution.errors(t**2, points=1).l2 == pytest.approx(0.25)
+    with pytest.raises(fi.InputError, match="array of times"):
+        solution.errors(float)
     with pytest.raises(fi.InputError, match="each unknown"):
         solution.errors([t, t])
 
@@ -77,6 +79,8 @@ def test_plots_go_on_the_given_axes():
     result = table(exact=WORKING.exact)
     assert result.plot(axes[2]).lines[0].get_ydata().tolist() == [result[0].l2, result[1].l2]
     assert solution.plot().figure is not figure
+    with pytest.raises(fi.InputError, match="one matplotlib Axes"):
+        solution.plot(axes)
     plt.close("all")
 
 

@@ -21,6 +21,11 @@ def test_the_state_lists_each_unknown_with_its_lower_derivatives():
     )
 
 
+def test_an_equation_between_matrices():
+    matrices = sp.Eq(sp.Matrix([x1, y1]), sp.Matrix([y, -x]))
+    assert fi.ODE(matrices, sp.Matrix([x, y])) == fi.ODE([x1 - y, y1 + x], [x, y])
+
+
 def test_an_unevaluated_derivative_is_carried_out():
     assert fi.ODE(sp.Derivative(t * y1, t), y) == fi.ODE(t * y2 + y1, y)
 

@@ -177,3 +177,23 @@ def test_backward(name, steps):
         **steps,
     )
     assert solution.errors(case.solve(rtol=1e-12)).l2 < 1e-6
+
+
+@pytest.mark.parametrize("steps", [{"step": 0.13}, {"step": 0.03}, {}], ids=str)
+def test_a_pole_across_which_the_group_is_no_symmetry_is_not_passed(steps):
+    ode = fi.ODE(y1 - y * abs(y), y)
+    for symmetry in (fi.GroupAction({y: y / (1 - a * y)}, {a: 0}), "auto"):
+        with pytest.raises(fi.StepError) as caught:
+            fi.solve(ode, (0, 2), 1, symmetry=symmetry, equivariant=True, engine="native", **steps)
+        assert 0.9 < caught.value.t < 1 + 1e-6
+
+
+def test_a_principal_value_in_the_group_never_changes_the_branch():
+    ode, options = fi.ODE(y1 - t * sp.cos(y) ** 2, y), {"equivariant": True, "engine": "native"}
+    principal = fi.GroupAction({y: sp.atan(sp.tan(y) + a)}, {a: 0})
+    with pytest.raises(fi.FrameError, match="another branch.*from_generators"):
+        fi.solve(ode, (0, 3), 3, symmetry=principal, **options)
+    solution = fi.solve(
+        ode, (0, 3), 3, symmetry=fi.GroupAction.from_generators(principal.generators), **options
+    )
+    assert solution.y_end == pytest.approx([np.pi + np.arctan(np.tan(3) + 4.5)])

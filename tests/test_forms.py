@@ -135,6 +135,7 @@ def test_misuse_of_forms_is_refused():
     for call, message in [
         (lambda: fi.WeakForm(example.ode, [u]), "not square"),
         (lambda: fi.WeakForm(example.ode, [u.diff(t, 2), v]), "no higher derivatives"),
+        (lambda: fi.WeakForm(example.ode, [y1 - v, v.diff(t)]), "No residual holds.*U_0"),
         (lambda: example.form.invariantise(example.group), "Expected a MovingFrame"),
         (lambda: example.invariant_form.invariantise(example.frame), "already invariantised"),
         (lambda: fi.WeakForm(fi.ODE(y1, y)).invariantise(example.frame), "another equation"),

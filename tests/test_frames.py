@@ -4,7 +4,7 @@ import sympy as sp
 from cases import CASES
 from hypothesis import given
 from hypothesis import strategies as st
-from notation import R, a, b, floats, t, y, y1, y2, y3
+from notation import R, a, b, floats, t, x, x1, y, y1, y2, y3
 
 import firedrake_invariant as fi
 
@@ -169,3 +169,14 @@ def test_an_unreachable_cross_section_is_refused(engine, numerical):
 def test_data_without_a_frame_are_refused(engine, symmetry):
     with pytest.raises(fi.FrameError, match="No frame exists.*rank 1"):
         fi.solve(WORKING.ode, (0, 1), [0, 1], symmetry=symmetry, engine=engine)
+
+
+@pytest.mark.parametrize("cross_section", [None, {y: 0}], ids=str)
+def test_a_rotation_written_with_a_constraint_goes_all_the_way_round(cross_section):
+    square = x**2 + y**2
+    hopf = fi.ODE([x1 - x + y + x * square, y1 - x - y + y * square], [x, y])
+    group = fi.GroupAction({x: a * x - b * y, y: b * x + a * y}, {a: 1, b: 0}, a**2 + b**2 - 1)
+    symmetry = fi.MovingFrame(hopf, group, cross_section) if cross_section else group
+    solution = fi.solve(hopf, (0, 10), [-0.1, 0], symmetry=symmetry, engine="native")
+    radius = (1 + 99 * np.exp(-20)) ** -0.5
+    assert solution.y_end == pytest.approx([-radius * np.cos(10), -radius * np.sin(10)], abs=1e-7)

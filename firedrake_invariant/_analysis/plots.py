@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._core.program import Array
-from .._errors import SetupError
+from .._errors import InputError, SetupError
 from .._solution.solution import Solution
 
 if TYPE_CHECKING:
@@ -75,6 +75,8 @@ def _curve(solution: Solution) -> tuple[Array, Array]:
 
 
 def _axes(ax: Axes | None) -> Axes:
+    if ax is not None and not hasattr(ax, "plot"):
+        raise InputError(f"ax must be one matplotlib Axes, not {ax!r}.")
     if ax is not None:
         return ax
     try:

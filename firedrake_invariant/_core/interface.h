@@ -41,6 +41,7 @@ typedef enum {
   NO_SLOPE,  // the form cannot be solved for the slopes at a node
   OUTSIDE_FRAME,
   OUTSIDE_CHART,  // the moved element cannot be moved back
+  NO_WAY_BACK,    // the closed form of g⁻¹ does not undo g
   INCONSISTENT,   // the invariantised form disagrees with the equation
   STEP_UNDERFLOW,
   ABORTED  // the engine raised an exception

@@ -49,7 +49,7 @@ def newton(
             active &= ~arrived & np.isfinite(step).all(axis=0) & (damping > 1e-100)
             if not active.any():
                 break
-            trial = np.where(active, x + damping * step, x)
+            trial = np.where(active, x + damping * step, np.nan)  # NaN costs a flow nothing
             trial_values, trial_jacobian = system(trial)
             bend = solve_linear(jacobian, trial_values) + (1 - damping) * step
             size += damping * abs(step)

@@ -68,15 +68,18 @@ def expression(value: Any, name: str) -> sp.Expr:
     if isinstance(expr, sp.Eq):
         expr = expr.lhs - expr.rhs
     if not isinstance(expr, sp.Expr) or isinstance(expr, sp.MatrixBase):
+        hint = " (a == b is only a comparison.)" if isinstance(value, bool) else ""
         raise InputError(
-            f"{name} must be a sympy expression or an Eq, but it is {value!r}. "
-            "(Write Eq(a, b) or a - b; a == b is only a comparison.)"
+            f"{name} must be a sympy expression, such as a - b or Eq(a, b), but it is "
+            f"{value!r}.{hint}"
         )
     return expr.xreplace({x: _rational(float(x)) for x in expr.atoms(sp.Float)})
 
 
 def listed(value: Any) -> list[Any]:
-    """One thing or several, as a list."""
+    """One thing or several, as a list. An `Eq` of matrices is several."""
+    if isinstance(value, sp.Eq) and isinstance(value.lhs, sp.MatrixBase):
+        value = value.lhs - value.rhs
     return (
         list(value)
         if isinstance(value, list | tuple | np.ndarray | sp.MatrixBase | sp.Tuple)

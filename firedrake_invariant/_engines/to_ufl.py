@@ -33,7 +33,11 @@ def to_ufl(expr: Any, mapping: Mapping[Any, Any]) -> Any:
         raise InputError(f"to_ufl takes a sympy expression, not {expr!r}.") from None
     if "flow" in program.names:
         raise InputError("Flow, a numerical flow, has no UFL form. FiredrakeStepper handles it.")
-    return program.run(ufl_backend(), [[ufl.as_ufl(x) for x in mapping.values()]])[0]
+    try:
+        values = [ufl.as_ufl(x) for x in mapping.values()]
+    except ValueError as error:
+        raise InputError(f"mapping must give UFL expressions or numbers. {error}") from None
+    return program.run(ufl_backend(), [values])[0]
 
 
 @cache

@@ -58,6 +58,11 @@ class WeakForm(Immutable):
                     f"The form is not square: it has {len(given)} residual(s) for the fields "
                     f"{list(ode.fields)}. Give one for each."
                 )
+            if missing := [v for v in ode._jet.v if not sp.Tuple(*given).has(v)]:
+                raise InputError(
+                    f"No residual holds {ode._outward(missing[0])}. Write the residuals in "
+                    "ode.fields: a lower derivative of an unknown stands for a field, not a slope."
+                )
         self._set(ode=ode, frame=None, _given=given, _lifted_by=None)
 
     @cached_property

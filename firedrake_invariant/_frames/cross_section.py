@@ -16,6 +16,7 @@ from .._symmetry.action import Action
 from .normalisation import SINGULAR, Normalisation, normalise, require_free_at
 
 _WELL_CONDITIONED = 1e-3
+_STRIDE = 16
 _MOST_PLACES, _MOST_VALUES, _TRIED_PER_PLACES = 12, 1024, 3
 
 
@@ -108,17 +109,23 @@ def _reachable(
     )
     if not kept.size:
         return []
-    quality, _ = _quality(
+    _, quality, _ = _frames(
         action, places, targets[:, kept], np.tile(z, kept.size), np.tile(v, kept.size), p
     )
     return [choices[k] for k in kept[quality > SINGULAR]]
 
 
-def _quality(
-    action: Action, places: tuple[int, ...], targets: Array, z: Array, v: Array, p: Array
-) -> tuple[Array, Array]:
-    """For each column, the frame's conditioning (0 if it fails), and signs that mark its sheet."""
-    g, found = normalise(action, places, z, targets, p)
+def _frames(
+    action: Action,
+    places: tuple[int, ...],
+    targets: Array,
+    z: Array,
+    v: Array,
+    p: Array,
+    start: Array | None = None,
+) -> tuple[Array, Array, Array]:
+    """For each column: the frame, its conditioning (0 if it fails), and the signs of its sheet."""
+    g, found = normalise(action, places, z, targets, p, start)
     moved, slopes, time_rate = action.transform(z, v, g, p)
     moved[places, :] = targets
     tangents = action.orbit_tangents(moved, p)[:, places]
@@ -126,11 +133,23 @@ def _quality(
     regular = action.jet.defect(moved, slopes, p, floor=1e-6) < 1e-6
     with np.errstate(all="ignore"):
         marks = np.sign([np.linalg.det(np.moveaxis(tangents, -1, 0)), time_rate])
-    return np.where(found & regular, conditioning(tangents), 0.0), marks
+    return g, np.where(found & regular, conditioning(tangents), 0.0), marks
 
 
 def _judged(normalisation: Normalisation, path: Array, slopes: Array, p: Array) -> Choice:
-    targets = np.tile(normalisation.values(path[:, :1], p), path.shape[1])
-    quality, marks = _quality(normalisation.action, normalisation.places, targets, path, slopes, p)
-    covered = np.logical_and.accumulate((quality > SINGULAR) & (marks == marks[:, :1]).all(axis=0))
-    return Choice(normalisation, float(covered.mean()), float(quality[covered].min(initial=1.0)))
+    """Follows the frame along the path, a few points at a time, for as far as it goes."""
+    action, places, targets = (
+        normalisation.action,
+        normalisation.places,
+        normalisation.values(path[:, :1], p),
+    )
+    g, quality, sheet = _frames(action, places, targets, path[:, :1], slopes[:, :1], p)
+    qualities = [q for q in quality if q > SINGULAR]
+    while 0 < len(qualities) < path.shape[1]:
+        ahead = slice(len(qualities), len(qualities) + _STRIDE)
+        g, quality, marks = _frames(action, places, targets, path[:, ahead], slopes[:, ahead], p, g)
+        count = np.logical_and.accumulate((quality > SINGULAR) & (marks == sheet).all(axis=0)).sum()
+        if not count:
+            break
+        g, qualities = g[:, [count - 1]], [*qualities, *quality[:count]]
+    return Choice(normalisation, len(qualities) / path.shape[1], float(min(qualities, default=0)))

@@ -32,8 +32,8 @@ def normalise(
         action.constraints
     )
     program = probe([jet.z, c, action.g, jet.p], equations, action.g)
-    if start is None:
-        start = np.tile(action.identity[:, None], z.shape[1])
+    start = action.identity[:, None] if start is None else start
+    start = np.broadcast_to(start, (len(start), z.shape[1]))
     return newton(lambda g: split(program(z, targets, g, p), len(g)), start, floor=1)
 
 

@@ -33,17 +33,24 @@ def exact_state(solution: Solution, exact: Any) -> Callable[[Array], Array]:
     if callable(exact) and not isinstance(exact, sp.Expr):
 
         def checked(times: Array) -> Array:
-            values = np.atleast_2d(np.asarray(exact(times), dtype=float))
+            try:
+                values = np.atleast_2d(np.asarray(exact(times), dtype=float))
+            except TypeError as error:
+                raise InputError(
+                    "exact must take an array of times. Write it with numpy's functions."
+                ) from error
             if values.shape != (size, len(times)):
                 raise InputError(
-                    f"exact(times) must have the shape {(size, len(times))}, not {values.shape}."
+                    f"exact(times) must give the whole state, shaped {(size, len(times))}, not "
+                    f"{values.shape}."
                 )
             return values
 
         return checked
 
     ode = solution.form.ode
-    jet, exprs = ode._jet, [ode._inward(x, "exact") for x in listed(exact)]
+    given = [x.rhs if isinstance(x, sp.Eq) else x for x in listed(exact)]  # as dsolve returns it
+    jet, exprs = ode._jet, [ode._inward(x, "exact") for x in given]
     if len(exprs) == len(ode.unknowns):
         exprs = [x.diff(jet.z[0], k) for x, order in zip(exprs, jet.orders) for k in range(order)]
     if len(exprs) != size or sp.Tuple(*exprs).has(*jet.z[1:], *jet.v):

@@ -9,6 +9,10 @@ from .run import Run
 
 _SHORTER = "Take a shorter step, or adaptive ones; the solution may also end here."
 _OTHER_FRAME = "Choose another cross-section or a smaller group, or solve without symmetry."
+NO_WAY_BACK = (
+    "The inverse of the group's formula lands on another branch here, as a principal value such "
+    "as atan(tan(y)) does. Use GroupAction.from_generators, or leave out equivariant."
+)
 _CAUSES = {
     "NOT_FINITE": "Newton's iteration left the domain in which the form is real and finite.",
     "SINGULAR": "Newton's iteration met a singular Jacobian.",
@@ -20,18 +24,19 @@ _CAUSES = {
 
 def cause(run: Run, z: Array) -> str:
     """The cause of `run.failure`, given the last good node."""
-    failure = run.failure
-    if failure == "INCONSISTENT":
+    failure, last = run.failure, run.status_name(run.report.last_failure)
+    if failure == "INCONSISTENT" or (failure, last) == ("STEP_UNDERFLOW", "INCONSISTENT"):
         return (
             "beyond this time the invariantised form disagrees with the equation. Either the group "
             f"is no symmetry there, or the frame has left its domain. {_OTHER_FRAME}"
         )
+    if failure == "NO_WAY_BACK":
+        return f"the element cannot be moved back. {NO_WAY_BACK}"
     if failure == "OUTSIDE_FRAME":
         shorter = "" if run.tolerances else " A shorter step may stay inside."
         return f"{_leaving(run, run.report.guard)}{shorter} {_OTHER_FRAME}"
     if failure != "STEP_UNDERFLOW":
         return f"{_CAUSES[str(failure)]} The step was {abs(run.report.step):.3g}. {_SHORTER}"
-    last = run.status_name(run.report.last_failure)
     if last == "OUTSIDE_FRAME":
         return f"{_leaving(run, run.report.guard)} {_OTHER_FRAME}"
     if (guard := _vanishing_guard(run, z)) is not None:

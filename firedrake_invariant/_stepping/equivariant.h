@@ -24,10 +24,52 @@ static int move_to_section(const Run *run, const double *z, const double *g, dou
   return 1;
 }
 
+// Whether the closed form of g⁻¹ undoes g at z. A principal value, as of atan(tan y), may not.
+static int returns_to(const Run *run, const double *z, const double *jacobian) {
+  const int size = 1 + run->model.n;
+  double back[size];
+  run->model.inverse(run->left, 0, run->g, run->settings.p, back);
+  for (int i = 0; i < size; i++) {
+    double miss = 0, allowed = 1e-5 * (1 + fabs(run->left[i]));
+    for (int j = 0; j < size; j++) {
+      miss += jacobian[i * size + j] * (back[j] - z[j]);
+      allowed += 1e-8 * fabs(jacobian[i * size + j] * z[j]);
+    }
+    if (!(fabs(miss) <= allowed)) return 0;
+  }
+  return 1;
+}
+
+// Sets `moved` to the slopes of the image of a curve with slopes v, and `sizes` to their terms'.
+static void move_slope(int n, const double *jacobian, const double *v, double *moved,
+                       double *sizes) {
+  double rate = 0;
+  for (int i = 0; i <= n; i++) {
+    const double *row = jacobian + i * (1 + n);
+    double sum = row[0], terms = fabs(row[0]);
+    for (int j = 0; j < n; j++) sum += row[1 + j] * v[j], terms += fabs(row[1 + j] * v[j]);
+    if (i == 0)
+      rate = sum;
+    else
+      moved[i - 1] = sum / rate, sizes[i - 1] = terms / fabs(rate);
+  }
+}
+
+// Whether g is still a symmetry at the end of the element. It need not be once the element has
+// passed through infinity: y²∂y is one of y' = y|y| for either sign of y, but not across a pole.
+static int is_still_symmetry(Run *run, const double *jacobian) {
+  const int n = run->model.n;
+  double moved[n], sizes[n];
+  if (!run->model.equation || !equation_slope_at(run, run->next_z)) return 1;
+  move_slope(n, jacobian, run->equation_slope, moved, sizes);
+  return vanishes(run, run->model.equation, run->right, moved, 0, sizes);
+}
+
 static Status move_left_end(Run *run) {
   const int size = 1 + run->model.n;
   double image[size * (1 + size)];
   if (!move_to_section(run, run->z, run->g, run->left, image)) return OUTSIDE_FRAME;
+  if (run->model.inverse && !returns_to(run, run->z, image + size)) return NO_WAY_BACK;
   copy(run->model.m, run->settings.identity, run->left_g);
   if (is_numerical(run) && !(run->orientation = locate_frame(run, run->left, run->left_g)))
     return OUTSIDE_FRAME;
@@ -63,7 +105,8 @@ static Status move_element_back(Run *run, double *rate_at_end) {
   run->model.act(run->next_z, 0, run->g, run->settings.p, image);
   end_slope(run, run->element.w, 1, slope);
   *rate_at_end = time_rate(run, image + size, slope);
-  return *rate_at_end * run->time_rate > 0 ? OK : OUTSIDE_CHART;
+  if (!(*rate_at_end * run->time_rate > 0)) return OUTSIDE_CHART;
+  return is_still_symmetry(run, image + size) ? OK : INCONSISTENT;
 }
 
 // The length of the moved element that ends at time t: exact if the action is projectable, else

@@ -56,12 +56,9 @@ static Status start(Run *run) {
   if (run->model.equation && !is_consistent(run, run->z, run->g)) return INCONSISTENT;
   if (run->model.equation) copy(n, run->equation_slope, run->slope);
   if (run->settings.equivariant) {
-    double rates[size];  // of the image of z, along the curve
-    for (int i = 0; i < size; i++) {
-      rates[i] = image[size + i * size];
-      for (int j = 0; j < n; j++) rates[i] += image[size + i * size + 1 + j] * run->slope[j];
-    }
-    for (int i = 0; i < n; i++) run->slope[i] = rates[1 + i] / rates[0];
+    double slope[n], sizes[n];
+    copy(n, run->slope, slope);
+    move_slope(n, image + size, slope, run->slope, sizes);
   }
   const Status status = open_element(run);
   if (status != OK) return status;

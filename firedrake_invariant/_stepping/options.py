@@ -117,7 +117,7 @@ def refuse_unknown(keywords: Iterable[str], known: Iterable[str]) -> None:
     known = sorted(known)
     for keyword in keywords:
         if keyword not in known:
-            close = difflib.get_close_matches(keyword, known, n=1)
+            close = difflib.get_close_matches(keyword, known, n=1, cutoff=0.7)
             remedy = (
                 f"Did you mean {close[0]!r}?" if close else f"The keywords are {', '.join(known)}."
             )

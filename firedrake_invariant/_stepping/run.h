@@ -94,21 +94,32 @@ static int guards_hold(Run *run, const double *z) {
   return 1;
 }
 
-// Whether the equation's own slope at z satisfies the invariantised form. It does not where the
-// group stops being a symmetry, or where a closed-form frame has passed onto a wrong branch.
-static int is_consistent(Run *run, const double *z, const double *g) {
+// Sets `equation_slope` to the equation's own slope at z, if it has one. If not there is nothing
+// to check against, and the singularity will show itself in the step.
+static int equation_slope_at(Run *run, const double *z) {
+  if (solve_slope(run, run->model.equation, z, 0, run->equation_slope)) return 1;
+  copy(run->model.n, run->slope, run->equation_slope);
+  return 0;
+}
+
+// Whether the residuals are zero beside their terms. The slopes v count as large as `sizes`.
+static int vanishes(const Run *run, Function *residuals, const double *z, const double *v,
+                    const double *g, const double *sizes) {
   const int n = run->model.n;
-  double out[n * (1 + 2 * n)], *v = run->equation_slope;
-  if (!solve_slope(run, run->model.equation, z, g, v)) {
-    for (int i = 0; i < n; i++) v[i] = run->slope[i];
-    return 1;  // nothing to compare with; a singular equation shows itself in the step
-  }
-  run->model.form(z, v, g, run->settings.p, out);
+  double out[n * (1 + 2 * n)];
+  residuals(z, v, g, run->settings.p, out);
   for (int i = 0; i < n; i++) {
     const double *row = out + n + 2 * n * i;
     double terms = 0;
-    for (int j = 0; j < n; j++) terms += fabs(row[j] * z[1 + j]) + fabs(row[n + j] * v[j]);
+    for (int j = 0; j < n; j++) terms += fabs(row[j] * z[1 + j]) + fabs(row[n + j] * sizes[j]);
     if (fabs(out[i]) > 1e-6 * terms + 1e-12 || !isfinite(out[i])) return 0;
   }
   return 1;
+}
+
+// Whether the equation's own slope at z satisfies the invariantised form. It does not where the
+// group stops being a symmetry, or where a closed-form frame has passed onto a wrong branch.
+static int is_consistent(Run *run, const double *z, const double *g) {
+  const double *v = run->equation_slope;
+  return !equation_slope_at(run, z) || vanishes(run, run->model.form, z, v, g, v);
 }

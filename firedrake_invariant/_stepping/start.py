@@ -12,6 +12,7 @@ from .._equation.ode import ODE
 from .._errors import FrameError, InputError
 from .._forms.weak_form import WeakForm
 from .._frames.normalisation import require_free_at
+from .causes import NO_WAY_BACK
 from .options import Method, Tolerances
 from .run import Run
 
@@ -66,6 +67,8 @@ def _only_slope(ode: ODE, point: tuple[float, ...], p: tuple[float, ...]) -> tup
 def _refusal(run: Run, z: Array, p: Array) -> InputError:
     ode, frame = run.form.ode, run.form.frame
     where = f"{ode.t} = {z[0]:g}, y0 = {z[1:].tolist()}"
+    if run.failure == "NO_WAY_BACK":
+        return FrameError(f"The initial data ({where}) cannot be moved back. {NO_WAY_BACK}")
     if frame is not None:
         require_free_at(frame._action, z, p)
         if ode._jet.slopes(z[:, None], p)[1].all():

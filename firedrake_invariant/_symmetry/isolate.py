@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
-from itertools import islice
 
 import numpy as np
 import sympy as sp
@@ -19,7 +18,6 @@ from .._core.flow import Flow
 from .._core.sampling import probe
 
 _LARGEST = 600  # operations in an equation that is still worth factoring
-_MOST_ORDERS = 6
 _X = sp.Symbol("_kernel", positive=True)
 
 
@@ -31,44 +29,42 @@ def solve_near(
     """Solve `equations` = 0 near `reference`, a value for every symbol, or give None."""
     if any(e.has(Flow) for e in equations):
         return None
-    found = []
-    for solution in islice(_solutions(equations, unknowns, reference), _MOST_ORDERS):
-        # Some orders of elimination leave a needless |f|, which changes branch where f = 0.
-        bare = sp.Tuple(*solution.values()).replace(sp.log, lambda _: sp.S.One)
-        if all(e.args[0].is_Symbol for e in bare.atoms(sp.Abs)):
-            return solution
-        found.append(solution)
-    return min(found, key=lambda solution: sp.count_ops(list(solution.values())), default=None)
-
-
-def _solutions(
-    equations: Sequence[sp.Expr],
-    unknowns: Sequence[sp.Symbol],
-    reference: Mapping[sp.Symbol, float],
-) -> Iterator[dict[sp.Symbol, sp.Expr]]:
-    """The solution by one order of elimination after another, easy steps first."""
     if not unknowns:
-        yield {}
+        return {}
     options = [
         (e, x) for e in equations if sp.count_ops(e) <= _LARGEST for x in unknowns if e.has(x)
     ]
-    options.sort(
-        key=lambda option: (
-            not _is_linear(*option),
-            len(option[0].free_symbols & set(unknowns)),
-            sp.count_ops(option[0]),
-        )
-    )
+    options.sort(key=lambda option: _difficulty(option[0], option[1], unknowns))
     for equation, x in options:
         root = next(
             (r for r in _roots(equation, x) if _has_value(r, reference[x], reference)), None
         )
         if root is None:
             continue
-        root = tidy(root)
+        root = _continued(tidy(root), reference)
         others = [tidy(e.xreplace({x: root})) for e in equations if e is not equation]
-        for solution in _solutions(others, [y for y in unknowns if y != x], reference):
-            yield {x: tidy(root.xreplace(solution)), **solution}
+        solution = solve_near(others, [y for y in unknowns if y != x], reference)
+        if solution is not None:
+            return {x: _continued(tidy(root.xreplace(solution)), reference), **solution}
+    return None
+
+
+def _continued(expr: sp.Expr, reference: Mapping[sp.Symbol, float]) -> sp.Expr:
+    """`expr` with each factor |f| as ±f, so that it stays on its branch where f changes sign."""
+    factors = list(sp.Mul.make_args(expr))
+    for k, (base, exponent) in enumerate(f.as_base_exp() for f in factors):
+        if isinstance(base, sp.Abs) and exponent.is_Integer:
+            sign = 1 if _has_value(sp.sign(base.args[0]), 1, reference) else -1
+            factors[k] = (sign * base.args[0]) ** exponent
+    return expr if tuple(factors) == sp.Mul.make_args(expr) else sp.factor(sp.Mul(*factors))
+
+
+def _difficulty(equation: sp.Expr, x: sp.Symbol, unknowns: Sequence[sp.Symbol]) -> tuple[int, ...]:
+    return (
+        not _is_linear(equation, x),
+        len(equation.free_symbols & set(unknowns)),
+        sp.count_ops(equation),
+    )
 
 
 def _is_linear(equation: sp.Expr, x: sp.Symbol) -> bool:
