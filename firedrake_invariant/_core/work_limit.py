@@ -37,7 +37,7 @@ def limited(seconds: float, work: Callable[[], T]) -> T:
 
     def watch() -> None:
         # Raise repeatedly, since the exception is lost if it lands in a finaliser.
-        while not woken.acquire(timeout=max(deadline - clock(), _POLL_SECONDS)):
+        while running and not woken.acquire(timeout=max(deadline - clock(), _POLL_SECONDS)):
             if running and clock() >= deadline:
                 raise_in(worker, ctypes.py_object(Stop))
 

@@ -32,11 +32,8 @@ class ElementForm:
         self._tabulated: list[_Tabulated] = []
         # t_n, U(t_n), τ and the parameters.
         self.data = fd.Constant(np.zeros(n + 2 + len(form.jet.p)))
-        start, step, p = (
-            [self.data[i] for i in range(n + 1)],
-            self.data[n + 1],
-            [self.data[n + 2 + k] for k in range(len(form.jet.p))],
-        )
+        data = list(self.data)
+        self._start, self._step, p = data[: n + 1], data[n + 1], data[n + 2 :]
 
         trial = fd.VectorFunctionSpace(self.mesh, "CG", degree, dim=n)
         # Tested in DG(points − 1), the normalisation holds at each Gauss point.
@@ -44,26 +41,14 @@ class ElementForm:
         self.unknown = fd.Function(space, name="w")
         self.bc = fd.DirichletBC(space.sub(0) if m else space, 0, 1)
         w, g = fd.split(self.unknown) if m else (self.unknown, ())
-        tests, frame_tests = fd.TestFunctions(space) if m else (fd.TestFunction(space), ())
+        test, frame_test = fd.TestFunctions(space) if m else (fd.TestFunction(space), ())
 
-        def point(s: Any, rise: Any) -> list[Any]:
-            return [start[0] + step * s, *(start[1 + i] + step * rise[i] for i in range(n))]
-
-        z, v, g = point(self._s, w), [w[i].dx(0) for i in range(n)], [g[a] for a in range(m)]
-        values = self._evaluate(form.program(form.residuals + form.normalisation), [z, v, g, p])
-        phi = tests.dx(0)
-        if degree > 1 and (node_time := form.node_time_program) is not None:
-            nodes = legendre.test_nodes(degree).tolist()
-            places = [z, *(point(s, self._at(w, s, degree)) for s in nodes)]
-            here, *times = (self._evaluate(node_time, [z, place, g, p])[0] for place in places)
-            phi = sum(
-                self._at(phi, s, degree - 1)
-                * math.prod((here - other) / (time - other) for other in times if other is not time)
-                for s, time in zip(nodes, times)
-            )
-        integrand = sum(values[i] * phi[i] for i in range(n)) + sum(
-            values[n + a] * frame_tests[a] for a in range(m)
-        )
+        inputs = [self._point(self._s, w), list(w.dx(0)), list(g), p]
+        values = self._evaluate(form.program(form.residuals + form.normalisation), inputs)
+        phi = test.dx(0)
+        if degree > 1 and form.node_time_program is not None:
+            phi = self._lifted(phi, w, form.node_time_program, inputs)
+        integrand = sum(value * weight for value, weight in zip(values, [*phi, *frame_test]))
         self.F = integrand * fd.dx(domain=self.mesh, degree=2 * points - 1)
 
     def place(self, start: Iterable[float], step: float, p: Iterable[float]) -> None:
@@ -83,6 +68,21 @@ class ElementForm:
         """Bring numerical flows up to date with `unknown`."""
         for part in self._tabulated:
             part.update()
+
+    def _point(self, s: Any, w: Any) -> list[Any]:
+        """(t, U) at s, where the unknown has the value w."""
+        return [start + self._step * rise for start, rise in zip(self._start, [s, *w])]
+
+    def _lifted(self, phi: Any, w: Any, node_time: Program, inputs: Sequence[Sequence[Any]]) -> Any:
+        """The polynomial in the moved time that has the values of `phi` at the nodes."""
+        (z, _, g, p), nodes = inputs, legendre.test_nodes(self._degree).tolist()
+        places = [z, *(self._point(s, self._at(w, s, self._degree)) for s in nodes)]
+        here, *times = (self._evaluate(node_time, [z, place, g, p])[0] for place in places)
+        return sum(
+            self._at(phi, s, self._degree - 1)
+            * math.prod((here - other) / (time - other) for other in times if other is not time)
+            for s, time in zip(nodes, times)
+        )
 
     def _at(self, polynomial: Any, s: float, degree: int) -> Any:
         """Its value at s, as the Taylor sum about the integration point: the form stays local."""

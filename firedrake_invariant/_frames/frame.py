@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -70,20 +69,18 @@ class MovingFrame(Immutable):
         _ = self._normalisation.section  # refuses a cross-section that is not transverse
 
     @property
-    def cross_section(self) -> Mapping[sp.Expr, sp.Expr]:
+    def cross_section(self) -> dict[sp.Expr, sp.Expr]:
         """The coordinates that are fixed, with their values."""
         coordinates = (self.ode.t, *self.ode.state)
         values = (self.ode._outward(target, fields=False) for target in self._targets)
-        return MappingProxyType({coordinates[i]: value for i, value in zip(self._places, values)})
+        return {coordinates[i]: value for i, value in zip(self._places, values)}
 
     @property
-    def parameters(self) -> Mapping[sp.Symbol, sp.Expr] | None:
+    def parameters(self) -> dict[sp.Symbol, sp.Expr] | None:
         """The group parameters in terms of t and the fields, or None for a numerical frame."""
         if self._closed is None:
             return None
-        return MappingProxyType(
-            dict(zip(self.group.identity, map(self.ode._outward, self._closed.parameters)))
-        )
+        return dict(zip(self.group.identity, map(self.ode._outward, self._closed.parameters)))
 
     def invariantise(self, expr: Any) -> sp.Expr:
         """The invariant ι(expr): `expr` lifted by the group, with the frame in place of g.
@@ -107,6 +104,8 @@ class MovingFrame(Immutable):
         expr = expr.xreplace(beyond)
         constants = {x: x for x in expr.free_symbols - {ode.t, *ode.parameters}}
         lifted = action.lift(ode._inward(expr, "The expression", constants))
+        if not in_fields:  # on a smooth curve the slope of a field is the next field
+            lifted = lifted.xreplace(action.jet.links)
         plain = lifted.xreplace(dict(zip(action.g, closed.parameters)))
         [result] = attempt(SECONDS, lambda: closed.derive(lambda pull: [pull(lifted)]), (plain,))
         result = ode._outward(result, fields=in_fields)
@@ -141,8 +140,8 @@ class MovingFrame(Immutable):
         return self.ode, self.group, self._places, self._targets, self._numerical
 
     def __repr__(self) -> str:
-        kind = "numerical" if self.parameters is None else dict(self.parameters)
-        return f"<MovingFrame on {dict(self.cross_section)}: {kind}>"
+        kind = "numerical" if self.parameters is None else self.parameters
+        return f"<MovingFrame on {self.cross_section}: {kind}>"
 
     def _repr_latex_(self) -> str:
         latex = self.ode._latex
@@ -182,9 +181,8 @@ def _parsed(action: Action, cross_section: Any) -> Normalisation:
         coordinate, target = (ode._inward(x, "The cross-section") for x in (key, value))
         if coordinate not in jet.z:
             raise FrameError(f"The cross-section fixes {key}. Fix only {(ode.t, *ode.state)}.")
-        if target.xreplace(dict.fromkeys(target.atoms(sp.sign), sp.S.One)).has(
-            *jet.z
-        ) or target.has(*jet.v):
+        but_for_signs = target.xreplace(dict.fromkeys(target.atoms(sp.sign), sp.S.One))
+        if but_for_signs.has(*jet.z) or target.has(*jet.v):
             raise FrameError(
                 f"The cross-section sets {key} to {value}. Use a constant, or sign(...)."
             )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -109,7 +108,7 @@ class Solution:
         return None if self.frame is None else self.frame.group
 
     @property
-    def cross_section(self) -> Mapping[sp.Expr, sp.Expr] | None:
+    def cross_section(self) -> dict[sp.Expr, sp.Expr] | None:
         """The cross-section that was used."""
         return None if self.frame is None else self.frame.cross_section
 

@@ -31,34 +31,37 @@ def resume(solution: Solution, t_end: Any, options: dict[str, Any]) -> Solution:
             "same way."
         )
 
-    kept = {name: value for name, value in solution.settings.items() if name != "first_step"}
-    for name in (
-        _FIXED | _ADAPTIVE
-        if options.keys() & _FIXED
-        else _FIXED
-        if options.keys() & _ADAPTIVE
-        else ()
-    ):
-        kept.pop(name, None)
+    try:
+        more = solve(
+            solution.form, (solution.t_end, end), solution.y_end, **_keywords(solution, options)
+        )
+    except StepError as error:
+        raise StepError(error.t, error.cause, _joined(solution, error.solution)) from None
+    except Interrupted as error:
+        raise Interrupted(_joined(solution, error.solution)) from None
+    return _joined(solution, more)
+
+
+def _keywords(solution: Solution, options: dict[str, Any]) -> dict[str, Any]:
+    """The first run's settings, less those that `options` replace."""
+    dropped = {"first_step"}
+    if options.keys() & _FIXED:
+        dropped |= _FIXED | _ADAPTIVE
+    elif options.keys() & _ADAPTIVE:
+        dropped |= _FIXED
+    kept = {name: value for name, value in solution.settings.items() if name not in dropped}
     if not (kept.keys() | options.keys()) & (_FIXED | _ADAPTIVE):
         raise InputError(
             "The first run had a mesh of its own. Give mesh, step or rtol for the rest."
         )
     if options.get("engine", kept["engine"] if has_firedrake() else "native") == "native":
         kept |= {"engine": "native", "solver_parameters": None}
-    if len(tail) == 2:  # an implicit equation must go on along the same branch
-        times = np.array([tail[1] - 0.01 * (tail[1] - tail[0]), tail[1]])
-        kept["initial_slope"] = np.nan_to_num(
-            np.diff(solution._trajectory(times))[:, 0] / np.diff(times)
-        )
-
-    try:
-        more = solve(solution.form, (solution.t_end, end), solution.y_end, **(kept | options))
-    except StepError as error:
-        raise StepError(error.t, error.cause, _joined(solution, error.solution)) from None
-    except Interrupted as error:
-        raise Interrupted(_joined(solution, error.solution)) from None
-    return _joined(solution, more)
+    if len(nodes := solution._trajectory.t) > 1:  # an implicit equation must keep to its branch
+        times = nodes[-1] - np.array([0.01, 0]) * (nodes[-1] - nodes[-2])
+        with np.errstate(all="ignore"):
+            slope = np.diff(solution._trajectory(times))[:, 0] / np.diff(times)
+        kept["initial_slope"] = np.nan_to_num(slope)
+    return kept | options
 
 
 def _joined(first: Solution, second: Solution) -> Solution:

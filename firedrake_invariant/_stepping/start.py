@@ -78,7 +78,7 @@ def _refusal(run: Run, z: Array, p: Array) -> InputError:
                 else "gives a form that disagrees with the equation when reached"
             )
             return FrameError(
-                f"The cross-section {dict(frame.cross_section)} {reason} from the initial data "
+                f"The cross-section {frame.cross_section} {reason} from the initial data "
                 f"({where}). Fix other values, such as sign(y) in place of 1, or pass the group "
                 "as symmetry to have a cross-section chosen."
             )

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
-from types import MappingProxyType
 from typing import Any
 
 import sympy as sp
 
+from .._core.flow import derivative
 from .._core.immutable import Immutable
+from .._core.program import Array
 from .._core.sampling import agree, probe, random_points
 from .._core.values import expression, listed
 from .._equation.notation import aligned, respelt
@@ -52,9 +53,8 @@ class GroupAction(Immutable):
         if not isinstance(identity, Mapping) or not identity:
             raise InputError("identity must be a dict of the group parameters, such as {a: 0}.")
         values = [expression(value, "A value in identity") for value in identity.values()]
-        if not all(isinstance(g, sp.Symbol) for g in identity) or not all(
-            x.is_real and x.is_number for x in values
-        ):
+        are_numbers = all(x.is_real and x.is_number for x in values)
+        if not are_numbers or not all(isinstance(g, sp.Symbol) for g in identity):
             raise InputError(f"identity must send symbols to real numbers, but it is {identity}.")
         constraints = tuple(
             respelt(expression(c, "A constraint"), identity) for c in listed(constraints)
@@ -75,14 +75,14 @@ class GroupAction(Immutable):
         return _from_algebra(Algebra.of(generators))
 
     @property
-    def mapping(self) -> Mapping[sp.Expr, sp.Expr]:
+    def mapping(self) -> dict[sp.Expr, sp.Expr]:
         """The images of time and of the unknowns."""
-        return MappingProxyType(dict(self._mapping))
+        return dict(self._mapping)
 
     @property
-    def identity(self) -> Mapping[sp.Symbol, sp.Expr]:
+    def identity(self) -> dict[sp.Symbol, sp.Expr]:
         """The group parameters, with their values at the identity."""
-        return MappingProxyType(dict(self._identity))
+        return dict(self._identity)
 
     @property
     def dimension(self) -> int:
@@ -93,13 +93,14 @@ class GroupAction(Immutable):
     def generators(self) -> list[Generator]:
         """The infinitesimal generators, one for each independent parameter."""
         space = PointSpace.of([self.mapping])
-        return [
-            {
-                x: space.outward(_rate(space.inward(image), space, direction, self.identity))
-                for x, image in self._mapping
-            }
-            for direction in self._directions.values()
-        ]
+        at_identity = {space.inward(g): value for g, value in self._identity}
+
+        def coefficient(image: sp.Expr, direction: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+            rates = {space.inward(g): rate for g, rate in direction.items() if image.has(g)}
+            return space.outward(derivative(space.inward(image), rates).xreplace(at_identity))
+
+        directions = self._directions.values()
+        return [{x: coefficient(image, d) for x, image in self._mapping} for d in directions]
 
     @cached_property
     def _directions(self) -> dict[sp.Symbol, dict[sp.Symbol, sp.Expr]]:
@@ -131,16 +132,17 @@ class GroupAction(Immutable):
         space = PointSpace.of([self.mapping])
         # Positive values only, since a chart such as y**a need not extend further.
         points = abs(random_points(len(space.symbols)))[:, :48]
+
+        def sampled(expr: sp.Expr) -> Array:
+            return probe([space.symbols], [space.inward(expr)])(points)
+
         for x, image in self._mapping:
             unmoved = image.subs(self.identity)
             if unmoved == x:
                 continue
-            pair = [space.inward(x), space.inward(unmoved)]
-            if unmoved.has(sp.nan, sp.zoo) or not agree(
-                *probe([space.symbols], pair)(points)[:, None]
-            ):
+            if unmoved.has(sp.nan, sp.zoo) or not agree(sampled(x), sampled(unmoved)):
                 raise InputError(
-                    f"identity is not the identity: {dict(self.identity)} sends {x} to {unmoved}. "
+                    f"identity is not the identity: {self.identity} sends {x} to {unmoved}. "
                     "Give the values of the group parameters that move nothing."
                 )
         _ = self._directions  # refuses dependent constraints
@@ -171,22 +173,6 @@ def _pairs(mapping: Any, name: str, parameters: Mapping[Any, Any]) -> Pairs:
         (respelt(x, known), respelt(expression(image, f"An image in {name}"), known))
         for x, image in mapping.items()
     )
-
-
-def _rate(
-    image: sp.Expr,
-    space: PointSpace,
-    direction: Mapping[sp.Symbol, sp.Expr],
-    identity: Mapping[sp.Symbol, sp.Expr],
-) -> sp.Expr:
-    moved = sp.Add(
-        *(
-            image.diff(space.inward(g)) * rate
-            for g, rate in direction.items()
-            if image.has(space.inward(g))
-        )
-    )
-    return moved.xreplace({space.inward(g): value for g, value in identity.items()})
 
 
 @lru_cache(maxsize=128)
