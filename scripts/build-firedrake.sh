@@ -17,7 +17,7 @@ if [ "$venv" = --version ]; then
 fi
 
 cat <<MESSAGE
-Firedrake was not found, so it will be built now. That takes about 12 minutes on two cores, once.
+Firedrake was not found, so it will be built now. That takes about 15 minutes on two cores, once.
   With apt-get, as root: ${system_packages[*]}
   Into $venv: PETSc $petsc_version, h5py and Firedrake $firedrake_version
 MESSAGE
