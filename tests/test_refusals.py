@@ -27,7 +27,10 @@ POSITIVE = sp.Symbol("k", positive=True)
         ({"step": 0}, "step is 0.*positive"),
         ({"step": -0.1}, "step is -0.1.*positive"),
         ({"step": 1e-15}, "1e\\+15 elements.*limit"),
-        ({"step": 1e-9, "degree": 24}, "GB.*dense_output=False"),
+        (
+            {"problem": fi.ODE(y.diff(t, 40), y), "y0": [0] * 40, "step": 1e-9, "degree": 24},
+            "GB.*dense_output=False",
+        ),
         ({"step": 1e-8, "t_span": (1e9, 1e9 + 1)}, "round-off"),
         ({"max_step": 1e-15}, "limit"),
         ({"mesh": [0, 0.6, 0.4, 1]}, "0.6 is followed by 0.4. Sort"),
