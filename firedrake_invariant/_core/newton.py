@@ -12,12 +12,22 @@ from .program import Array
 Mask = NDArray[np.bool_]
 
 
-def solve_linear(matrix: Array, right: Array) -> Array:
-    """Solve a stack of systems shaped (n, n, count) and (n, count). Singular ones give NaN."""
-    stack = np.moveaxis(matrix, -1, 0).copy()
+def invertible_stack(matrices: Array) -> tuple[Array, Mask]:
+    """Matrices shaped (n, n, count) as numpy stacks them, and which are singular or not finite.
+
+    Those are replaced by the identity, since numpy refuses a whole stack for one of them.
+    """
+    stack = np.moveaxis(matrices, -1, 0).copy()
     with np.errstate(all="ignore"):
         singular = ~np.isfinite(np.linalg.slogdet(stack)[1])
-        stack[singular] = np.eye(len(matrix))
+    stack[singular] = np.eye(len(matrices))
+    return stack, singular
+
+
+def solve_linear(matrix: Array, right: Array) -> Array:
+    """Solve a stack of systems shaped (n, n, count) and (n, count). Singular ones give NaN."""
+    stack, singular = invertible_stack(matrix)
+    with np.errstate(all="ignore"):
         result = np.linalg.solve(stack, right.T[..., None])[..., 0].T
     return np.where(singular, np.nan, result)
 

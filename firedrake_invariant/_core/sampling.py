@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from .newton import invertible_stack
 from .program import Array, Program
 
 
@@ -64,10 +65,8 @@ def conditioning(matrices: Array) -> Array:
 
     This is the reciprocal of Bauer's condition number, which no choice of units changes.
     """
-    stack = np.moveaxis(matrices, -1, 0).copy()
+    stack, singular = invertible_stack(matrices)
     with np.errstate(all="ignore"):
-        singular = ~np.isfinite(np.linalg.slogdet(stack)[1])
-        stack[singular] = np.eye(len(matrices))
         product = np.nan_to_num(abs(np.linalg.inv(stack)) @ abs(stack), nan=1e300, posinf=1e300)
         return np.where(singular, 0.0, 1 / abs(np.linalg.eigvals(product)).max(axis=1))
 

@@ -172,6 +172,11 @@ class ODE(Immutable):
         return np.array(values)
 
 
+def require_ode(ode: Any) -> None:
+    if not isinstance(ode, ODE):
+        raise InputError(f"Expected an ODE, not {ode!r}. Make one with ODE(equation, unknown).")
+
+
 def _evaluated(expr: sp.Expr) -> sp.Expr:
     """`expr` with derivatives of products and the like carried out."""
     return expr.xreplace({d: d.doit() for d in expr.atoms(sp.Derivative)})

@@ -12,7 +12,7 @@ from .._core.immutable import Immutable
 from .._core.values import listed, whole_number
 from .._core.work_limit import attempt
 from .._equation.notation import aligned
-from .._equation.ode import ODE
+from .._equation.ode import ODE, require_ode
 from .._errors import InputError
 from .._frames.closed_form import SECONDS
 from .._frames.frame import MovingFrame
@@ -48,8 +48,7 @@ class WeakForm(Immutable):
     _lifted_by: GroupAction | None
 
     def __init__(self, ode: ODE, residuals: Any = None) -> None:
-        if not isinstance(ode, ODE):
-            raise InputError(f"Expected an ODE, not {ode!r}. Make one with ODE(equation, unknown).")
+        require_ode(ode)
         given = ode._jet.residuals
         if residuals is not None:
             given = tuple(ode._inward(residual, "A residual") for residual in listed(residuals))

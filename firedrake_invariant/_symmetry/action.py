@@ -18,7 +18,7 @@ from .._core.values import real_number
 from .._core.work_limit import attempt
 from .._equation.jet import Jet
 from .._equation.notation import real_symbols, substitute
-from .._equation.ode import ODE
+from .._equation.ode import ODE, require_ode
 from .._errors import InputError
 from .group import GroupAction
 from .isolate import solve_near
@@ -208,8 +208,7 @@ def _bind(ode: ODE, group: GroupAction) -> Action:
 
 def bind(ode: ODE, group: GroupAction) -> Action:
     """The one `Action` for this pair, so that nothing is derived twice."""
-    if not isinstance(ode, ODE):
-        raise InputError(f"Expected an ODE, not {ode!r}. Make one with ODE(equation, unknown).")
+    require_ode(ode)
     if not isinstance(group, GroupAction):
         raise InputError(
             f"Expected a GroupAction, not {group!r}. Make one with GroupAction(mapping, identity) "

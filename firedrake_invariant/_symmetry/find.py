@@ -12,7 +12,7 @@ from .._core.values import listed, positive_number, whole_number
 from .._core.work_limit import OutOfTime, limited
 from .._equation.jet import Jet
 from .._equation.notation import aligned
-from .._equation.ode import ODE
+from .._equation.ode import ODE, require_ode
 from .._errors import InputError
 from .algebra import Field, Generator
 from .ansatz import build_ansatz
@@ -68,8 +68,7 @@ def find_symmetries(
     time_limit
         Seconds after which the search ends with an `InputError`.
     """
-    if not isinstance(ode, ODE):
-        raise InputError(f"Expected an ODE, not {ode!r}. Make one with ODE(equation, unknown).")
+    require_ode(ode)
     jet = ode._jet
     degree = max(3, *jet.orders) if degree is None else whole_number(degree, "degree", 0, 20)
     extra = tuple(ode._inward(f, "A function of the ansatz") for f in listed(functions))
