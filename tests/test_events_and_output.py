@@ -134,3 +134,48 @@ def test_a_failure_before_the_first_t_eval_point_leaves_a_usable_solution(engine
     assert partial.t.tolist() == [0, caught.value.t] and partial.y.shape == (1, 2)
     assert partial.y[0, -1] == partial.y_end[0] > 3
     assert not dense or partial(0.5) == pytest.approx([2], rel=0.02)
+
+
+@pytest.mark.parametrize("steps", [{}, {"step": 100}], ids=str)
+@pytest.mark.parametrize(
+    ("event", "expected"),
+    [
+        (sp.Max(30 - y, 0), [30]),
+        ((y - 50) ** 2 - 1, [49, 51]),
+        (sp.expand((y - 50) ** 2 - 1e-4), [49.99, 50.01]),
+        (abs(y - 41), [41]),
+        (sp.exp(-1e6 * (y - 77) ** 2) - sp.exp(-1), [76.999, 77.001]),
+        (sp.sqrt(60 - y) - 0.1, [59.99]),
+        (sp.tan(y / 20), [20 * np.pi]),
+        (sp.sin(100 * y), np.arange(1, 3184) * np.pi / 100),
+    ],
+    ids=["plateau", "pair", "expanded", "touch", "narrow", "undefined", "poles", "many"],
+)
+def test_every_zero_inside_an_element_is_found(event, expected, steps):
+    solution = fi.solve(fi.ODE(y1 - 1, y), (0, 100), 0, events=event, engine="native", **steps)
+    assert solution.t_events[0] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_a_very_short_flight(engine, start):
+    ball = fi.ODE(y2 + 10, y)
+    solution = fi.solve(ball, (start, 10), [0, 1e-6], events=y, engine=engine)
+    assert solution.t_events[0] - start == pytest.approx([2e-7], rel=1e-6)
+
+
+def test_a_start_from_rest_is_no_event_and_nor_is_a_decay():
+    options = {"events": y, "rtol": 1e-4, "engine": "native"}
+    assert not fi.solve(fi.ODE(y2 - sp.sin(t) ** 3, y), (0, 3), [0, 0], **options).t_events[0].size
+    assert not fi.solve(fi.ODE(y1 + y, y), (0, 2000), 1, **options).t_events[0].size
+
+
+def test_an_event_that_is_always_zero_does_not_stall_the_run():
+    assert sine((0, 100), events=y**2 + y1**2 - 1).t_end == 100
+
+
+def test_an_event_with_a_parameter_of_its_own(engine):
+    solution = sine((0, 1), engine, events=y - mu, parameters={mu: 0.5})
+    assert solution.t_events[0] == pytest.approx([np.pi / 6])
+    assert solution.resume(2).errors(sp.sin(t)).nodal < 1e-8
+    later = solution.resume(4, events=y - mu, parameters={mu: 0})
+    assert later.t_events[0] == pytest.approx([np.pi / 6, np.pi])

@@ -103,8 +103,8 @@ def rewritten(tmp_path, change):
 
 
 def test_a_newer_version_is_refused(tmp_path):
-    with pytest.raises(fi.InputError, match="version 2.*Upgrade"):
-        fi.load(rewritten(tmp_path, lambda header: header.update(version=2)))
+    with pytest.raises(fi.InputError, match="version 3.*Upgrade"):
+        fi.load(rewritten(tmp_path, lambda header: header.update(version=3)))
 
 
 @pytest.mark.parametrize(

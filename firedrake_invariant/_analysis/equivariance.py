@@ -10,6 +10,7 @@ from .._core.program import Array
 from .._equation.ode import ODE
 from .._errors import InputError
 from .._forms.weak_form import WeakForm
+from .._stepping.resume import solve_like
 from .._stepping.solve import solve
 from .._symmetry.action import bind
 from .._symmetry.check import require_symmetry
@@ -52,5 +53,5 @@ def equivariance_defect(
         )
     names = ("equivariant", "degree", "quadrature", "engine", "solver_parameters", "parameters")
     same = {name: first.settings[name] for name in names}
-    second = solve(first.form, image[0, [0, -1]], image[1:, 0], mesh=image[0], **same)
+    second = solve_like(first, image[0, [0, -1]], image[1:, 0], same | {"mesh": image[0]})
     return float((abs(second.y - image[1:]) / np.maximum(1, abs(image[1:]))).max())

@@ -32,11 +32,11 @@ class Job:
 
     def run(self, cancel: threading.Event | None) -> Outcome:
         try:
-            if self.shared is not None:
+            if self.shared is not None and self.shared.frame is not None:
                 try:
-                    return replace(self.task, form=self.shared, symmetry=None).solve(
-                        self.y0, self.parameters, cancel
-                    )
+                    task = replace(self.task, form=self.shared, symmetry=None, freedom="none")
+                    solution = task.solve(self.y0, self.parameters, cancel)
+                    return replace(solution, _freedom=self.task.freedom)
                 except (FrameError, StepError):
                     pass
             return self.task.solve(self.y0, self.parameters, cancel)

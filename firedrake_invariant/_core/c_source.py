@@ -29,6 +29,10 @@ _TEMPLATES = {name: name + "({})" for name in FUNCTIONS} | {
 }
 
 
+def _number(value: float) -> str:
+    return repr(value).replace("inf", "INFINITY")
+
+
 class Source:
     """A C file in the making."""
 
@@ -54,6 +58,24 @@ class Source:
         arguments = "".join(f"const double *{x}, " for x in "zvgp")
         self.add(f"static void {name}({arguments}double *restrict out) {{\n{body}}}")
 
+    def enclosure(self, name: str, program: Program) -> None:
+        """Add an `Enclosure` for a program of (z, v, g, p) that does not read g."""
+        lines = []
+        for value, (kind, args, data) in enumerate(program.operations):
+            operands = ", ".join(f"x{k}" for k in args)
+            if kind == "input":
+                text = ("z[{}]", "v[{}]", "", "exactly(p[{}])")[data[0]].format(data[1])
+            elif kind == "constant":
+                text = f"exactly({_number(data)})"
+            elif kind == "mul" and args[0] == args[1]:
+                text = f"interval_square(x{args[0]})"
+            else:
+                text = f"interval_{kind}({operands}{'' if data is None else f', {data}'})"
+            lines.append(f"  const Interval x{value} = {text};\n")
+        lines += [f"  out[{k}] = x{value};\n" for k, value in enumerate(program.outputs)]
+        arguments = "const Interval *z, const Interval *v, const double *p, Interval *out"
+        self.add(f"static void {name}({arguments}) {{\n{''.join(lines)}}}")
+
     def statements(self, program: Program, inputs: Sequence[str], output: str) -> str:
         """C that evaluates `program`. `inputs` and `output` are templates such as "z[{}]"."""
         lines: list[str] = []
@@ -63,7 +85,7 @@ class Source:
             if name == "input":
                 text = inputs[data[0]].format(data[1])
             elif name == "constant":
-                text = repr(data).replace("inf", "INFINITY")
+                text = _number(data)
             elif name == "root":
                 text = ("sqrt({})" if data == 2 else f"pow({{}}, 1.0 / {data})").format(*operands)
             elif name == "flow":

@@ -43,7 +43,8 @@ def _interface() -> Any:
     from cffi import FFI
 
     ffi = FFI()
-    ffi.cdef(re.sub(r"(?m)^#.*", "", (_PACKAGE / "_core" / "interface.h").read_text()))
+    for folder in ("_core", "_time_loop"):
+        ffi.cdef(re.sub(r"(?m)^#.*", "", (_PACKAGE / folder / "interface.h").read_text()))
     return ffi
 
 

@@ -8,6 +8,23 @@
 typedef void Function(const double *z, const double *v, const double *g, const double *p,
                       double *out);
 
+// All the values of a quantity on a box. It is `rough` if the quantity may jump there, or is
+// undefined in part. The bounds are NaN if it is undefined throughout.
+typedef struct {
+  double low, high;
+  int rough;
+} Interval;
+typedef void Enclosure(const Interval *z, const Interval *v, const double *p, Interval *out);
+
+// Functions of z whose zeros are looked for: events, or switching functions.
+typedef struct {
+  int count;
+  Function *values;
+  Enclosure *ranges;
+  Enclosure *rates;      // their derivatives when z moves at the rates v
+  Enclosure *exponents;  // for each PEAK, the exponent or argument that makes it sharp
+} Watched;
+
 // A form at a single point. Functions that a form does not need are NULL.
 typedef struct {
   int n, m, guard_count;    // the sizes of U, of g, and of the result of `guards`
@@ -43,7 +60,15 @@ typedef enum {
   OUTSIDE_CHART,  // the moved element cannot be moved back
   NO_WAY_BACK,    // the closed form of g⁻¹ does not undo g
   INCONSISTENT,   // the invariantised form disagrees with the equation
+  LOSES_DIGITS,   // to the move onto the cross-section and back
   STEP_UNDERFLOW,
+  STICKING,        // both sides of a jump push the solution back onto it
+  OUTSIDE_DOMAIN,  // what stands under a root turns negative
+  UNRESOLVED,      // a watched function varies too fast for its zeros to be found
+  AMPLIFIED,       // errors that only the absolute tolerance allowed have grown
+  NEEDS_RADAU,     // the problem has turned stiff, and the scheme has no Radau rule yet
+  TERMINAL_EVENT,
+  OUT_OF_MEMORY,
   ABORTED  // the engine raised an exception
 } Status;
 
@@ -59,38 +84,9 @@ typedef enum { GO_ON, CONVERGED, HOPELESS } Verdict;
 Verdict judge_update(Progress *progress, int n, int degree, double step, const double *left,
                      const double *w, const double *update);
 
-// What stays fixed during a run.
-typedef struct {
-  const Model *model;
-  int degree, points;
-  const double *gauss_values;  // (points, 1 + degree): s, then the basis of U at s
-  const double *p, *identity;
-  const double *normalised;  // for each entry of U, whether the cross-section fixes it
-  int equivariant, projectable, constant_guess;
-  int audit_interval;                 // elements between checks of `form` against `equation`
-  double rtol, first_step, max_step;  // rtol is 0 on a given mesh, and first_step if not given
-  const double *atol;                 // NULL to follow the sizes of the entries
-  double peak;  // the largest value of the first basis function beyond `degree`
-} Settings;
-
-typedef struct {
-  Status status, last_failure;
-  int guard;  // the guard that changed its sign, or -1
-  long elements, rejected, iterations, jacobians;
-  double step;  // the last one tried
-} Report;
-
-// The time loop, in _stepping/march.c. Each element fills one row; see _solution/trajectory.py.
-typedef struct Run Run;
-Run *run_new(const Settings *settings);
-void run_free(Run *run);
-Report *run_start(Run *run, const double *z, const double *v, const double *g);
-void run_attach(Run *run, Engine *engine, void *memory);
-long run_through(Run *run, const double *nodes, long count, double *rows);
-long run_until(Run *run, double end, long most, double *rows);
-
 // What generated libraries export.
 const Model *model(void);
+const Watched *watched(void);
 Status solve_element(Element *element);
 long element_memory(void);
 void flow_rows(long count, double *rows);

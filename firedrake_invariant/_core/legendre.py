@@ -8,6 +8,7 @@ U(t_n) + τ w_0.
 from __future__ import annotations
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -20,6 +21,26 @@ def gauss(count: int) -> tuple[Array, Array]:
     """Gauss points and weights on [0, 1]."""
     points, weights = legendre.leggauss(count)
     return (points + 1) / 2, weights / 2
+
+
+@cache
+def radau(count: int) -> tuple[Array, Array]:
+    """Radau points on [0, 1], the last of which is 1, and their weights."""
+    series = np.concatenate([np.zeros(count - 1), [-1, 1]])  # P_count − P_(count − 1)
+    x = legendre.legroots(series)
+    x -= legendre.legval(x, series) / legendre.legval(x, legendre.legder(series))
+    x[-1] = 1
+    return (x + 1) / 2, (1 + x) / (2 * count**2 * legendre.legvander(x, count - 1)[:, -1] ** 2)
+
+
+class Quadrature(NamedTuple):
+    """So many Gauss points, or right Radau points."""
+
+    points: int
+    is_radau: bool = False
+
+    def rule(self) -> tuple[Array, Array]:
+        return (radau if self.is_radau else gauss)(self.points)
 
 
 def slope_basis(degree: int, s: Array) -> Array:

@@ -34,6 +34,15 @@ class Program:
         """The program for `exprs`, followed by their Jacobian in `variables`, row by row."""
         return _build(tuple(map(tuple, inputs)), tuple(exprs), tuple(variables))
 
+    @staticmethod
+    def rates(inputs: Sequence[Sequence[sp.Expr]], exprs: Sequence[sp.Expr]) -> Program:
+        """The derivatives of `exprs` when the first group of inputs moves at the second's rates."""
+        tape = Tape(inputs)
+        values = list(map(tape.lower, exprs))
+        seeds = {tape.lower(x): {0: tape.lower(rate)} for x, rate in zip(*inputs[:2])}
+        gradients = tape.gradients(seeds)
+        return _pruned(tape.operations, [gradients[value].get(0, tape.zero) for value in values])
+
     def select(self, positions: Sequence[int]) -> Program:
         """The program for some of the outputs alone."""
         return _pruned(self.operations, [self.outputs[k] for k in positions])
@@ -110,7 +119,7 @@ def _build(
 
 
 def _differentiated(tape: Tape, values: list[int], variables: list[int]) -> Program:
-    gradients = tape.gradients(variables)
+    gradients = tape.gradients({x: {column: tape.one} for column, x in enumerate(variables)})
     jacobian = [gradients[v].get(k, tape.zero) for v in values for k in range(len(variables))]
     return _pruned(tape.operations, values + jacobian)
 

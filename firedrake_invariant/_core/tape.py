@@ -190,9 +190,8 @@ class Tape:
             result = self._times(result, result, base if bit == "1" else self.one)
         return result
 
-    def gradients(self, variables: Sequence[int]) -> list[dict[int, int]]:
-        """For each value so far, its non-zero derivatives by position in `variables`."""
-        seeds = {value: {column: self.one} for column, value in enumerate(variables)}
+    def gradients(self, seeds: dict[int, dict[int, int]]) -> list[dict[int, int]]:
+        """For each value so far, its non-zero derivatives by column. `seeds` are the inputs'."""
         gradients: list[dict[int, int]] = []
         for value, operation in enumerate(list(self.operations)):
             inner = [gradients[arg] for arg in operation.args]

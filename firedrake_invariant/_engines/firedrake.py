@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core import legendre
 from .._core.compiler import interface, load
+from .._core.legendre import Quadrature
 from .._core.program import Array
 from .._forms.pointwise import PointwiseForm
 from .firedrake_form import ElementForm
@@ -38,13 +39,13 @@ class FiredrakeEngine:
         self,
         form: PointwiseForm,
         degree: int,
-        points: int,
+        quadrature: Quadrature,
         solver_parameters: Mapping[str, Any] | None = None,
     ) -> None:
         fd = self._fd = import_firedrake()
         from petsctools import flatten_parameters
 
-        self.form = ElementForm(form, degree, points)
+        self.form = ElementForm(form, degree, quadrature)
         self.problem = fd.NonlinearVariationalProblem(
             self.form.F,
             self.form.unknown,
@@ -61,14 +62,15 @@ class FiredrakeEngine:
         if not _TOLERANCES & given.keys() and given.get("snes_type", "newtonls") == "newtonls":
             self.solver.snes.setConvergenceTest(self._test_convergence)
 
-        self._n, self._m, self._degree, self._points = form.size, len(form.g), degree, points
+        self._n, self._m, self._degree = form.size, len(form.g), degree
+        self._points = quadrature.points
         self._parameter_count = len(form.jet.p)
         # Between Firedrake's values of w and the Legendre coefficients of its slope.
         self._to_values = legendre.value_basis(degree, self.form.dof_positions("CG", degree)).T
         self._to_coefficients = np.linalg.pinv(self._to_values).T
         self._w, *self._frames = self.form.unknown.subfunctions
         if self._m:
-            self._frame_order = self.form.dof_positions("DG", points - 1).argsort()
+            self._frame_at_points = self.form.at_points(self._points - 1)
 
         self._ffi, self._c = interface(), load('#include "_engines/convergence.c"\n')
         self._pending: BaseException | None = None
@@ -94,7 +96,7 @@ class FiredrakeEngine:
         self.form.place(element.z[0 : n + 1], element.step, element.p[0 : self._parameter_count])
         self._w.dat.data.reshape(-1, n)[:] = self._to_values @ w.T
         for frame in self._frames:
-            frame.dat.data.reshape(-1, m)[self._frame_order] = g
+            frame.dat.data.reshape(-1, m)[:] = np.linalg.solve(self._frame_at_points, g)
         self._hasty = element.hasty
         status = self._run_snes()
         self._hasty = False
@@ -104,7 +106,7 @@ class FiredrakeEngine:
         if status == self._c.OK:
             w[:] = self._coefficients(self._w.dat.data_ro.ravel())
             for frame in self._frames:
-                g[:] = frame.dat.data_ro.reshape(-1, m)[self._frame_order]
+                g[:] = self._frame_at_points @ frame.dat.data_ro.reshape(-1, m)
         return status
 
     def _run_snes(self) -> int:

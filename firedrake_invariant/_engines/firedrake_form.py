@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from .._core import legendre
-from .._core.program import Program, split
+from .._core.legendre import Quadrature
+from .._core.program import Array, Program, split
 from .._forms.pointwise import PointwiseForm
 from .firedrake_import import import_firedrake
 from .to_ufl import ufl_backend
@@ -23,12 +24,12 @@ from .to_ufl import ufl_backend
 class ElementForm:
     """`F` = 0 for the function `unknown`, which holds w and any numerical frame."""
 
-    def __init__(self, form: PointwiseForm, degree: int, points: int) -> None:
+    def __init__(self, form: PointwiseForm, degree: int, quadrature: Quadrature) -> None:
         fd = self._fd = import_firedrake()
-        n, m = form.size, len(form.g)
+        n, m, points = form.size, len(form.g), quadrature.points
         self.mesh = fd.UnitIntervalMesh(1, comm=fd.COMM_SELF)
         self._s = fd.SpatialCoordinate(self.mesh)[0]
-        self._degree, self._points = degree, points
+        self.degree, self.quadrature = degree, quadrature
         self._tabulated: list[_Tabulated] = []
         # t_n, U(t_n), τ and the parameters.
         self.data = fd.Constant(np.zeros(n + 2 + len(form.jet.p)))
@@ -36,7 +37,7 @@ class ElementForm:
         self._start, self._step, p = data[: n + 1], data[n + 1], data[n + 2 :]
 
         trial = fd.VectorFunctionSpace(self.mesh, "CG", degree, dim=n)
-        # Tested in DG(points − 1), the normalisation holds at each Gauss point.
+        # Tested in DG(points − 1), the normalisation holds at each integration point.
         space = trial * fd.VectorFunctionSpace(self.mesh, "DG", points - 1, dim=m) if m else trial
         self.unknown = fd.Function(space, name="w")
         self.bc = fd.DirichletBC(space.sub(0) if m else space, 0, 1)
@@ -49,7 +50,7 @@ class ElementForm:
         if degree > 1 and form.node_time_program is not None:
             phi = self._lifted(phi, w, form.node_time_program, inputs)
         integrand = sum(value * weight for value, weight in zip(values, [*phi, *frame_test]))
-        self.F = integrand * fd.dx(domain=self.mesh, degree=2 * points - 1)
+        self.F = integrand * self._measure()
 
     def place(self, start: Iterable[float], step: float, p: Iterable[float]) -> None:
         """Make this the element of length `step` that starts at the point (t_n, U(t_n))."""
@@ -64,10 +65,24 @@ class ElementForm:
             .dat.data_ro.copy()
         )
 
+    def at_points(self, degree: int) -> Array:
+        """The matrix from the degrees of freedom of DG(degree) to values at the rule's points."""
+        places = (self.dof_positions("DG", degree), self.quadrature.rule()[0])
+        return np.linalg.solve(*(legendre.slope_basis(degree + 1, s) for s in places)).T
+
     def tabulate(self, _: Any = None) -> None:
         """Bring numerical flows up to date with `unknown`."""
         for part in self._tabulated:
             part.update()
+
+    def _measure(self) -> Any:
+        if not self.quadrature.is_radau:
+            return self._fd.dx(domain=self.mesh, degree=2 * self.quadrature.points - 1)
+        from finat.point_set import PointSet
+        from finat.quadrature import QuadratureRule
+
+        s, weights = self.quadrature.rule()
+        return self._fd.dx(domain=self.mesh, scheme=QuadratureRule(PointSet(s[:, None]), weights))
 
     def _point(self, s: Any, w: Any) -> list[Any]:
         """(t, U) at s, where the unknown has the value w."""
@@ -75,11 +90,11 @@ class ElementForm:
 
     def _lifted(self, phi: Any, w: Any, node_time: Program, inputs: Sequence[Sequence[Any]]) -> Any:
         """The polynomial in the moved time that has the values of `phi` at the nodes."""
-        (z, _, g, p), nodes = inputs, legendre.test_nodes(self._degree).tolist()
-        places = [z, *(self._point(s, self._at(w, s, self._degree)) for s in nodes)]
+        (z, _, g, p), nodes = inputs, legendre.test_nodes(self.degree).tolist()
+        places = [z, *(self._point(s, self._at(w, s, self.degree)) for s in nodes)]
         here, *times = (self._evaluate(node_time, [z, place, g, p])[0] for place in places)
         return sum(
-            self._at(phi, s, self._degree - 1)
+            self._at(phi, s, self.degree - 1)
             * math.prod((here - other) / (time - other) for other in times if other is not time)
             for s, time in zip(nodes, times)
         )
@@ -97,24 +112,29 @@ class ElementForm:
     def _evaluate(self, program: Program, inputs: Sequence[Sequence[Any]]) -> list[Any]:
         if "flow" not in program.names:
             return program.run(ufl_backend(), inputs)
-        self._tabulated.append(_Tabulated(self._fd, self.mesh, self._points, program, inputs))
+        self._tabulated.append(_Tabulated(self._fd, self, program, inputs))
         return self._tabulated[-1].values
 
 
 class _Tabulated:
-    """A program that UFL cannot express, as its linearisation at each Gauss point.
+    """A program that UFL cannot express, as its linearisation at each integration point.
 
     `update` moves the point of linearisation to the current inputs. Value and derivative are
     then both exact, so Newton's method sees the program itself.
     """
 
     def __init__(
-        self, fd: Any, mesh: Any, points: int, program: Program, inputs: Sequence[Sequence[Any]]
+        self, fd: Any, form: ElementForm, program: Program, inputs: Sequence[Sequence[Any]]
     ) -> None:
+        mesh, points = form.mesh, form.quadrature.points
         self._sizes = [len(group) for group in inputs]
         self._inputs = fd.as_vector([x for group in inputs for x in group])
         self._count, width = len(program.outputs), sum(self._sizes)
         self._program = program.with_jacobian(self._sizes)
+        degree = max(form.degree, points - 1)  # which holds the inputs exactly
+        self._sampled = fd.Function(fd.VectorFunctionSpace(mesh, "DG", degree, dim=width))
+        self._to_points = form.at_points(degree)
+        self._from_points = np.linalg.inv(form.at_points(points - 1))
         self._centre = fd.Function(fd.VectorFunctionSpace(mesh, "DG", points - 1, dim=width))
         self._value = fd.Function(fd.VectorFunctionSpace(mesh, "DG", points - 1, dim=self._count))
         self._slope = fd.Function(
@@ -124,9 +144,12 @@ class _Tabulated:
         self.values = [linear[k] for k in range(self._count)]
 
     def update(self) -> None:
-        centre = self._centre.interpolate(self._inputs).dat.data_ro.reshape(-1, sum(self._sizes)).T
+        sampled = self._sampled.interpolate(self._inputs).dat.data_ro
+        centre = (self._to_points @ sampled.reshape(-1, sum(self._sizes))).T
         value, slope = split(
             self._program(*np.split(centre, np.cumsum(self._sizes)[:-1])), self._count
         )
-        for function, table in ((self._value, value), (self._slope, np.nan_to_num(slope))):
-            function.dat.data[...] = np.moveaxis(table, -1, 0).reshape(function.dat.data.shape)
+        tables = (centre, value, np.nan_to_num(slope))
+        for function, table in zip((self._centre, self._value, self._slope), tables):
+            dofs = np.moveaxis(table @ self._from_points.T, -1, 0)
+            function.dat.data[...] = dofs.reshape(function.dat.data.shape)

@@ -11,6 +11,7 @@ import sympy as sp
 from .._core import legendre
 from .._core.c_source import Source
 from .._core.compiler import interface, load
+from .._core.legendre import Quadrature
 from .._core.program import Array, Program
 from .._core.tape import FUNCTIONS
 from .._forms.pointwise import PointwiseForm
@@ -22,8 +23,8 @@ _LIBRARY_CALLS = frozenset(FUNCTIONS) | {"pow", "atan2", "flow"}
 class NativeEngine:
     """Solves elements of one form, for one run at a time."""
 
-    def __init__(self, form: PointwiseForm, degree: int, points: int) -> None:
-        self.solve, size = _compiled(form, degree, points)
+    def __init__(self, form: PointwiseForm, degree: int, quadrature: Quadrature) -> None:
+        self.solve, size = _compiled(form, degree, quadrature)
         self.memory = interface().new("char[]", size)
 
     def raise_pending(self) -> None:
@@ -31,14 +32,14 @@ class NativeEngine:
 
 
 @lru_cache(maxsize=256)
-def _compiled(form: PointwiseForm, degree: int, points: int) -> tuple[Any, int]:
-    library = load(element_source(form, degree, points))
+def _compiled(form: PointwiseForm, degree: int, quadrature: Quadrature) -> tuple[Any, int]:
+    library = load(element_source(form, degree, quadrature))
     return library.solve_element, library.element_memory()
 
 
-def element_source(form: PointwiseForm, degree: int, points: int) -> str:
+def element_source(form: PointwiseForm, degree: int, quadrature: Quadrature) -> str:
     """The C file for this form. `element.h` lists what it must define."""
-    n, jet = form.size, form.jet
+    n, jet, points = form.size, form.jet, quadrature.points
     variables = jet.z[1:] + jet.v + form.g
     everything = form.program(_in_diagonal_order(form), variables)
     entries = [k for k in range(n * len(variables)) if not everything.is_zero(n + k)]
@@ -61,7 +62,7 @@ def element_source(form: PointwiseForm, degree: int, points: int) -> str:
     }  # fmt: skip
     source.add("\n".join(f"#define {name} {value}" for name, value in sizes.items()))
     source.add("typedef double Lanes[LANES];")
-    for name, table in _tables(degree, points, lanes, "node_times" in kernels).items():
+    for name, table in _tables(degree, quadrature, lanes, "node_times" in kernels).items():
         source.table("double", name, table)
     for name, places in zip(("ROW", "COLUMN"), np.divmod([*entries, 0], len(variables))):
         source.table("int", name, places)
@@ -102,9 +103,9 @@ def _calls_library(program: Program) -> bool:
     return bool(program.names & _LIBRARY_CALLS or roots - {2})
 
 
-def _tables(degree: int, points: int, lanes: int, lifted: bool) -> dict[str, Array]:
-    """The bases at the Gauss points. A padding lane repeats the last point with weight zero."""
-    s, weights = legendre.gauss(points)
+def _tables(degree: int, quadrature: Quadrature, lanes: int, lifted: bool) -> dict[str, Array]:
+    """The bases at the points. A padding lane repeats the last point with weight zero."""
+    (s, weights), points = quadrature.rule(), quadrature.points
     s, weights = np.pad(s, (0, lanes - points), mode="edge"), np.pad(weights, (0, lanes - points))
     tables = {
         "S": s,

@@ -47,8 +47,25 @@ def respelt(expr: sp.Expr, known: Iterable[sp.Expr]) -> sp.Expr:
 def symbols_in(exprs: Iterable[sp.Expr], besides: Iterable[sp.Expr] = ()) -> tuple[sp.Symbol, ...]:
     """One symbol for each name that occurs, in the order of the names."""
     found = sorted({x for expr in exprs for x in expr.free_symbols}, key=sp.srepr)
-    by_name = {x.name: x for x in found}
-    return tuple(by_name[name] for name in sorted(by_name.keys() - {x.name for x in besides}))
+    named = {x.name: x for x in found}
+    for x in found:
+        if x != named[x.name] and (x.is_Dummy or named[x.name].is_Dummy):
+            raise InputError(
+                f"Two different symbols are named '{x.name}', and one is a Dummy. Symbols are "
+                "matched by name, so rename one of them."
+            )
+    return tuple(named[name] for name in sorted(named.keys() - {x.name for x in besides}))
+
+
+def by_name(values: Mapping[Any, Any], what: str) -> dict[Any, Any]:
+    """`values`, whose keys are symbols or their names, by name alone."""
+    names = [getattr(key, "name", key) for key in values]
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(
+            f"{what} gives {twice} twice, since symbols are matched by name. Keep one."
+        )
+    return dict(zip(names, values.values()))
 
 
 def real_symbols(letter: str, count: int) -> tuple[sp.Symbol, ...]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from .._core.program import Array
 from .._core.values import expression, listed, real_array, real_number
 from .._errors import InputError
 from .jet import Jet
-from .notation import aligned, real_twins, respelt, symbols_in, time_of
+from .notation import aligned, by_name, real_twins, respelt, symbols_in, time_of
 
 MOST_STATE_ENTRIES = 256
 
@@ -150,26 +150,29 @@ class ODE(Immutable):
 
     def _values(self, parameters: Mapping[Any, Any] | None) -> Array:
         """The checked values of the parameters, which are given by symbol or by name."""
-        if not isinstance(parameters, Mapping | None):
-            raise InputError("parameters must be a dict from symbols, or their names, to numbers.")
-        given = {getattr(key, "name", key): value for key, value in (parameters or {}).items()}
-        names = [x.name for x in self.parameters]
-        if missing := [name for name in names if name not in given]:
+        return parameter_values(self.parameters, parameters)
+
+
+def parameter_values(symbols: Sequence[sp.Symbol], parameters: Mapping[Any, Any] | None) -> Array:
+    """The checked values of `symbols`, from a dict by symbol or by name."""
+    if not isinstance(parameters, Mapping | None):
+        raise InputError("parameters must be a dict from symbols, or their names, to numbers.")
+    given, names = by_name(parameters or {}, "parameters"), [x.name for x in symbols]
+    if missing := [name for name in names if name not in given]:
+        raise InputError(
+            f"No value was given for {', '.join(missing)}. Pass parameters={{{missing[0]!r}: ...}}."
+        )
+    if unused := [name for name in given if name not in names]:
+        raise InputError(f"{unused[0]} is not among the equation's parameters, {names}.")
+    values = [real_number(given[name], f"The parameter {name}") for name in names]
+    for symbol, value in zip(symbols, values):
+        declared = len(symbol.assumptions0) > 1
+        if declared and check_assumptions(sp.Rational(value), against=symbol) is False:
             raise InputError(
-                f"No value was given for {', '.join(missing)}. "
-                f"Pass parameters={{{missing[0]!r}: ...}}."
+                f"{symbol} = {value:g} contradicts the assumptions with which the symbol was "
+                "declared. Change the value, or declare the symbol without them."
             )
-        if unused := [name for name in given if name not in names]:
-            raise InputError(f"{unused[0]} is not among the equation's parameters, {names}.")
-        values = [real_number(given[name], f"The parameter {name}") for name in names]
-        for symbol, value in zip(self.parameters, values):
-            declared = len(symbol.assumptions0) > 1
-            if declared and check_assumptions(sp.Rational(value), against=symbol) is False:
-                raise InputError(
-                    f"{symbol} = {value:g} contradicts the assumptions with which the symbol was "
-                    "declared. Change the value, or declare the symbol without them."
-                )
-        return np.array(values)
+    return np.array(values)
 
 
 def require_ode(ode: Any) -> None:

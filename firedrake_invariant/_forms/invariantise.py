@@ -53,7 +53,7 @@ def _simplified(
 ) -> PointwiseForm:
     """`plain` made readable and free of its chart's singularities, if that checks numerically."""
     jet, action = form.jet, closed.normalisation.action
-    on_section = dict(zip(closed.normalisation.places, closed.normalisation.targets))
+    on_section = closed.normalisation.coordinates
 
     def residuals(pull: Pull) -> list[sp.Expr]:
         # Pulling back each piece alone keeps the expressions small.

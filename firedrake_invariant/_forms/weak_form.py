@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ from .._core.values import listed, whole_number
 from .._core.work_limit import attempt
 from .._equation.notation import aligned
 from .._equation.ode import ODE, require_ode
+from .._equation.switches import Switches, find_switches
 from .._errors import InputError
 from .._frames.closed_form import SECONDS
 from .._frames.frame import MovingFrame
@@ -140,6 +142,20 @@ class WeakForm(Immutable):
         if self._lifted_by:
             return lift(form, bind(self.ode, self._lifted_by))
         return invariantise(form, self.frame) if self.frame else form
+
+    @cached_property
+    def _switches(self) -> Switches:
+        return find_switches(self.ode._jet, self._given)
+
+    @cached_property
+    def _with_modes(self) -> PointwiseForm:
+        """The form of an adaptive run, in which a mode says which side of each jump holds."""
+        switches = self._switches
+        if self.frame is not None:
+            return invariantise(PointwiseForm(switches.jet, switches.residuals), self.frame)
+        weights = switches.weights or [1] * len(self._given)
+        residuals = tuple(w * switches.with_edges(r) for w, r in zip(weights, switches.residuals))
+        return PointwiseForm(replace(switches.jet, p=switches.jet.p + switches.weights), residuals)
 
     @cached_property
     def _is_standard(self) -> bool:

@@ -133,7 +133,7 @@ def _sheet(normalisation: Normalisation, signs: tuple[int, ...]) -> _Sheet | Non
     action, jet = normalisation.action, normalisation.action.jet
     known = dict(zip(normalisation.signs, signs))
     inward = {sp.sign(x): sp.Integer(s) for x, s in known.items() if not x.is_Symbol}
-    for i, target in zip(normalisation.places, normalisation.targets):
+    for i, target in normalisation.coordinates.items():
         if target.is_number and target != 0 and action.preserves_sign(i):
             known[jet.z[i]] = int(sp.sign(target))
     point = _on_sheet(normalisation, signs)[:, 0]

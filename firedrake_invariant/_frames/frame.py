@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from .._symmetry.action import Action, bind
 from .._symmetry.check import require_symmetry
 from .._symmetry.group import GroupAction
 from .closed_form import SECONDS, ClosedFrame, closed_frame
-from .cross_section import choose_cross_section
+from .cross_section import choose_cross_section, in_order
 from .normalisation import Normalisation, require_free
 
 
@@ -33,7 +33,8 @@ class MovingFrame(Immutable):
         An equation, and a group of its symmetries that acts freely on (t, U).
     cross_section
         Values for as many of t and the entries of the state as the group has dimensions, such
-        as `{y: sign(y), y.diff(t): 0}`. By default a simple cross-section is chosen.
+        as `{y: sign(y), y.diff(t): 0}`; or for functions of them, such as
+        `{y**2 + y.diff(t)**2: 1}`. By default a simple cross-section is chosen.
     numerical
         True to solve the normalisation equations numerically even if they have a closed form.
     near, parameters
@@ -43,7 +44,7 @@ class MovingFrame(Immutable):
 
     ode: ODE
     group: GroupAction
-    _places: tuple[int, ...]
+    _fixed: tuple[sp.Expr, ...]
     _targets: tuple[sp.Expr, ...]
     _numerical: bool
 
@@ -64,16 +65,24 @@ class MovingFrame(Immutable):
             chosen = choose_cross_section(action, *path_near(ode, near, parameters)).normalisation
         else:
             chosen = _parsed(action, cross_section)
-        self._set(ode=ode, group=group, _places=chosen.places, _targets=chosen.targets)
+        self._set(ode=ode, group=group, _fixed=chosen.fixed, _targets=chosen.targets)
         self._set(_numerical=bool(numerical))
         _ = self._normalisation.section  # refuses a cross-section that is not transverse
 
+    @staticmethod
+    def _of(normalisation: Normalisation) -> MovingFrame:
+        """The frame of a cross-section that the package has chosen."""
+        frame, action = object.__new__(MovingFrame), normalisation.action
+        frame._set(ode=action.ode, group=action.group, _numerical=False)
+        frame._set(_fixed=normalisation.fixed, _targets=normalisation.targets)
+        _ = frame._normalisation.section
+        return frame
+
     @property
     def cross_section(self) -> dict[sp.Expr, sp.Expr]:
-        """The coordinates that are fixed, with their values."""
-        coordinates = (self.ode.t, *self.ode.state)
-        values = (self.ode._outward(target, fields=False) for target in self._targets)
-        return {coordinates[i]: value for i, value in zip(self._places, values)}
+        """The coordinates, or functions of them, that are fixed, with their values."""
+        outward = partial(self.ode._outward, fields=False)
+        return dict(zip(map(outward, self._fixed), map(outward, self._targets)))
 
     @property
     def parameters(self) -> dict[sp.Symbol, sp.Expr] | None:
@@ -129,7 +138,7 @@ class MovingFrame(Immutable):
 
     @cached_property
     def _normalisation(self) -> Normalisation:
-        return Normalisation(self._action, self._places, self._targets)
+        return Normalisation(self._action, self._fixed, self._targets)
 
     @cached_property
     def _closed(self) -> ClosedFrame | None:
@@ -137,7 +146,7 @@ class MovingFrame(Immutable):
 
     @property
     def _key(self) -> tuple[Any, ...]:
-        return self.ode, self.group, self._places, self._targets, self._numerical
+        return self.ode, self.group, self._fixed, self._targets, self._numerical
 
     def __repr__(self) -> str:
         kind = "numerical" if self.parameters is None else self.parameters
@@ -179,18 +188,21 @@ def _parsed(action: Action, cross_section: Any) -> Normalisation:
     targets = {}
     for key, value in cross_section.items():
         coordinate, target = (ode._inward(x, "The cross-section") for x in (key, value))
-        if coordinate not in jet.z:
-            raise FrameError(f"The cross-section fixes {key}. Fix only {(ode.t, *ode.state)}.")
+        if coordinate.has(*jet.v) or not coordinate.has(*jet.z):
+            raise FrameError(
+                f"The cross-section fixes {key}. Fix only {(ode.t, *ode.state)}, or functions of "
+                "them."
+            )
         but_for_signs = target.xreplace(dict.fromkeys(target.atoms(sp.sign), sp.S.One))
         if but_for_signs.has(*jet.z) or target.has(*jet.v):
             raise FrameError(
                 f"The cross-section sets {key} to {value}. Use a constant, or sign(...)."
             )
-        targets[jet.z.index(coordinate)] = target
+        targets[coordinate] = target
     if len(targets) != dimension:
         raise FrameError(
             f"The cross-section fixes {len(targets)} coordinate(s), but the group has dimension "
             f"{dimension}. Fix exactly {dimension}."
         )
-    places = tuple(sorted(targets))
-    return Normalisation(action, places, tuple(targets[i] for i in places))
+    fixed = in_order(jet, targets)
+    return Normalisation(action, fixed, tuple(targets[f] for f in fixed))

@@ -1,4 +1,4 @@
-"""The normalisation equations g·z_i = c_i of a coordinate cross-section, solved numerically."""
+"""The normalisation equations f_i(g·z) = c_i of a cross-section, solved numerically."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from .._core.newton import Mask, newton
+from .._core.newton import Mask, newton, solve_linear
 from .._core.program import Array, split
 from .._core.sampling import conditioning, finite_columns, probe, random_points, rank
 from .._equation.notation import real_symbols
@@ -20,21 +20,48 @@ SINGULAR = 1e-12  # a matrix whose `conditioning` is below this counts as singul
 
 def normalise(
     action: Action,
-    places: tuple[int, ...],
+    fixed: tuple[sp.Expr, ...],
     z: Array,
     targets: Array,
     p: Array,
     start: Array | None = None,
+    iterations: int = 150,
 ) -> tuple[Array, Mask]:
-    """For each column, the g that sends z[places] to `targets`, by continuation from `start`."""
-    jet, c = action.jet, real_symbols("c", len(places))
-    equations = [action.images[i] - target for i, target in zip(places, c)] + list(
-        action.constraints
-    )
+    """For each column, the g that takes `fixed` to `targets`, by continuation from `start`."""
+    jet, c = action.jet, real_symbols("c", len(fixed))
+    equations = [*(action.lift(f) - target for f, target in zip(fixed, c)), *action.constraints]
     program = probe([jet.z, c, action.g, jet.p], equations, action.g)
     start = action.identity[:, None] if start is None else start
     start = np.broadcast_to(start, (len(start), z.shape[1]))
-    return newton(lambda g: split(program(z, targets, g, p), len(g)), start, floor=1)
+    return newton(lambda g: split(program(z, targets, g, p), len(g)), start, 1, iterations)
+
+
+def crossing(action: Action, fixed: tuple[sp.Expr, ...], z: Array, p: Array) -> Array:
+    """How each generator changes each function, shaped (generator, function, column of z)."""
+    jet, tangents = action.jet, action.orbit_tangents(z, p)
+    if all(f in jet.z for f in fixed):
+        return tangents[:, list(map(jet.z.index, fixed))]
+    _, gradients = split(probe([jet.z, jet.p], fixed, jet.z)(z, p), len(fixed))
+    return np.einsum("aic,fic->afc", tangents, gradients)
+
+
+def onto_section(
+    action: Action, fixed: tuple[sp.Expr, ...], z: Array, targets: Array, p: Array
+) -> Array:
+    """For each column of z, a point nearby at which `fixed` are `targets`, or else NaN."""
+    jet, z = action.jet, z.copy()
+    program = probe([jet.z, jet.p], fixed, jet.z)
+    with np.errstate(all="ignore"):
+        for _ in range(0 if all(f in jet.z for f in fixed) else 60):  # Gauss and Newton's method
+            values, gradients = split(program(z, p), len(fixed))
+            weights = solve_linear(
+                np.einsum("fic,gic->fgc", gradients, gradients), values - targets
+            )
+            z -= np.einsum("fic,fc->ic", gradients, weights)
+    for f, target in zip(fixed, targets):
+        if f in jet.z:
+            z[jet.z.index(f)] = target
+    return np.where(np.isclose(program(z, p)[: len(fixed)], targets).all(axis=0), z, np.nan)
 
 
 def orbit_rank(action: Action, z: Array, p: Array) -> int:
@@ -65,18 +92,23 @@ def require_free_at(action: Action, z: Array, p: Array) -> None:
 
 @dataclass(frozen=True)
 class Normalisation:
-    """The coordinates z[places] are sent to `targets`, which are constants up to `sign`."""
+    """The functions `fixed` of z are sent to `targets`, which are constants up to `sign`."""
 
     action: Action
-    places: tuple[int, ...]
+    fixed: tuple[sp.Expr, ...]
     targets: tuple[sp.Expr, ...]
+
+    @cached_property
+    def coordinates(self) -> dict[int, sp.Expr]:
+        """The targets of those of `fixed` that are coordinates, by their places in z."""
+        z = self.action.jet.z
+        return {z.index(f): c for f, c in zip(self.fixed, self.targets) if f in z}
 
     @cached_property
     def equations(self) -> tuple[sp.Expr, ...]:
         """As many expressions as there are group parameters, all zero at the frame."""
-        images = self.action.images
         return (
-            *(images[i] - c for i, c in zip(self.places, self.targets)),
+            *(self.action.lift(f) - c for f, c in zip(self.fixed, self.targets)),
             *self.action.constraints,
         )
 
@@ -90,7 +122,7 @@ class Normalisation:
 
     def solve(self, z: Array, p: Array, start: Array | None = None) -> tuple[Array, Mask]:
         """The frame at each column of z, and where it was found."""
-        return normalise(self.action, self.places, z, self.values(z, p), p, start)
+        return normalise(self.action, self.fixed, z, self.values(z, p), p, start)
 
     def search(self, z: Array, p: Array) -> Array | None:
         """The frame at one point, from further starts if the path from the identity is blocked."""
@@ -105,8 +137,8 @@ class Normalisation:
         """Points of the cross-section at which it is transverse and the equation is regular."""
         action, p = self.action, self.action.jet.generic_p
         z = np.hstack([random_points(len(action.jet.z)), action.jet.samples[0]])
-        z[self.places, :] = self.values(z, p)
-        transverse = conditioning(action.orbit_tangents(z, p)[:, self.places]) > SINGULAR
+        z = onto_section(action, self.fixed, z, self.values(z, p), p)
+        transverse = conditioning(crossing(action, self.fixed, z, p)) > SINGULAR
         if not transverse.any():
             raise FrameError(
                 "The cross-section is not transverse to the orbits: the group cannot move these "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations, islice
 from typing import Any
 
@@ -13,7 +13,7 @@ from .._core.flow import Flow
 from .._core.program import Array
 from .._core.sampling import probe, rank
 from .._equation.ode import ODE
-from .._errors import FrameError
+from .._errors import FrameError, InputError
 from .._symmetry.action import bind
 from .._symmetry.algebra import Algebra, Generator
 from .._symmetry.check import require_symmetry
@@ -41,33 +41,41 @@ def choose_subgroup(
     return best_frame(ode, [dict(g) for g in given], *path_near(ode, near, parameters)).group
 
 
-def best_frame(ode: ODE, generators: Sequence[Generator], path: Array, p: Array) -> MovingFrame:
+def best_frame(
+    ode: ODE,
+    generators: Sequence[Generator],
+    path: Array,
+    p: Array,
+    *,
+    equivariant: bool = False,
+    besides: Collection[GroupAction] = (),
+) -> MovingFrame:
     """The frame of the largest subgroup that serves along all of `path`, or else the furthest."""
     best: Choice | None = None
+    refusal: InputError | None = None
     usable = [generators[k] for k in Algebra.of(generators).usable()[:_MOST_GENERATORS]]
     for group in _free_subgroups(ode, usable, path, p) if usable else ():
+        if group in besides:
+            continue
         action = bind(ode, group)
         try:
-            choice = choose_cross_section(action, path, p)
+            choice = choose_cross_section(action, path, p, equivariant=equivariant)
             require_symmetry(action)
         except FrameError:
+            continue
+        except InputError as error:  # the next subgroup may do without the offending generator
+            refusal = error
             continue
         if best is None or choice.merit > best.merit:
             best = choice
         if best.is_good:
             break
     if best is None:
-        raise FrameError(
+        raise refusal or FrameError(
             "None of the symmetries has a moving frame at the initial data "
             f"{path[1:, 0].tolist()}. Leave out symmetry to solve with the standard scheme."
         )
-    normalisation = best.normalisation
-    coordinates = (ode.t, *ode.state)
-    section = {
-        coordinates[i]: ode._outward(c, fields=False)
-        for i, c in zip(normalisation.places, normalisation.targets)
-    }
-    return MovingFrame(ode, normalisation.action.group, section)
+    return MovingFrame._of(best.normalisation)
 
 
 def _free_subgroups(
@@ -104,7 +112,10 @@ def _free_subgroups(
         free.sort(key=lambda chosen: (loses_freedom(chosen), sum(costs[k] for k in chosen)))
         numerical = []
         for chosen in islice(free, _TRIED_PER_DIMENSION):
-            group = GroupAction.from_generators([generators[k] for k in chosen])
+            try:
+                group = GroupAction.from_generators([generators[k] for k in chosen])
+            except InputError:  # round-off can blur a bracket or the identity
+                continue
             if sp.Tuple(*group.mapping.values()).has(Flow):
                 numerical.append(group)
             else:

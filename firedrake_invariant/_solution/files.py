@@ -15,13 +15,14 @@ from typing import IO, Any
 
 import numpy as np
 
+from .._core.program import Array
 from .._errors import InputError
 from .encoding import decode_program, encode_form, encode_program
 from .solution import Solution
 from .trajectory import Chart, Trajectory, row_width
 
 FORMAT = "firedrake_invariant.Solution"
-VERSION = 1
+VERSION = 2
 
 
 @contextmanager
@@ -62,13 +63,16 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
         "events": len(solution.t_events),
         "problem": problem if isinstance(problem, dict) else encode_form(problem),
     }
-    if (chart := trajectory.chart) is not None:
-        header["chart"] = {
+    header["freedom"] = solution._freedom
+    header["charts"] = [
+        {
             "act": encode_program(chart.act),
             "inverse": chart.inverse and encode_program(chart.inverse),
             "p": chart.p.tolist(),
             "projectable": chart.projectable,
         }
+        for chart in trajectory.charts
+    ]
     arrays: dict[str, Any] = {"rows": trajectory.rows}
     if not (np.array_equal(solution.t, trajectory.t) and np.array_equal(solution.y, trajectory.y)):
         arrays |= {"t": solution.t, "y": solution.y}
@@ -114,19 +118,33 @@ _DAMAGE = (
 )
 
 
+def _from_version_1(header: dict[str, Any], rows: Array) -> tuple[dict[str, Any], Array]:
+    """Version 1 has at most one chart, and no column for its number."""
+    if (chart := header.get("chart")) is not None:
+        size, degree = len(header["problem"]["labels"]) - 1, header["settings"]["degree"]
+        rows = np.insert(rows, row_width(size, degree, None), 0.0, axis=1)
+    return header | {"charts": [chart] if chart else [], "freedom": "none"}, rows
+
+
+def _chart(saved: dict[str, Any]) -> Chart:
+    inverse = saved["inverse"] and decode_program(saved["inverse"])
+    return Chart(decode_program(saved["act"]), inverse, np.array(saved["p"]), saved["projectable"])
+
+
 def _solution(header: dict[str, Any], archive: Any) -> Solution:
-    chart = None
-    if (saved := header.get("chart")) is not None:
-        inverse = saved["inverse"] and decode_program(saved["inverse"])
-        chart = Chart(
-            decode_program(saved["act"]), inverse, np.array(saved["p"]), saved["projectable"]
-        )
+    rows = archive["rows"]
+    if header["version"] == 1:
+        header, rows = _from_version_1(header, rows)
     settings, problem, events = header["settings"], header["problem"], range(header["events"])
-    size, rows = len(problem["labels"]) - 1, archive["rows"]
-    moved_by = None if chart is None else len(problem["identity"]) - 1
-    if rows.shape[1:] != (row_width(size, settings["degree"], moved_by),) or not len(rows):
+    size, charts = len(problem["labels"]) - 1, tuple(map(_chart, header["charts"]))
+    trajectory = Trajectory(rows, size, settings["degree"], charts)
+    least = row_width(size, settings["degree"], 0 if settings["equivariant"] else None)
+    if rows.ndim != 2 or not len(rows) or rows.shape[1] < least:
         raise ValueError("its table has the wrong shape")
-    trajectory = Trajectory(rows, size, settings["degree"], chart)
+    if not settings["equivariant"] and rows.shape[1] != least:
+        raise ValueError("its table has the wrong shape")
+    if charts and not np.isin(rows[:, trajectory.chart_column], range(-1, len(charts))).all():
+        raise ValueError("its table names a chart that it does not hold")
     t, y = (
         (archive["t"], archive["y"])
         if "t" in archive
@@ -134,5 +152,14 @@ def _solution(header: dict[str, Any], archive: Any) -> Solution:
     )
     t_events, y_events = ([archive[f"{name}_events_{k}"] for k in events] for name in "ty")
     return Solution(
-        t, y, header["engine"], header["stats"], settings, t_events, y_events, trajectory, problem
+        t,
+        y,
+        header["engine"],
+        header["stats"],
+        settings,
+        t_events,
+        y_events,
+        trajectory,
+        problem,
+        header["freedom"],
     )

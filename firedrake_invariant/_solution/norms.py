@@ -58,7 +58,10 @@ def exact_state(solution: Solution, exact: Any) -> Callable[[Array], Array]:
             f"exact must hold an expression in {ode.t} for each unknown, or for each entry of the "
             "state."
         )
-    program, p = Program.build([jet.z[:1], jet.p], exprs), ode._values(solution.parameters)
+    program, p = (
+        Program.build([jet.z[:1], jet.p], exprs),
+        ode._values({x: solution.parameters[x.name] for x in ode.parameters}),
+    )
     return lambda times: program([times], p)
 
 

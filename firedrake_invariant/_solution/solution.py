@@ -34,7 +34,9 @@ class Solution:
     engine
         "firedrake" or "native".
     stats
-        Counts of `elements`, `rejected` steps, `newton_iterations` and `jacobians`.
+        Counts of `elements`, `rejected` steps, `newton_iterations` and `jacobians`; of
+        `radau_elements`, and of the `switches` on which elements ended; of `frame_changes`,
+        `group_changes` and `elements_without_symmetry`.
     settings
         The keywords of `solve` that were in force, with defaults filled in.
     t_events, y_events
@@ -50,6 +52,7 @@ class Solution:
     y_events: list[Array]
     _trajectory: Trajectory = field(repr=False)  # without dense output, the last element alone
     _problem: WeakForm | dict[str, Any] = field(repr=False)  # a dict until a loaded one is needed
+    _freedom: str = field(default="none", repr=False)  # what of its frame the run might change
 
     def __call__(self, times: Any) -> Array:
         """The state at these times, shaped (state, *times.shape)."""
@@ -90,7 +93,7 @@ class Solution:
 
     @cached_property
     def form(self) -> WeakForm:
-        """The weak form that was solved."""
+        """The weak form that was solved: the first, if the frame changed on the way."""
         return (
             self._problem
             if isinstance(self._problem, WeakForm)

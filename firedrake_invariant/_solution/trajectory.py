@@ -5,11 +5,13 @@ Row 0 holds the initial point. Row k describes the element that ends at node k:
     t_k, U(t_k)   the node
     τ             the length of the element's polynomial
     w             the Legendre coefficients of its slope, field by field (see legendre.py)
-    ẑ, g          only if equivariant: the left end as the frame moved it, and that frame
+    c, ẑ, g       only if equivariant: the number of its chart, or −1 if it was not moved; the left
+                  end as the frame moved it; and that frame, padded with zeros
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,8 +51,8 @@ class Chart:
 
 
 def row_width(size: int, degree: int, moved_by: int | None) -> int:
-    """`moved_by` is the number of group parameters, or None unless equivariant."""
-    return 2 + size * (1 + degree) + (0 if moved_by is None else 1 + size + moved_by)
+    """`moved_by` is the room for group parameters, or None unless equivariant."""
+    return 2 + size * (1 + degree) + (0 if moved_by is None else 2 + size + moved_by)
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Trajectory:
     rows: Array
     size: int
     degree: int
-    chart: Chart | None = None
+    charts: Sequence[Chart] = ()
 
     @property
     def t(self) -> Array:
@@ -90,14 +92,36 @@ class Trajectory:
         t = self.t[first : None if last is None else last + 1]
         return np.asarray(t[:-1, None] + np.diff(t)[:, None] * s)
 
+    @property
+    def chart_column(self) -> int:
+        return row_width(self.size, self.degree, None)
+
+    def followed_by(self, later: Trajectory) -> Trajectory:
+        """This function and one that starts at its end, as one."""
+        first, second = self.rows, later.rows[1:]
+        rows = np.zeros((len(first) + len(second), max(first.shape[1], second.shape[1])))
+        rows[: len(first), : first.shape[1]], rows[len(first) :, : second.shape[1]] = first, second
+        numbers = rows[len(first) :, self.chart_column :][:, :1]
+        numbers[numbers >= 0] += len(self.charts)
+        return Trajectory(rows, self.size, self.degree, (*self.charts, *later.charts))
+
     def _inside(self, k: np.ndarray, t: Array) -> Array:
-        n, chart = self.size, self.chart
+        if not self.charts:
+            return self._in_chart(None, k, t)
+        numbers, values = self.rows[k, self.chart_column].astype(int), np.empty((self.size, len(t)))
+        for number in np.unique(numbers):
+            chart, here = None if number < 0 else self.charts[number], numbers == number
+            values[:, here] = self._in_chart(chart, k[here], t[here])
+        return values
+
+    def _in_chart(self, chart: Chart | None, k: np.ndarray, t: Array) -> Array:
+        n = self.size
         left, right, step = (
             self.rows[k - 1, : 1 + n].T,
             self.rows[k, : 1 + n].T,
             self.rows[k, 1 + n],
         )
-        w, moved, g = np.split(self.rows[k, 2 + n :].T, [n * self.degree, n * self.degree + 1 + n])
+        w, _, moved, g = np.split(self.rows[k, 2 + n :].T, np.cumsum([n * self.degree, 1, 1 + n]))
         w = w.reshape(n, self.degree, -1)
 
         def rise(s: Array, at: np.ndarray | slice) -> Array:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import threading
 from typing import Any
 
+import numpy as np
+
 from .._core.program import Array
-from .._errors import Interrupted, StepError
+from .._errors import Interrupted, StepError, warn
 from .._solution.solution import Solution
+from .atlas import Atlas
 from .causes import cause
-from .events import EventSearch
 from .mesh import MOST_ELEMENTS, Mesh
 from .record import Record
 from .run import Run
@@ -18,19 +20,20 @@ from .watch import CtrlC, Progress
 _PACE_ELEMENTS = 20_000  # an adaptive run's pace is judged over so many elements
 
 
+class Amplified(Exception):
+    """Errors that only the absolute tolerance allowed have grown, by the time `t`."""
+
+    def __init__(self, t: float) -> None:
+        self.t = t
+
+
 class Loop:
     """Drives a started run and keeps its record."""
 
     def __init__(
-        self,
-        run: Run,
-        mesh: Mesh | None,
-        t_eval: Array | None = None,
-        dense: bool = True,
-        events: Any = None,
+        self, run: Run, atlas: Atlas, mesh: Mesh | None, t_eval: Array | None, dense: bool
     ) -> None:
-        self.run, self._mesh, self._dense = run, mesh, dense
-        self._events = EventSearch(run.form.ode, events, run.p)
+        self.run, self._atlas, self._mesh, self._dense = run, atlas, mesh, dense
         self.record = Record(run.initial_trajectory(), mesh.count if mesh else None, t_eval, dense)
         self._paced = (0, self.record.t)
 
@@ -51,33 +54,55 @@ class Loop:
                 if isinstance(error, KeyboardInterrupt) or ctrl_c.pressed:
                     raise Interrupted(self.solution(failed=True)) from None
                 raise
+        if self.run.report.stiff and isinstance(self.run.method.quadrature, int):
+            warn(
+                "The problem is stiff, and Gauss points do not damp its fast modes, so the solution "
+                "may be wrong. Leave out quadrature, or pass quadrature='radau'."
+            )
         return self.solution(complete=not stopped)
+
+    def step_to(self, t: float) -> None:
+        """Solve one element. After a `StepError` the run can go on."""
+        while not self.run.through(np.array([t]), self.record.free_rows()):
+            self._handle_failure(final=False)
+        self.record.keep(self.record.batch(1))
 
     def _advance(self, end: float, ctrl_c: CtrlC) -> bool:
         """One batch. Returns whether a terminal event ended the run."""
-        run, record, rows = self.run, self.record, self.record.free_rows()
-        if self._events.can_stop:  # do not run far past the event
-            rows = rows[: 8 + record.elements]
+        run, record = self.run, self.record
+        rows = record.free_rows()[: self._atlas.elements_to_review]
         if self._mesh is None:
             count = run.until(end, rows)
         else:
             count = run.through(self._mesh.ends(record.elements, len(rows)), rows)
         ctrl_c.hold = True
         if count:
-            batch = record.batch(count)
-            stop = self._events.search(batch)
-            record.keep(batch, stop)
-            if stop is not None:
-                return True
-        self.raise_failure()
-        if self._mesh is None and record.t != end:
-            self._require_pace(end)
+            record.keep(record.batch(count))
+            self._atlas.count(count)
+        if run.failure == "TERMINAL_EVENT":
+            return True
+        ctrl_c.hold = False  # the record is whole, and a new scheme can take seconds to derive
+        if run.failure:
+            self._handle_failure()
+        elif record.t != end:
+            self._atlas.review(record)
+            if self._mesh is None:
+                self._require_pace(end)
+        ctrl_c.hold = True
         return False
 
-    def raise_failure(self, *, final: bool = True) -> None:
-        if self.run.failure:
-            self.run.engine.raise_pending()
-            raise self._stop(cause(self.run, self.record.ends()[:, -1]), final)
+    def _handle_failure(self, *, final: bool = True) -> None:
+        """Give the run what it needs to go on, or raise."""
+        run, z = self.run, self.record.ends()[:, -1]
+        if run.failure == "NEEDS_RADAU":
+            return run.add_rule(1)
+        if run.failure == "AMPLIFIED":
+            raise Amplified(self.record.t)
+        run.raise_pending()
+        reason = cause(run, z)
+        if not self._atlas.change(z):
+            raise self._stop(reason, final)
+        return None
 
     def _require_pace(self, end: float) -> None:
         record, (elements, t) = self.record, self._paced
@@ -94,7 +119,7 @@ class Loop:
             raise self._stop(
                 f"the last {record.elements - elements} elements covered only "
                 f"{abs(record.t - t):.3g}, so the run would never end. The solution may be "
-                "singular here, or sliding along a jump of the equation; if not, raise the "
+                "singular here, or sticking to a jump of the equation; if not, raise the "
                 "degree, loosen rtol or give atol."
             )
         self._paced = (record.elements, record.t)
@@ -107,6 +132,7 @@ class Loop:
     ) -> Solution:
         """What has been computed. Unless `final`, the run may go on afterwards."""
         run, report = self.run, self.run.report
+        self._atlas.warn()
         t, y, trajectory = self.record.results(complete=complete, final=final)
         if failed and not t.size:  # no point of t_eval was reached: show how far the run came
             ends = self.record.ends()
@@ -116,6 +142,11 @@ class Loop:
             "rejected": report.rejected,
             "newton_iterations": report.iterations,
             "jacobians": report.jacobians,
+            "radau_elements": (
+                report.elements if run.method.quadrature == "radau" else report.radau_elements
+            ),
+            "switches": report.switches,
+            **self._atlas.stats,
         }
         return Solution(
             t,
@@ -123,17 +154,19 @@ class Loop:
             run.method.engine,
             stats,
             self._settings(),
-            *self._events.results(),
+            *run.found_events(),
             trajectory,
-            run.form,
+            self._atlas.first,
+            self._atlas.freedom,
         )
 
     def _settings(self) -> dict[str, Any]:
         run, tolerances = self.run, self.run.tolerances
         settings = dict(vars(run.method), dense_output=self._dense)
-        settings["parameters"] = dict(
-            zip((x.name for x in run.form.ode.parameters), run.p.tolist())
-        )
+        if run.method.quadrature is None and not run.report.radau_elements:
+            settings["quadrature"] = run.method.rules[0].points
+        names = (x.name for x in run.form.ode.parameters + run.events.own)
+        settings["parameters"] = dict(zip(names, run.values.tolist()))
         if tolerances is not None:
             settings |= vars(tolerances) | {
                 "atol": None if tolerances.atol is None else tolerances.atol.tolist()

@@ -11,7 +11,12 @@ import sympy as sp
 from .._core.c_source import Source
 from .._core.compiler import load
 from .._core.program import Program
+from .._equation.jet import Jet
+from .._equation.notation import real_symbols
+from .._forms.pointwise import PointwiseForm
 from .._forms.weak_form import WeakForm
+
+Exprs = tuple[sp.Expr, ...]
 
 _KINKS = {"select", "abs", "sign"}
 
@@ -21,14 +26,16 @@ class Model:
     """The `Model` of `interface.h`, and what Python needs to know about it."""
 
     pointer: Any
+    form: PointwiseForm
     programs: dict[str, Program]
     is_smooth: bool  # whether one formula holds everywhere
     has_linear_slopes: bool
 
 
 @lru_cache(maxsize=256)
-def compiled_model(form: WeakForm, equivariant: bool) -> Model:
-    pointwise, jet = form._pointwise, form.ode._jet
+def compiled_model(form: WeakForm, equivariant: bool, adaptive: bool) -> Model:
+    pointwise = form._with_modes if adaptive else form._pointwise
+    jet = pointwise.jet
     g = form.frame._action.g if form.frame else ()
 
     def program(exprs: Any, variables: tuple[sp.Symbol, ...] = ()) -> Program:
@@ -38,7 +45,7 @@ def compiled_model(form: WeakForm, equivariant: bool) -> Model:
     if pointwise.guards:
         programs["guards"] = program(pointwise.guards)
     if (frame := form.frame) is not None:
-        action, section = frame._action, dict(zip(frame._places, frame._targets))
+        action, section = frame._action, frame._normalisation.coordinates
         programs["act"] = program(action.images, jet.z)
         programs["snap"] = program([section.get(i, x) for i, x in enumerate(action.images)])
         if frame._closed is None:
@@ -61,6 +68,7 @@ def compiled_model(form: WeakForm, equivariant: bool) -> Model:
     library = load(str(source))
     return Model(
         library.model(),
+        pointwise,
         programs,
         is_smooth=not any(
             programs[name].names & _KINKS for name in ("equation", "act") if name in programs
@@ -74,3 +82,20 @@ def compiled_model(form: WeakForm, equivariant: bool) -> Model:
 def _is_linear_in_slopes(linearised: Program, n: int) -> bool:
     in_slopes = linearised.select([n + 2 * n * i + n + j for i in range(n) for j in range(n)])
     return 1 not in in_slopes.groups
+
+
+@lru_cache(maxsize=256)
+def compiled_watch(
+    jet: Jet, p: tuple[sp.Symbol, ...], functions: Exprs, exponents: Exprs = ()
+) -> Any:
+    """The `Watched` of `interface.h` for these functions of z and p."""
+    rates = real_symbols("r", len(jet.z))
+    inputs = [jet.z, rates, (), p]
+    source = Source("_core/interval.h")
+    source.function("values", Program.build(inputs, functions))
+    source.enclosure("ranges", Program.build(inputs, functions))
+    source.enclosure("rates", Program.rates(inputs, functions))
+    source.enclosure("exponents", Program.build(inputs, exponents))
+    source.add(f"static const Watched it = {{{len(functions)}, values, ranges, rates, exponents}};")
+    source.add("const Watched *watched(void) { return &it; }")
+    return load(str(source)).watched()

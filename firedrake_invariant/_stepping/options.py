@@ -9,10 +9,11 @@ import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from .._core.legendre import Quadrature
 from .._core.program import Array
 from .._core.values import positive_number, real_array, whole_number
 from .._errors import InputError, UnknownKeywordError
@@ -29,11 +30,19 @@ class Method:
     """How each element is solved."""
 
     degree: int
-    quadrature: int
+    quadrature: int | Literal["radau"] | None  # None leaves the choice to the run
     equivariant: bool
     engine: str
     solver_parameters: Mapping[str, Any] | None = None
     guess: str = "continued"
+
+    @property
+    def rules(self) -> tuple[Quadrature, Quadrature]:
+        """The usual rule, and the one for stiff stretches."""
+        radau = Quadrature(self.degree, is_radau=True)
+        if self.quadrature == "radau":
+            return radau, radau
+        return Quadrature(self.quadrature or default_points(self.degree)), radau
 
 
 @dataclass(frozen=True)
@@ -85,9 +94,9 @@ def checked_method(
             f"An element would have {size * degree} unknowns, and the limit is {MOST_UNKNOWNS}. "
             f"Use a degree of at most {MOST_UNKNOWNS // size}."
         )
-    if quadrature is None:
-        quadrature = max(9, degree + 3)
-    quadrature = whole_number(quadrature, f"quadrature, at degree {degree},", degree, MOST_POINTS)
+    if quadrature is not None and not (isinstance(quadrature, str) and quadrature == "radau"):
+        name = f"quadrature, if not 'radau', at degree {degree}"
+        quadrature = whole_number(quadrature, name, degree, MOST_POINTS)
     if not isinstance(equivariant, bool | np.bool_):
         raise InputError(f"equivariant must be True or False, not {equivariant!r}.")
     if engine is None:
@@ -106,6 +115,10 @@ def checked_method(
             "them out, or pass engine='firedrake'."
         )
     return Method(degree, quadrature, bool(equivariant), engine, solver_parameters, guess)
+
+
+def default_points(degree: int) -> int:
+    return max(9, degree + 3)
 
 
 def default_degree(rtol: float, size: int) -> int:

@@ -68,10 +68,10 @@ class Record:
         """The `count` elements just written to the free rows."""
         return replace(self._start, rows=self._rows[self._used - 1 : self._used + count])
 
-    def keep(self, batch: Trajectory, stop: float | None = None) -> None:
-        """Add `batch`, up to the time `stop`."""
-        if stop is not None:
-            batch = _cut(batch, stop)
+    def keep(
+        self,
+        batch: Trajectory,
+    ) -> None:
         self._used += len(batch.t) - 1
         self.elements += len(batch.t) - 1
         if self._t_eval is not None:
@@ -91,7 +91,7 @@ class Record:
             rows = self._last_element()
         else:
             rows = self._resize(self._used) if final else self._rows[: self._used].copy()
-        trajectory = replace(self._start, rows=rows)
+        trajectory = replace(self._start, rows=rows, charts=tuple(self._start.charts))
         if complete and self._t_eval is not None:  # round-off may have put points past the end
             self._sample(trajectory, len(self._t_eval))
         if self._dense and self._t_eval is None:
@@ -112,14 +112,6 @@ class Record:
         # In place, the allocator can move pages instead of copying them.
         self._rows.resize((count, self._rows.shape[1]), refcheck=False)
         return self._rows
-
-
-def _cut(batch: Trajectory, stop: float) -> Trajectory:
-    """`batch` with its last node moved back to the time `stop`."""
-    state = batch(np.array([stop]))[:, 0]
-    last = int(np.argmax(abs(batch.t - batch.t[0]) >= abs(stop - batch.t[0])))
-    batch.rows[last, : 1 + batch.size] = stop, *state
-    return replace(batch, rows=batch.rows[: last + 1])
 
 
 @cache

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from .._core.program import Array
 from .._equation.ode import ODE
 from .._errors import InputError
 from .._forms.weak_form import WeakForm
+from .._frames.cross_section import choose_cross_section
 from .._frames.frame import MovingFrame
 from .._frames.normalisation import require_free, require_free_at
 from .._frames.subgroup import best_frame
@@ -19,12 +19,9 @@ from .._symmetry.action import bind
 from .._symmetry.check import require_symmetry
 from .._symmetry.find import find_symmetries
 from .._symmetry.group import GroupAction
-from .engines import engine_for
-from .options import Method, Tolerances
-from .start import started_run
+from .pilot import pilot
 
-_PILOT = Method(degree=4, quadrature=9, equivariant=False, engine="native"), Tolerances(rtol=1e-5)
-_PILOT_ELEMENTS, _PATH_POINTS = 2000, 100
+Freedom = Literal["none", "cross-section", "group"]
 
 
 def as_form(problem: Any) -> WeakForm:
@@ -57,16 +54,30 @@ def check_symmetry(form: WeakForm, symmetry: Any, equivariant: bool) -> None:
         raise InputError("This form is already invariantised. Leave out symmetry.")
 
 
+def freedom_of(symmetry: Any) -> Freedom:
+    """What the user left open, and the run may therefore change."""
+    if isinstance(symmetry, str):
+        return "group"
+    return "cross-section" if isinstance(symmetry, GroupAction) else "none"
+
+
 def scheme(
-    form: WeakForm, symmetry: Any, z: Array, end: float, p: Array, slope: Array | None
+    form: WeakForm,
+    symmetry: Any,
+    equivariant: bool,
+    z: Array,
+    end: float,
+    p: Array,
+    slope: Array | None,
 ) -> WeakForm:
-    """`form`, invariantised if there is a symmetry. What is left open is chosen for this run."""
-    if symmetry is None:
-        return form
-    if not isinstance(symmetry, MovingFrame):
-        given_slope = None if slope is None else tuple(slope)
-        symmetry = _chosen_frame(form.ode, symmetry, tuple(z), end, tuple(p), given_slope)
-    return _invariantised(form, symmetry)
+    """`form`, invariantised if there is a symmetry. What is left open is chosen for this run.
+
+    If "auto" finds symmetries, but no frame at z, the form stays as it is.
+    """
+    if symmetry is not None and not isinstance(symmetry, MovingFrame):
+        given = None if slope is None else tuple(slope)
+        symmetry = _chosen_frame(form.ode, symmetry, equivariant, tuple(z), end, tuple(p), given)
+    return form if symmetry is None else invariantised(form, symmetry)
 
 
 @lru_cache(maxsize=256)
@@ -75,7 +86,7 @@ def _standard_form(ode: ODE) -> WeakForm:
 
 
 @lru_cache(maxsize=256)
-def _invariantised(form: WeakForm, frame: MovingFrame) -> WeakForm:
+def invariantised(form: WeakForm, frame: MovingFrame) -> WeakForm:
     return form.invariantise(frame)
 
 
@@ -83,43 +94,29 @@ def _invariantised(form: WeakForm, frame: MovingFrame) -> WeakForm:
 def _chosen_frame(
     ode: ODE,
     group: GroupAction | str,
+    equivariant: bool,
     point: tuple[float, ...],
     end: float,
     values: tuple[float, ...],
     slope: tuple[float, ...] | None,
-) -> MovingFrame:
+) -> MovingFrame | None:
     z, p = np.array(point), np.array(values)
-    parameters = dict(zip(ode.parameters, values))
     if isinstance(group, GroupAction):
         action = bind(ode, group)
         require_symmetry(action)
         require_free(action)
         require_free_at(action, z, p)
-    path = _pilot_path(ode, z, end, p, None if slope is None else np.array(slope))
+    path = pilot(_standard_form(ode), z, end, p, None if slope is None else np.array(slope)).path()
     if isinstance(group, GroupAction):
-        return MovingFrame(ode, group, near=(path[0], path[1:]), parameters=parameters)
+        choice = choose_cross_section(action, path, p, equivariant=equivariant)
+        return MovingFrame._of(choice.normalisation)
     generators = find_symmetries(ode)
     if not generators:
         raise InputError(
             "No symmetry was found for this equation. Leave out symmetry to solve it with the "
             "standard scheme. The search is not exhaustive: find_symmetries takes a wider ansatz."
         )
-    return best_frame(ode, generators, path, p)
-
-
-def _pilot_path(ode: ODE, z: Array, end: float, p: Array, slope: Array | None) -> Array:
-    """Points of a rough solution by the standard scheme, so that a frame can suit the span."""
-    run = started_run(_standard_form(ode), *_PILOT, p, z, slope)
-    start = run.initial_trajectory()
-    rows = np.vstack([start.rows, np.empty((_PILOT_ELEMENTS, start.rows.shape[1]))])
-    used = 1
-    with engine_for(run) as engine:
-        run.attach(engine)
-        while not run.failure and used < len(rows) and rows[used - 1, 0] != end:
-            used += run.until(end, rows[used:])
-    pilot = replace(start, rows=rows[:used])
-    # Near a singularity every frame looks bad, and the equivariant scheme may yet pass it.
-    reach = abs(pilot.t - z[0])
-    nodes = pilot.t[reach <= reach[-1] * (0.9 if run.failure else 1)]
-    times = np.interp(np.linspace(0, len(nodes) - 1, _PATH_POINTS), np.arange(len(nodes)), nodes)
-    return np.vstack([times, pilot(times)])
+    try:
+        return best_frame(ode, generators, path, p, equivariant=equivariant)
+    except InputError:
+        return None

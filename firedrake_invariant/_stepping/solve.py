@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -14,18 +15,21 @@ from numpy.typing import ArrayLike
 from .._core.program import Array
 from .._core.values import time_span
 from .._engines.firedrake_import import import_firedrake
-from .._equation.ode import ODE
-from .._errors import InputError
+from .._equation.notation import by_name
+from .._equation.ode import ODE, parameter_values
+from .._errors import InputError, StepError, warn
 from .._forms.weak_form import WeakForm
 from .._frames.frame import MovingFrame
 from .._solution.solution import Solution
 from .._symmetry.group import GroupAction
-from .engines import engine_for
-from .loop import Loop
+from .atlas import Atlas
+from .engines import Engines
+from .events import Events, checked_events
+from .loop import Amplified, Loop
 from .mesh import Mesh, checked_t_eval, even_mesh, given_mesh, require_countable
 from .options import Method, Tolerances, checked_method, checked_tolerances, refuse_unknown
-from .scheme import as_form, check_symmetry, scheme
-from .start import started_run
+from .run import EngineSource, Floors, Run
+from .scheme import Freedom, as_form, check_symmetry, freedom_of, scheme
 
 
 def solve(
@@ -48,7 +52,7 @@ def solve(
     dense_output: bool = True,
     first_step: float | None = None,
     max_step: float | None = None,
-    quadrature: int | None = None,
+    quadrature: int | Literal["radau"] | None = None,
     solver_parameters: Mapping[str, Any] | None = None,
     initial_slope: ArrayLike | None = None,
     guess: Literal["continued", "constant"] = "continued",
@@ -66,7 +70,8 @@ def solve(
         The initial state: each unknown followed by its lower derivatives.
     symmetry
         None solves the form as given. A `MovingFrame` invariantises it. For a `GroupAction` a
-        cross-section is chosen, and for "auto" the group too.
+        cross-section is chosen, and for "auto" the group too. What was chosen is changed during
+        the run where it no longer serves.
     equivariant
         True solves each element in the frame's coordinates, so that the solution commutes with
         the group. False is the scheme of Bihlo, Jackaman and Valiquette.
@@ -80,7 +85,7 @@ def solve(
         between the nodes too. `rtol` is 1e-8 by default. `atol` is a number or one for each entry
         of the state; by default it is a thousandth of `rtol` times the entry's first size.
     parameters
-        Values of the equation's free symbols, by symbol or by name.
+        Values of the free symbols of the equation and the events, by symbol or by name.
     t_eval
         The times for `Solution.t`, in place of the nodes.
     events
@@ -95,7 +100,8 @@ def solve(
         The first and the longest adaptive step.
     quadrature
         Gauss points per element: by default 9, or `degree + 3` if that is more. `degree` points
-        give Gauss collocation.
+        give Gauss collocation. "radau" takes `degree` right Radau points, which damp fast modes.
+        An adaptive run with no stated quadrature changes to them while the problem is stiff.
     solver_parameters
         PETSc options for the Firedrake engine, laid over its defaults.
     initial_slope
@@ -129,6 +135,7 @@ class Task:
 
     form: WeakForm
     symmetry: Any
+    freedom: Freedom
     start: float
     end: float
     method: Method
@@ -136,30 +143,64 @@ class Task:
     tolerances: Tolerances | None
     t_eval: Array | None
     dense_output: bool
-    events: Any
+    events: Events
     progress: bool | None
     initial_slope: Array | None
 
     def point(self, y0: Any) -> Array:
         return np.concatenate([[self.start], self.form.ode._data(y0)])
 
+    def values(self, parameters: Mapping[Any, Any] | None) -> Array:
+        """The values of the equation's parameters, then of the events' own."""
+        if self.events.own and isinstance(parameters, Mapping | None):
+            given = by_name(parameters or {}, "parameters")
+            if missing := [x.name for x in self.events.own if x.name not in given]:
+                raise InputError(
+                    f"An event holds {', '.join(missing)}, which the equation does not. Give its "
+                    f"value with parameters={{{missing[0]!r}: ...}}."
+                )
+        return parameter_values(self.form.ode.parameters + self.events.own, parameters)
+
     def scheme(self, y0: Any, parameters: Mapping[Any, Any] | None) -> WeakForm:
         """The form to solve from these data."""
-        p = self.form.ode._values(parameters)
-        return scheme(self.form, self.symmetry, self.point(y0), self.end, p, self.initial_slope)
+        return self._scheme(self.point(y0), self.values(parameters))
+
+    def _scheme(self, z: Array, values: Array) -> WeakForm:
+        p, moved = values[: len(self.form.ode.parameters)], self.method.equivariant
+        return scheme(self.form, self.symmetry, moved, z, self.end, p, self.initial_slope)
+
+    def loop(
+        self, z: Array, values: Array, engines: EngineSource, floors: Floors = "watched"
+    ) -> Loop:
+        """A loop that stands at z."""
+        form = self._scheme(z, values)
+        run = Run(form, self.method, self.tolerances, values, engines, self.events, floors)
+        atlas = Atlas(run, self.freedom, self.end)
+        atlas.start(form, z, self.initial_slope)
+        return Loop(run, atlas, self.mesh, self.t_eval, self.dense_output)
 
     def solve(
         self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None
     ) -> Solution:
-        z, p = self.point(y0), self.form.ode._values(parameters)
+        z, values = self.point(y0), self.values(parameters)
         if self.method.engine == "firedrake":
             import_firedrake()  # its absence is reported before any symbolic work
-        form = scheme(self.form, self.symmetry, z, self.end, p, self.initial_slope)
-        run = started_run(form, self.method, self.tolerances, p, z, self.initial_slope)
-        loop = Loop(run, self.mesh, self.t_eval, self.dense_output, self.events)
-        with engine_for(run) as engine:
-            run.attach(engine)
-            return loop.finish(self.end, self.progress, cancel)
+
+        def attempt(floors: Floors) -> Solution:
+            with Engines() as engines:
+                return self.loop(z, values, engines, floors).finish(self.end, self.progress, cancel)
+
+        try:
+            return attempt("watched")
+        except Amplified as error:
+            t = error.t
+        with suppress(StepError):
+            return attempt("lowered")
+        warn(
+            f"Near t = {t:.6g}, an entry that was below its absolute tolerance grows by itself, and "
+            "its error with it. The solution may be wrong from there on. Give a smaller atol."
+        )
+        return attempt("unwatched")
 
 
 def checked_task(problem: Any, t_span: Any, keywords: Mapping[str, Any]) -> Task:
@@ -190,10 +231,10 @@ def checked_task(problem: Any, t_span: Any, keywords: Mapping[str, Any]) -> Task
     check_symmetry(form, given["symmetry"], method.equivariant)
     t_eval, slope = given["t_eval"], given["initial_slope"]
     return Task(
-        form, given["symmetry"], start, end, method, mesh, tolerances,
+        form, given["symmetry"], freedom_of(given["symmetry"]), start, end, method, mesh, tolerances,
         t_eval=None if t_eval is None else checked_t_eval(start, end, t_eval),
         dense_output=bool(given["dense_output"]),
-        events=given["events"],
+        events=checked_events(form.ode, given["events"]),
         progress=given["progress"],
         initial_slope=None if slope is None else form.ode._data(slope, "initial_slope"),
     )  # fmt: skip

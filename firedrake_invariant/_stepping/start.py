@@ -13,33 +13,31 @@ from .._errors import FrameError, InputError
 from .._forms.weak_form import WeakForm
 from .._frames.normalisation import require_free_at
 from .causes import NO_WAY_BACK
-from .options import Method, Tolerances
 from .run import Run
 
 
-def started_run(
-    form: WeakForm,
-    method: Method,
-    tolerances: Tolerances | None,
-    p: Array,
-    z: Array,
-    slope: Array | None,
-) -> Run:
-    """A run at z. Where the frame's closed form does not hold at z, it uses the numerical frame."""
-    run, frame = Run(form, method, tolerances, p), form.frame
+def start(run: Run, form: WeakForm, z: Array, slope: Array | None) -> None:
+    """Put the run at z with this form, or say why that cannot be done."""
     if slope is None:
         slope = np.zeros(len(z) - 1)
-        if not run.model.has_linear_slopes:
-            slope = np.array(_only_slope(form.ode, tuple(z), tuple(p)))
-    run.start(z, slope, frame._action.identity if frame else z[:0])
-    if frame is not None and run.failure:
-        g = frame._normalisation.search(z, p)
+        if not run.compiled(form).has_linear_slopes:
+            slope = np.array(_only_slope(form.ode, tuple(z), tuple(run.p)))
+    run.place(z, slope)
+    if not try_form(run, form, z):
+        raise _refusal(run, z, run.p)
+
+
+def try_form(run: Run, form: WeakForm, z: Array) -> bool:
+    """Go on from the last node, z, with this form if it serves there.
+
+    Where the frame's closed form does not hold at z, the numerical frame stands in.
+    """
+    run.use(form)
+    if (frame := form.frame) is not None and run.failure:
+        g = frame._normalisation.search(z, run.p)
         if g is not None:
-            run = Run(form._with(frame=frame._with(_numerical=True)), method, tolerances, p)
-            run.start(z, slope, g)
-    if run.failure:
-        raise _refusal(run, z, p)
-    return run
+            run.use(form._with(frame=frame._with(_numerical=True)), g)
+    return not run.failure
 
 
 @lru_cache(maxsize=64)

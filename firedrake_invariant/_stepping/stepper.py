@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._core.legendre import Quadrature
 from .._core.program import Array
 from .._core.values import real_number
 from .._engines.firedrake import FiredrakeEngine
 from .._equation.ode import ODE
 from .._errors import InputError
+from .._forms.pointwise import PointwiseForm
 from .._forms.weak_form import WeakForm
 from .._solution.solution import Solution
-from .loop import Loop
 from .mesh import Mesh
-from .options import refuse_unknown
+from .options import Method, refuse_unknown
 from .solve import checked_task
-from .start import started_run
 
 _OPTIONS = (
     "symmetry",
@@ -68,17 +69,18 @@ class FiredrakeStepper:
         task = checked_task(
             problem, (t0, t0 + self._step), options | {"step": step, "engine": "firedrake"}
         )
-        form, method = task.scheme(y0, parameters), task.method
-        run = started_run(
-            form, method, None, form.ode._values(parameters), task.point(y0), task.initial_slope
-        )
-        engine = FiredrakeEngine(
-            run.form._pointwise, method.degree, method.quadrature, method.solver_parameters
-        )
-        run.attach(engine)
+        engines: list[FiredrakeEngine] = []
+
+        def new_engine(form: PointwiseForm, method: Method, rule: Quadrature) -> FiredrakeEngine:
+            engines.append(FiredrakeEngine(form, method.degree, rule, method.solver_parameters))
+            return engines[-1]
+
+        # The user holds one form, so the frame cannot change.
+        task = replace(task, freedom="none", mesh=Mesh(t0, t0, 0, self._step))
+        self._loop = task.loop(task.point(y0), task.values(parameters), new_engine)
+        [engine], run = engines, self._loop.run
         engine.form.place(run.z0, self._step, run.p)
         self.F, self.problem, self.solver = engine.form.F, engine.problem, engine.solver
-        self._loop = Loop(run, Mesh(t0, t0, 0, self._step))
         self._origin, self._count = t0, 0  # times are counted from here, so round-off cannot add up
 
     @property
@@ -110,9 +112,6 @@ class FiredrakeStepper:
                 f"step must move time the same way as the first, {self._step:g}, and by more than "
                 "round-off."
             )
-        loop = self._loop
-        written = loop.run.through(np.array([end]), loop.record.free_rows())
-        loop.raise_failure(final=False)
-        loop.record.keep(loop.record.batch(written))
+        self._loop.step_to(end)
         self._origin, self._count = origin, count
         return self.y

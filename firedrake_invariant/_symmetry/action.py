@@ -17,7 +17,7 @@ from .._core.sampling import agree, probe, random_points
 from .._core.values import real_number
 from .._core.work_limit import attempt
 from .._equation.jet import Jet
-from .._equation.notation import real_symbols, substitute
+from .._equation.notation import by_name, real_symbols, substitute
 from .._equation.ode import ODE, require_ode
 from .._errors import InputError
 from .group import GroupAction
@@ -144,8 +144,8 @@ class Action:
         """The values of g from a dict by symbol or name, or from a list in the group's order."""
         names = [symbol.name for symbol in self.group.identity]
         if isinstance(element, Mapping):
-            by_name = {getattr(key, "name", key): value for key, value in element.items()}
-            element = [by_name[name] for name in names] if by_name.keys() == set(names) else ()
+            given = by_name(element, "The group element")
+            element = [given[name] for name in names] if given.keys() == set(names) else ()
         if np.size(element) != len(names):
             raise InputError(f"A group element needs one value for each of {names}, and no others.")
         g = np.array([real_number(x, "A group parameter") for x in np.ravel(element)])

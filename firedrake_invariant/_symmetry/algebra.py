@@ -122,17 +122,19 @@ class Algebra:
             raise InputError(
                 "The generators are not independent. Leave out those that are sums of others."
             )
-        basis = values.reshape(count, -1).T
+        # Each point counts alike, however large the fields are there.
+        sizes = abs(values).max(axis=(0, 1)) + 1e-300
+        basis = (values / sizes).reshape(count, -1).T
         lengths = np.linalg.norm(basis, axis=0)
 
         def parts(i: int, j: int) -> frozenset[int] | None:
-            there, back = (
-                np.einsum("kls,ls->ks", gradients[a], values[b]).ravel()
-                for a, b in ((j, i), (i, j))
-            )
-            weights = np.linalg.lstsq(basis / lengths, there - back, rcond=None)[0]
-            noise = 1e-8 * np.linalg.norm(abs(there) + abs(back))
-            if np.linalg.norm(basis / lengths @ weights - (there - back)) > noise:
+            terms = np.hstack([gradients[j] * values[i], -gradients[i] * values[j]]) / sizes
+            bracket = terms.sum(axis=1).ravel()
+            weights = np.linalg.lstsq(basis / lengths, bracket, rcond=None)[0]
+            # The terms may cancel, and a gradient that is zero may itself be all round-off.
+            products = abs(values[i]).max(axis=0) * abs(values[j]).max(axis=0) / sizes
+            noise = 1e-8 * np.linalg.norm(terms) + 1e-14 * np.linalg.norm(products)
+            if np.linalg.norm(basis / lengths @ weights - bracket) > noise:
                 return None
             return frozenset(np.flatnonzero(abs(weights) > 100 * noise).tolist())
 

@@ -1,6 +1,6 @@
 // First guesses for Newton's method, and what to try when it fails from them.
 #pragma once
-#include "_stepping/run.h"
+#include "_time_loop/point.h"
 
 // A straight line with this slope, or a constant if `slope` is NULL.
 static void guess_straight(Run *run, const double *slope) {
@@ -46,9 +46,9 @@ static void guess_continued(Run *run) {
 // Follows a numerical frame from the left end along the element as it now stands.
 static int frames_along(Run *run, double *frames) {
   const int m = run->model.m;
-  for (int q = 0; q < run->settings.points; q++) {
+  for (int q = 0; q < rule(run)->points; q++) {
     double z[1 + run->model.n], *g = frames + q * m;
-    point_at(run, run->settings.gauss_values + q * (1 + run->settings.degree), z);
+    point_at(run, rule(run)->bases + q * (1 + run->settings.degree), z);
     copy(m, q ? g - m : run->left_g, g);
     if (locate_frame(run, z, g) != run->orientation) return 0;
   }
@@ -56,13 +56,13 @@ static int frames_along(Run *run, double *frames) {
 }
 
 static Status call_engine(Run *run, int afresh) {
-  run->element.afresh = afresh;
-  if (!is_numerical(run)) return run->engine(&run->element);
+  run->element.afresh = afresh, run->element.memory = rule(run)->memory;
+  if (!is_numerical(run)) return rule(run)->engine(&run->element);
   if (!frames_along(run, run->element.g)) return OUTSIDE_FRAME;
-  const Status status = run->engine(&run->element);
+  const Status status = rule(run)->engine(&run->element);
   if (status != OK) return status;
   // The engine must not have jumped to another sheet of the frame.
-  const int count = run->settings.points * run->model.m;
+  const int count = rule(run)->points * run->model.m;
   double followed[count];
   if (!frames_along(run, followed)) return OUTSIDE_FRAME;
   for (int k = 0; k < count; k++)
@@ -104,7 +104,7 @@ static Status solve_from_guesses(Run *run, double step, int insist) {
   Status status;
   if (run->last_step != 0) {
     // Moved elements all start on the cross-section, so each resembles the one before.
-    if (run->settings.equivariant)
+    if (run->scheme->equivariant)
       copy(size, run->last_w, element->w);
     else
       guess_continued(run);

@@ -1,57 +1,6 @@
-// The state of a run, and what is done at a single point of it.
+// What is done at a single point of a run: slopes, frames, guards and consistency.
 #pragma once
-#include <float.h>
-#include <stddef.h>
-#include <stdlib.h>
-
-#include "_core/newton.h"
-
-struct Run {
-  Settings settings;
-  Model model;
-  Report report;
-  Engine *engine;
-  Element element;
-
-  // The last good node, and the end of the element on trial, with the frame at each.
-  double *z, *g, *next_z, *next_g;
-  // The ends of the element as the engine sees it: in the frame's coordinates if equivariant.
-  double *left, *left_g, *right, *right_g;
-  double *slope;     // at `left`, roughly
-  double *guards;    // their values at `left`
-  double time_rate;  // Dt̂ at `left`, if equivariant
-  int orientation;   // the sign of the determinant of a numerical frame's equations
-
-  double *last_w, *forecast, *surprise;  // the last element, and how its first guess missed
-  double last_step;                      // 0 before the first element
-  double *shift, *rise, shift_ratio;     // for `guess_continued`; rise[j] = (j + 1) / (2j + 1)
-  double step, last_error;               // adaptive: the next to try, and the last estimate
-  double *yardstick, *started_small;     // adaptive: see `tolerances`
-  long failed_at;                        // adaptive: the element of `report.last_failure`
-  double *equation_slope;                // for `is_consistent`
-  double deadline;                       // of the current batch
-  double storage[];
-};
-
-// U at the point of the element where the basis takes the values `basis`; s comes first.
-static void point_at(const Run *run, const double *basis, double *z) {
-  const int degree = run->settings.degree;
-  z[0] = run->left[0] + run->element.step * basis[0];
-  for (int i = 0; i < run->model.n; i++) {
-    double rise = 0;
-    for (int k = 0; k < degree; k++) rise += run->element.w[i * degree + k] * basis[1 + k];
-    z[1 + i] = run->left[1 + i] + run->element.step * rise;
-  }
-}
-
-// The slope of the element at its left end (side -1) or its right end (side 1).
-static void end_slope(const Run *run, const double *w, int side, double *v) {
-  const int degree = run->settings.degree;
-  for (int i = 0; i < run->model.n; i++) {
-    v[i] = 0;
-    for (int k = degree - 1; k >= 0; k--) v[i] = side * v[i] + w[i * degree + k];
-  }
-}
+#include "_time_loop/run.h"
 
 // Moves v to the slope at which `residuals` vanish at z.
 static int solve_slope(const Run *run, Function *residuals, const double *z, const double *g,

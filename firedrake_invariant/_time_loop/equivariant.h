@@ -1,10 +1,10 @@
 // Equivariant stepping: move the data onto the cross-section by g, and the result back by g⁻¹.
 #pragma once
-#include "_stepping/run.h"
+#include "_time_loop/point.h"
 
 // Dt̂ at z, where the moved curve has these slopes. `jacobian` is that of the action at z.
 static double time_rate(const Run *run, const double *jacobian, const double *moved_slope) {
-  if (run->settings.projectable) return jacobian[0];
+  if (run->scheme->projectable) return jacobian[0];
   const int size = 1 + run->model.n;
   double factors[size * size], direction[size];
   int pivots[size];
@@ -70,10 +70,10 @@ static Status move_left_end(Run *run) {
   double image[size * (1 + size)];
   if (!move_to_section(run, run->z, run->g, run->left, image)) return OUTSIDE_FRAME;
   if (run->model.inverse && !returns_to(run, run->z, image + size)) return NO_WAY_BACK;
-  copy(run->model.m, run->settings.identity, run->left_g);
+  copy(run->model.m, run->scheme->identity, run->left_g);
   if (is_numerical(run) && !(run->orientation = locate_frame(run, run->left, run->left_g)))
     return OUTSIDE_FRAME;
-  if (!run->settings.projectable && !update_slope(run)) return NO_SLOPE;
+  if (!run->scheme->projectable && !update_slope(run)) return NO_SLOPE;
   run->time_rate = time_rate(run, image + size, run->slope);
   return isfinite(run->time_rate) && run->time_rate != 0 ? OK : OUTSIDE_FRAME;
 }
@@ -90,12 +90,12 @@ static int move_back(const Run *run, const double *moved, double *z) {
 // Moves the solved element back. Time must keep its direction all along it; if it does not, the
 // element has run past the edge of the chart, for example through t = ∞.
 static Status move_element_back(Run *run, double *rate_at_end) {
-  const int n = run->model.n, size = 1 + n, points = run->settings.points;
+  const int n = run->model.n, size = 1 + n, points = rule(run)->points;
   const double direction = run->element.step * run->time_rate;
   double moved[size], image[size * (1 + size)], slope[n], t = run->z[0];
   copy(size, run->z, run->next_z);
-  if (!run->settings.projectable) {
-    point_at(run, run->settings.gauss_values + points / 2 * (1 + run->settings.degree), moved);
+  if (!run->scheme->projectable) {
+    point_at(run, rule(run)->bases + points / 2 * (1 + run->settings.degree), moved);
     if (!move_back(run, moved, run->next_z) || (run->next_z[0] - t) * direction < 0)
       return OUTSIDE_CHART;
     t = run->next_z[0];
@@ -109,11 +109,22 @@ static Status move_element_back(Run *run, double *rate_at_end) {
   return is_still_symmetry(run, image + size) ? OK : INCONSISTENT;
 }
 
+// The point at the share s of the element on trial, in the user's coordinates.
+static void curve_at(const Run *run, double s, double *z) {
+  const int size = 1 + run->model.n;
+  double moved[size], slope[size];
+  element_at(run, s, run->scheme->equivariant ? moved : z, slope);
+  if (!run->scheme->equivariant) return;
+  for (int i = 0; i < size; i++) z[i] = run->z[i] + s * (run->next_z[i] - run->z[i]);
+  if (!move_back(run, moved, z))
+    for (int i = 0; i < size; i++) z[i] = NAN;
+}
+
 // The length of the moved element that ends at time t: exact if the action is projectable, else
 // a first guess. It is NaN if t lies beyond the chart.
 static double moved_length(const Run *run, double t) {
   const double length = t - run->z[0];
-  if (!run->settings.projectable) return run->time_rate * length;
+  if (!run->scheme->projectable) return run->time_rate * length;
   const int size = 1 + run->model.n;
   double z[size], image[size * (1 + size)];
   copy(size, run->z, z), z[0] = t;

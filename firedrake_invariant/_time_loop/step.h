@@ -1,20 +1,23 @@
-// One step: open an element, solve it, check it, and accept it.
+// One element: open it, solve it, and find its right end.
 #pragma once
-#include "_stepping/equivariant.h"
-#include "_stepping/guess.h"
+#include "_time_loop/equivariant.h"
+#include "_time_loop/guess.h"
+
+// Notes on which side of each guard the left end lies.
+static Status set_guards(Run *run) {
+  if (run->model.guards) run->model.guards(run->left, 0, 0, run->settings.p, run->guards);
+  return guards_hold(run, run->left) ? OK : OUTSIDE_FRAME;
+}
 
 // Prepares the left end of the element that starts at the last good node.
 static Status open_element(Run *run) {
   run->report.guard = -1;
-  if (run->settings.equivariant) {
+  if (run->scheme->equivariant) {
     const Status status = move_left_end(run);
-    if (status != OK) return status;
-  } else {
-    copy(1 + run->model.n, run->z, run->left), copy(run->model.m, run->g, run->left_g);
-    if (run->last_step != 0) return OK;  // the guards keep their first signs
+    return status == OK ? set_guards(run) : status;
   }
-  if (run->model.guards) run->model.guards(run->left, 0, 0, run->settings.p, run->guards);
-  return guards_hold(run, run->left) ? OK : OUTSIDE_FRAME;
+  copy(1 + run->model.n, run->z, run->left), copy(run->model.m, run->g, run->left_g);
+  return OK;  // the guards keep their first signs
 }
 
 static void set_right_end(Run *run, double step, const double *mean_slope, int stride) {
@@ -31,24 +34,33 @@ static int right_end_has_frame(Run *run, const double *from) {
   return locate_frame(run, run->right, run->right_g) == run->orientation;
 }
 
+// Ends the element at this share of its polynomial, and sets `next_z`. `g` is a frame nearby.
+static Status close_element(Run *run, double share, const double *g, double *rate_at_end) {
+  const int n = run->model.n;
+  double slope[n];
+  run->share = share;
+  if (share == 1)
+    set_right_end(run, run->element.step, run->element.w, run->settings.degree);
+  else
+    element_at(run, share, run->right, slope);
+  if (!all_finite(1 + n, run->right)) return NOT_FINITE;
+  if (!right_end_has_frame(run, g)) return OUTSIDE_FRAME;
+  if (run->scheme->equivariant) return move_element_back(run, rate_at_end);
+  copy(1 + n, run->right, run->next_z), copy(run->model.m, run->right_g, run->next_g);
+  return OK;
+}
+
 // Solves an element of this length, as the engine sees it, and sets `next_z`.
 static Status try_step(Run *run, double step, double *rate_at_end) {
-  const int n = run->model.n, m = run->model.m;
   run->report.guard = -1, run->report.step = step / run->time_rate;
   const Status status = solve_from_guesses(run, step, run->settings.rtol == 0);
   if (status == ABORTED) return status;
-  if (status != OK) {
-    // Newton usually fails before the solution crosses the edge of the frame. Name the real cause.
-    set_right_end(run, step, run->slope, 1);
-    return right_end_has_frame(run, run->left_g) ? status : OUTSIDE_FRAME;
-  }
-  set_right_end(run, step, run->element.w, run->settings.degree);
-  if (!all_finite(1 + n, run->right)) return NOT_FINITE;
-  if (!right_end_has_frame(run, run->element.g + (run->settings.points - 1) * m))
-    return OUTSIDE_FRAME;
-  if (run->settings.equivariant) return move_element_back(run, rate_at_end);
-  copy(1 + n, run->right, run->next_z), copy(m, run->right_g, run->next_g);
-  return OK;
+  if (status == OK)
+    return close_element(run, 1, run->element.g + (rule(run)->points - 1) * run->model.m,
+                         rate_at_end);
+  // Newton usually fails before the solution crosses the edge of the frame. Name the real cause.
+  set_right_end(run, step, run->slope, 1);
+  return right_end_has_frame(run, run->left_g) ? status : OUTSIDE_FRAME;
 }
 
 // How far round-off can move the time t, which lies `length` ahead.
@@ -80,49 +92,17 @@ static Status search_moved_length(Run *run, double t, double step) {
 
 // Solves the element that ends at time t.
 static Status try_to_reach(Run *run, double t) {
-  const int moved = run->settings.equivariant;
+  const int moved = run->scheme->equivariant;
   const double length = t - run->z[0], step = moved ? moved_length(run, t) : length;
   double rate;
   Status status = OUTSIDE_CHART;
   if (!isnan(step))
-    status = moved && !run->settings.projectable ? search_moved_length(run, t, step)
+    status = moved && !run->scheme->projectable ? search_moved_length(run, t, step)
                                                  : try_step(run, step, &rate);
   run->report.step = length;
   if (status != OK) return status;
   if (fabs(run->next_z[0] - t) > 1e-6 * fabs(length) + 1e3 * time_noise(t, length))
     return OUTSIDE_CHART;
   run->next_z[0] = t;
-  return OK;
-}
-
-// Makes the element on trial part of the solution, and writes its row.
-static Status accept(Run *run, int is_last, double **rows) {
-  const int n = run->model.n, m = run->model.m, size = n * run->settings.degree;
-  if (run->settings.equivariant) {
-    copy(m, run->g, run->next_g);
-    if (!locate_frame(run, run->next_z, run->next_g)) return OUTSIDE_FRAME;
-  }
-  const int audit = is_last || run->report.elements % run->settings.audit_interval == 0;
-  if (run->model.equation && audit && !is_consistent(run, run->next_z, run->next_g))
-    return INCONSISTENT;
-
-  double *row = *rows;
-  copy(1 + n, run->next_z, row), row += 1 + n;
-  *row++ = run->element.step;
-  copy(size, run->element.w, row), row += size;
-  if (run->settings.equivariant) {
-    copy(1 + n, run->left, row), row += 1 + n;
-    copy(m, run->g, row), row += m;
-  }
-  *rows = row;
-
-  copy(1 + n, run->next_z, run->z), copy(m, run->next_g, run->g);
-  end_slope(run, run->element.w, run->settings.equivariant ? -1 : 1, run->slope);
-  for (int k = 0; k < size; k++) {
-    run->surprise[k] = run->element.w[k] - run->forecast[k];
-    run->last_w[k] = run->element.w[k];
-  }
-  run->last_step = run->element.step;
-  run->report.elements++;
   return OK;
 }

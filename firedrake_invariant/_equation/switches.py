@@ -1,0 +1,142 @@
+"""Where an equation jumps, has a kink or a sharp peak, or reaches the edge of its domain."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import combinations
+from typing import Literal, NamedTuple
+
+import sympy as sp
+
+from .._core.flow import without_impulses
+from .jet import Jet
+from .notation import real_symbols
+
+_INEQUALITIES = (sp.Lt, sp.Le, sp.Gt, sp.Ge)
+_RAMPS = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.cosh, sp.sech)
+_HIGH_POWER = 8
+
+
+class Switch(NamedTuple):
+    """An adaptive element ends where `function` of z is zero.
+
+    JUMP   `sign`, `Heaviside` or an inequality. Its mode stands for the sign of `function`.
+    EDGE   `function` stands under a root. Its mode is −1 while the solution rests where it is 0.
+    KINK   `Abs`, `Min` or `Max`.
+    PEAK   the middle of a smooth pulse or ramp, which counts only where `exponent` varies fast.
+    """
+
+    kind: Literal["JUMP", "EDGE", "KINK", "PEAK"]
+    function: sp.Expr
+    exponent: sp.Expr = sp.S.Zero
+
+
+@dataclass(frozen=True)
+class Switches:
+    """The switches of some residuals, and those residuals with a mode in place of each jump.
+
+    The parameters of `jet` end with the modes: one for each JUMP and EDGE, which come first.
+    `delicate` are the entries whose relative error matters, as they are under a root or logarithm.
+    """
+
+    jet: Jet
+    residuals: tuple[sp.Expr, ...]
+    found: tuple[Switch, ...]
+    modes: tuple[sp.Symbol, ...]
+    delicate: frozenset[int]
+
+    @cached_property
+    def weights(self) -> tuple[sp.Symbol, ...]:
+        """Factors of the residuals, by which the time loop keeps delicate entries solvable."""
+        return real_symbols("w", len(self.residuals)) if self.delicate and len(self.jet.v) > 1 else ()
+
+    def with_edges(self, expr: sp.Expr) -> sp.Expr:
+        """`expr` with each root zero while the solution rests on its edge."""
+        edges = {s.function: mode for s, mode in zip(self.found, self.modes) if s.kind == "EDGE"}
+        return expr.replace(
+            lambda e: _is_root(e) and e.base in edges,
+            lambda e: sp.Piecewise((e, edges[e.base] > 0), (0, True)),
+        )
+
+
+@lru_cache(maxsize=256)
+def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
+    """Functions that hold a slope are left to the error control."""
+    jumps: dict[sp.Expr, sp.Symbol] = {}
+
+    def is_of_z(expr: sp.Expr) -> bool:
+        return bool(expr.has(*jet.z)) and not expr.has(*jet.v)
+
+    def is_jump(e: sp.Basic) -> bool:
+        return isinstance(e, (sp.sign, sp.Heaviside, *_INEQUALITIES)) and is_of_z(_argument(e))
+
+    def with_mode(e: sp.Basic) -> sp.Basic:
+        sign, function = _signed(_argument(e))
+        mode = sign * jumps.setdefault(function, _mode(len(jumps)))
+        return e.func(mode, 0) if e.is_Relational else e.func(mode, *e.args[1:])
+
+    # `replace` works from the inside out, so a function holds only the modes before its own.
+    frozen = tuple(r.replace(is_jump, with_mode) for r in residuals)
+    equations = tuple(e.replace(is_jump, with_mode) for e in jet.equations)
+    everything = sp.Tuple(*frozen, *jumps)
+    others = [s for s in dict.fromkeys(_continuous(everything, jet)) if is_of_z(s.function)]
+    found = (*(Switch("JUMP", f) for f in jumps), *others)
+    modes = tuple(_mode(k) for k, s in enumerate(found) if s.kind in ("JUMP", "EDGE"))
+    arguments = [e.base for e in everything.atoms(sp.Pow) if not e.exp.is_integer]
+    arguments += [e.args[0] for e in everything.atoms(sp.log)]
+    delicate = vanishing_entries(jet, arguments)
+    jet = Jet(jet.orders, jet.p + modes, equations) if modes else jet
+    return Switches(jet, frozen, found, modes, delicate)
+
+
+def vanishing_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:
+    """The entries of the state that are a factor of one of `exprs`."""
+    factors = {f.as_base_exp()[0] for expr in exprs for f in sp.Mul.make_args(expr)}
+    return frozenset(i for i, z in enumerate(jet.z[1:]) if z in factors)
+
+
+def _continuous(exprs: sp.Tuple, jet: Jet) -> Iterator[Switch]:
+    """The edges, then the kinks, then the peaks."""
+
+    def atoms(*kinds: type) -> list[sp.Expr]:
+        return sorted(exprs.atoms(*kinds), key=sp.default_sort_key)
+
+    guarded = sp.Tuple(*atoms(sp.Piecewise)).atoms(sp.Pow)  # the user has seen to those
+    for power in atoms(sp.Pow):
+        if _is_root(power) and not power.base.is_nonnegative and power not in guarded:
+            yield Switch("EDGE", power.base)
+    for e in atoms(sp.Abs, sp.Min, sp.Max):
+        differences = [a - b for a, b in combinations(e.args, 2)] or e.args
+        yield from (Switch("KINK", _signed(x)[1]) for x in differences)
+    for e in atoms(*_RAMPS):
+        yield Switch("PEAK", _signed(e.args[0])[1], e.args[0])
+        yield from _extrema(e.args[0], e.args[0], jet)
+    for base, k in (e.args for e in atoms(sp.Pow) if e.exp.is_number):
+        # The tails of a rational pulse in the state are slow enough for the error control to see.
+        if abs(k) >= _HIGH_POWER or (k < 0 and not base.has(*jet.z[1:])):
+            yield from _extrema(base, k * sp.log(abs(base)), jet)
+
+
+def _extrema(expr: sp.Expr, exponent: sp.Expr, jet: Jet) -> Iterator[Switch]:
+    for x in filter(expr.has, jet.z):
+        slope = without_impulses(expr.diff(x)).as_independent(*jet.z, as_Add=False)[1]
+        yield Switch("PEAK", _signed(slope)[1], exponent)
+
+
+def _argument(jump: sp.Basic) -> sp.Expr:
+    return jump.lhs - jump.rhs if jump.is_Relational else jump.args[0]
+
+
+def _signed(expr: sp.Expr) -> tuple[int, sp.Expr]:
+    """`expr` as ± a function, so that it and its negative share one."""
+    return (-1, -expr) if expr.could_extract_minus_sign() else (1, expr)
+
+
+def _is_root(expr: sp.Basic) -> bool:
+    return bool(expr.is_Pow and expr.exp.is_positive and not expr.exp.is_integer)
+
+
+def _mode(k: int) -> sp.Symbol:
+    return sp.Symbol(f"_mode{k}", real=True)

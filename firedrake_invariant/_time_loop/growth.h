@@ -1,0 +1,95 @@
+// The fate of errors that only the absolute tolerance allowed.
+//
+// An entry far below its absolute tolerance may have no correct digit. That is harmless while it
+// decays, and fatal if it later grows by itself, as in y' = (t − 10) y. So `doubt` carries such
+// errors along the linearised flow of the small entries.
+#pragma once
+#include "_time_loop/equivariant.h"
+
+static void multiply(int n, const double *a, const double *b, double *restrict product) {
+  fill(n * n, 0, product);
+  for (int i = 0; i < n; i++)
+    for (int k = 0; k < n; k++)
+      for (int j = 0; a[i * n + k] != 0 && j < n; j++)
+        product[i * n + j] += a[i * n + k] * b[k * n + j];
+}
+
+// Replaces a by its exponential, roughly: a cubic Taylor polynomial, squared again and again.
+static void exponentiate(int n, double *a, double *work) {
+  double *sum = work, *next = work + n * n;
+  int squarings;
+  frexp(larger(4 * n * largest_of(n * n, a), 0.5), &squarings);
+  for (int k = 0; k < n * n; k++) a[k] = ldexp(a[k], -squarings), sum[k] = k % (n + 1) == 0;
+  for (int order = 3; order > 0; order--) {
+    multiply(n, a, sum, next);
+    for (int k = 0; k < n * n; k++) sum[k] = (k % (n + 1) == 0) + next[k] / order;
+  }
+  for (; squarings > 0; squarings--) multiply(n, sum, sum, next), copy(n * n, next, sum);
+  copy(n * n, sum, a);
+}
+
+// Adds `weight` times the Jacobian of the slopes at z, for the `count` entries `small`, to `block`.
+static void add_jacobian(const Run *run, const double *z, double weight, int count, const int *small,
+                         double *block, double *work) {
+  const int n = run->model.n;
+  Function *residuals = run->model.equation ? run->model.equation : run->model.form;
+  double *out = work, *factors = work + n * (1 + 2 * n), v[n], column[n];
+  int pivots[n];
+  for (int i = 0; i < n; i++) v[i] = (run->next_z[1 + i] - run->z[1 + i]) / run->report.step;
+  residuals(z, v, 0, run->settings.p, out);
+  if (!lu_factor_rows(n, out + 2 * n, 2 * n, factors, pivots)) return;
+  for (int j = 0; j < count; j++) {
+    for (int i = 0; i < n; i++) column[i] = -out[n + 2 * n * i + small[j]];
+    lu_solve(n, factors, pivots, column);
+    for (int i = 0; i < count; i++)
+      if (isfinite(column[small[i]])) block[i * count + j] += weight * column[small[i]];
+  }
+}
+
+// Whether no solution of x' = block x can grow, by Gershgorin's discs of the rows or the columns.
+static int cannot_grow(int n, const double *block) {
+  int rows = 1, columns = 1;
+  for (int i = 0; i < n; i++) {
+    double row = 0, column = 0;
+    for (int j = 0; j < n; j++)
+      if (j != i) row += fabs(block[i * n + j]), column += fabs(block[j * n + i]);
+    rows &= row <= -block[i * n + i] * (1 + 1e-9), columns &= column <= -block[i * n + i] * (1 + 1e-9);
+  }
+  return rows || columns;
+}
+
+static void carry_doubt(Run *run, int count, const int *small) {
+  const int n = run->model.n;
+  double block[count * count], work[n * (1 + 3 * n)], middle[1 + n], before[count];
+  fill(count * count, 0, block), curve_at(run, run->share / 2, middle);
+  const double *points[] = {run->z, middle, run->next_z}, simpson[] = {1, 4, 1};
+  for (int k = 0; k < 3; k++)
+    add_jacobian(run, points[k], simpson[k] / 6 * run->report.step, count, small, block, work);
+  if (count > 4 && cannot_grow(count, block)) return;
+  exponentiate(count, block, work);
+  for (int i = 0; i < count; i++) before[i] = run->doubt[small[i]], run->doubt[small[i]] = 0;
+  for (int i = 0; i < count; i++)
+    for (int j = 0; j < count; j++)
+      if (before[j] != 0) run->doubt[small[i]] += block[i * count + j] * before[j];
+}
+
+// Follows the doubt across the element on trial, and says whether it has outgrown the tolerance.
+static int has_amplified(Run *run) {
+  const int n = run->model.n;
+  if (!run->settings.watch_growth || (run->model.m && !run->model.equation)) return 0;
+  int small[n], is_small[n], count = 0, has_doubt = 0;
+  for (int i = 0; i < n; i++) {
+    const double relative = run->settings.rtol * run->size[i];
+    is_small[i] = run->tolerance[i] > 10 * relative;
+    if (is_small[i] && run->error[i] > larger(relative, fabs(run->doubt[i])) && run->size[i] > TINY)
+      run->doubt[i] = copysign(run->error[i], run->doubt[i]);
+    if (is_small[i] || run->doubt[i] != 0) small[count++] = i, has_doubt |= run->doubt[i] != 0;
+  }
+  if (!has_doubt) return 0;
+  carry_doubt(run, count, small);
+  for (int i = 0; i < n; i++) {
+    if (!(fabs(run->doubt[i]) <= 1e3 * run->tolerance[i])) return 1;
+    if (!is_small[i]) run->doubt[i] = 0;
+  }
+  return 0;
+}

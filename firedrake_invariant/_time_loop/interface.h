@@ -1,0 +1,76 @@
+// The time loop's contract with Python. cffi reads this file too.
+#pragma once
+#include "_core/interface.h"
+
+// A quadrature rule, and the engine that solves elements with it.
+typedef struct {
+  int points;
+  const double *bases;  // (points, 1 + degree): s, then the basis of U at s
+  // The error is judged from the residual at s = 0 and at s = `probe`. Times the step and the
+  // `peak` for that place, a residual is the largest error inside the element.
+  double probe, peak[2];
+  Engine *engine;  // NULL until the rule is needed
+  void *memory;
+} Rule;
+
+// A form, and how its elements are solved. A run may go through several.
+typedef struct {
+  const Model *model;
+  Rule rules[2];             // the usual one, and Radau's for stiff stretches
+  const double *identity;    // of the group
+  const double *normalised;  // for each entry of U, whether the cross-section fixes it
+  double *guards;            // room for the values of the model's guards
+  int equivariant, projectable;
+  int chart;           // its number in the rows of an equivariant run
+  int audit_interval;  // elements between checks of `form` against `equation`
+  int lenient;         // whether the move and its inverse may lose all but three digits
+  double patience;     // the edge of the frame may shrink a step by this factor, before the run stops
+} Scheme;
+
+// How a switching function enters the equation. See _equation/switches.py.
+typedef enum { JUMP, EDGE, KINK, PEAK } SwitchKind;
+
+// What stays fixed during a run.
+typedef struct {
+  int n, degree;
+  int most_m, row_width;  // the most group parameters of any scheme, and the length of a row
+  int constant_guess;
+  double *p;        // the parameters, then `modes`, then `weights`
+  double *weights;  // of the residuals of a form without a frame, or NULL
+
+  double rtol, first_step, max_step;  // rtol is 0 on a given mesh, and first_step if not given
+  const double *atol;                 // NULL to follow the sizes of the entries
+  double *relative;                   // for each entry, whether its yardstick follows it down
+  int may_change_rule, watch_growth;
+
+  const Watched *switches;  // or NULL
+  const SwitchKind *kinds;
+  double *modes;  // for each JUMP and EDGE, which come first: the side whose formula holds
+
+  const Watched *events;  // or NULL
+  const double *event_p;
+  const int *directions;
+  const long *terminal;  // for each event, the crossing that ends the run, or 0
+} Settings;
+
+typedef struct {
+  Status status, last_failure;
+  int guard;    // the guard that changed its sign, or -1
+  int culprit;  // the switch or the event that stopped the run
+  int stiff;    // whether the problem has been stiff
+  long elements, rejected, iterations, jacobians, radau_elements, switches;
+  double step;  // the last one tried
+  // The events so far, as rows (which event, z). Python may empty the list by zeroing the count.
+  long found_count;
+  double *found;
+} Report;
+
+// Each element fills one row; see _solution/trajectory.py.
+typedef struct Run Run;
+Run *run_new(const Settings *settings);
+void run_free(Run *run);
+Report *run_place(Run *run, const double *z, const double *v);
+void run_use(Run *run, const Scheme *scheme, const double *g);
+const double *run_slope(const Run *run);
+long run_through(Run *run, const double *nodes, long count, double *rows);
+long run_until(Run *run, double end, long most, double *rows);

@@ -1,0 +1,122 @@
+// The state of a run, and the polynomial of the element on trial.
+#pragma once
+#include <float.h>
+#include <stddef.h>
+#include <stdlib.h>
+
+#include "_core/newton.h"
+#include "_time_loop/interface.h"
+
+#define TINY (DBL_MIN / DBL_EPSILON)  // below this, a number has lost digits to underflow
+
+struct Run {
+  Settings settings;
+  const Scheme *scheme;
+  Model model;
+  Report report;
+  Element element;
+
+  // The last good node, and the end of the element on trial, with the frame at each.
+  double *z, *g, *next_z, *next_g;
+  // The ends of the element as the engine sees it: in the frame's coordinates if equivariant.
+  double *left, *left_g, *right, *right_g;
+  double share;            // of the polynomial that lies before `right`; 1 but at a switch
+  double *slope;           // at `left`, roughly
+  double *equation_slope;  // the equation's own, where it was last asked for
+  double *guards;          // their values at `left`
+  double time_rate;        // Dt̂ at `left`, if equivariant
+  int orientation;         // the sign of the determinant of a numerical frame's equations
+
+  // guess.h
+  double *last_w, *forecast, *surprise;  // the last element, and how its first guess missed
+  double last_step;                      // 0 if there is no element to continue
+  double *shift, *rise, shift_ratio;     // rise[j] = (j + 1) / (2j + 1)
+
+  // tolerance.h and estimate.h. The first three are of the element on trial.
+  double *size, *tolerance, *error;
+  double *yardstick, *started_at_zero, *is_noise, *first_size, first_length;
+  double *frame_yardstick, *frame_started_small;
+  int overruled;  // whether the error in the user's coordinates has a say in the steps
+
+  // control.h and adaptive.h
+  double step, last_error;  // the next to try, and the last estimate
+  double free_length;       // of a step that no failure has shortened, in the user's time
+  double edge_time;         // the end of a step that left the frame's domain; NaN once passed
+  long failed_at;           // the element of `report.last_failure`
+
+  // stiffness.h and growth.h
+  int on_radau, wants_radau, calm_checks;
+  long checked_at;
+  double checked_step, *doubt;
+
+  // switches.h and events.h
+  int landing, landing_side;  // the switch on which the element on trial ends, or -1; its new mode
+  int turning, turning_side;  // the same for a switch whose mode is wrong from the element's start
+  double *edge_slack;         // the tolerance with which the edge of the domain was reached
+  double *turns;              // how often each mode has changed at the last node
+  double *sides, *crossings;  // for each event, its sign and how often it has occurred
+  long found_room;
+
+  double deadline;  // of the current batch
+  double storage[];
+};
+
+static const Rule *rule(const Run *run) { return run->scheme->rules + run->on_radau; }
+
+// Below this, a step from t is lost in round-off.
+static double least_step(double t) { return 32 * DBL_EPSILON * fabs(t) + TINY; }
+
+static double largest_of(int n, const double *x) {
+  double largest = 0;
+  for (int i = 0; i < n; i++) largest = larger(largest, fabs(x[i]));
+  return largest;
+}
+
+static void fill(int n, double value, double *x) {
+  for (int i = 0; i < n; i++) x[i] = value;
+}
+
+// U at the point of the element where the basis takes the values `basis`; s comes first.
+static void point_at(const Run *run, const double *basis, double *z) {
+  const int degree = run->settings.degree;
+  z[0] = run->left[0] + run->element.step * basis[0];
+  for (int i = 0; i < run->model.n; i++) {
+    double rise = 0;
+    for (int k = 0; k < degree; k++) rise += run->element.w[i * degree + k] * basis[1 + k];
+    z[1 + i] = run->left[1 + i] + run->element.step * rise;
+  }
+}
+
+// The slope of the element at its left end (side -1) or its right end (side 1).
+static void end_slope(const Run *run, const double *w, int side, double *v) {
+  const int degree = run->settings.degree;
+  for (int i = 0; i < run->model.n; i++) {
+    v[i] = 0;
+    for (int k = degree - 1; k >= 0; k--) v[i] = side * v[i] + w[i * degree + k];
+  }
+}
+
+// The element's point and slope at any share s. The integral of P_k is written as
+// 2 s (s − 1) P_k' / (k (k + 1)), which keeps its relative accuracy close to the ends.
+static void element_at(const Run *run, double s, double *z, double *v) {
+  const int degree = run->settings.degree, n = run->model.n;
+  const double *w = run->element.w;
+  if (s == 0 || s == 1) {
+    z[0] = run->left[0] + s * run->element.step;
+    for (int i = 0; i < n; i++) z[1 + i] = run->left[1 + i] + s * run->element.step * w[i * degree];
+    end_slope(run, w, s ? 1 : -1, v);
+    return;
+  }
+  double basis[1 + degree], legendre[degree], x = 2 * s - 1, derivative = 0;
+  basis[0] = basis[1] = s, legendre[0] = 1;
+  for (int k = 1; k < degree; k++) {
+    derivative = x * derivative + k * legendre[k - 1];
+    legendre[k] = ((2 * k - 1) * x * legendre[k - 1] - (k > 1 ? (k - 1) * legendre[k - 2] : 0)) / k;
+    basis[1 + k] = 2 * s * (s - 1) * derivative / (k * (k + 1));
+  }
+  point_at(run, basis, z);
+  for (int i = 0; i < n; i++) {
+    v[i] = 0;
+    for (int k = 0; k < degree; k++) v[i] += w[i * degree + k] * legendre[k];
+  }
+}

@@ -1,0 +1,94 @@
+// Making a run, putting it at its data, and giving it a scheme.
+#pragma once
+#include "_time_loop/accept.h"
+#include "_time_loop/step.h"
+
+enum { MOST_POINTS = 128 };
+
+Run *run_new(const Settings *settings) {
+  const int n = settings->n, m = settings->most_m, degree = settings->degree;
+  const int switches = settings->switches ? settings->switches->count : 0;
+  const int events = settings->events ? settings->events->count : 0;
+#define ARRAY(name, length) {offsetof(Run, name), length}
+  const struct {
+    size_t member;
+    int length;
+  } arrays[] = {
+      // clang-format off
+      ARRAY(z, 1 + n), ARRAY(next_z, 1 + n), ARRAY(left, 1 + n), ARRAY(right, 1 + n),
+      ARRAY(g, m), ARRAY(next_g, m), ARRAY(left_g, m), ARRAY(right_g, m),
+      ARRAY(slope, n), ARRAY(equation_slope, n),
+      ARRAY(element.w, n * degree), ARRAY(element.g, MOST_POINTS * m),
+      ARRAY(last_w, n * degree), ARRAY(forecast, n * degree), ARRAY(surprise, n * degree),
+      ARRAY(shift, degree * degree), ARRAY(rise, degree),
+      ARRAY(size, n), ARRAY(tolerance, n), ARRAY(error, n), ARRAY(doubt, n),
+      ARRAY(yardstick, n), ARRAY(started_at_zero, n), ARRAY(is_noise, n), ARRAY(first_size, n),
+      ARRAY(frame_yardstick, n), ARRAY(frame_started_small, n),
+      ARRAY(turns, switches), ARRAY(edge_slack, n), ARRAY(sides, events), ARRAY(crossings, events),
+      // clang-format on
+  };
+  const int count = sizeof arrays / sizeof *arrays;
+  size_t total = 0;
+  for (int k = 0; k < count; k++) total += arrays[k].length;
+  Run *run = calloc(1, sizeof(Run) + total * sizeof(double));
+  if (!run) return 0;
+  double *unused = run->storage;
+  for (int k = 0; k < count; unused += arrays[k++].length)
+    *(double **)((char *)run + arrays[k].member) = unused;
+  for (int j = 0; j < degree; j++) run->rise[j] = (j + 1.0) / (2 * j + 1);
+  run->settings = *settings, run->landing = -1;
+  run->element.z = run->left, run->element.p = settings->p;
+  return run;
+}
+
+void run_free(Run *run) { free(run->report.found), free(run); }
+
+// Puts the run at z. v is a first guess for the slope there.
+Report *run_place(Run *run, const double *z, const double *v) {
+  const int n = run->settings.n;
+  copy(1 + n, z, run->z), copy(n, v, run->slope), copy(n, v, run->equation_slope);
+  for (int i = 0; i < n; i++) run->started_at_zero[i] = z[1 + i] == 0;
+  start_modes(run);
+  return &run->report;
+}
+
+// Checks the frame and the form at the last node, and finds the slope there.
+static Status start(Run *run) {
+  const int n = run->model.n, size = 1 + n;
+  double image[size * (1 + size)];
+  if (run->model.m) {
+    run->orientation = locate_frame(run, run->z, run->g);
+    if (!run->orientation || !move_to_section(run, run->z, run->g, run->left, image))
+      return OUTSIDE_FRAME;
+  }
+  if (run->model.equation && !is_consistent(run, run->z, run->g)) return INCONSISTENT;
+  if (run->model.equation) copy(n, run->equation_slope, run->slope);
+  if (run->scheme->equivariant) {
+    double slope[n], sizes[n];
+    copy(n, run->slope, slope);
+    move_slope(n, image + size, slope, run->slope, sizes);
+  }
+  Status status = open_element(run);
+  if (status == OK) status = set_guards(run);
+  if (status != OK) return status;
+
+  const double noise = 1e-13 * largest_of(n, run->left + 1);
+  for (int i = 0; i < n; i++) run->frame_started_small[i] = fabs(run->left[1 + i]) <= noise;
+  return update_slope(run) ? OK : NO_SLOPE;
+}
+
+// Roughly the slope at the last node, in the user's coordinates.
+const double *run_slope(const Run *run) {
+  return run->scheme && run->scheme->equivariant ? run->equation_slope : run->slope;
+}
+
+// Goes on from the last node with this scheme. g is a first guess for a numerical frame there.
+void run_use(Run *run, const Scheme *scheme, const double *g) {
+  const int n = run->settings.n;
+  copy(n, run_slope(run), run->slope), copy(n, run->slope, run->equation_slope);
+  run->scheme = scheme, run->model = *scheme->model, run->guards = scheme->guards;
+  copy(run->model.m, g, run->g), fill(n, 0, run->frame_yardstick);
+  run->time_rate = 1, run->step = run->last_step = run->on_radau = 0, run->edge_time = NAN;
+  run->report.guard = -1, run->report.last_failure = OK;
+  run->report.status = start(run);
+}

@@ -1,0 +1,117 @@
+// Jumps, kinks and sharp peaks of the equation. An element ends on the first one that it meets.
+//
+// Each jump has a mode, the side whose formula holds. The mode is a parameter of the form, so an
+// element is smooth even where it overshoots the jump.
+#pragma once
+#include "_time_loop/zeros.h"
+
+#define SHARP 6  // a peak can hide on an element only if its exponent varies by more than this
+
+static int switch_count(const Run *run) {
+  return run->settings.switches ? run->settings.switches->count : 0;
+}
+
+static int has_mode(const Run *run, int k) { return run->settings.kinds[k] <= EDGE; }
+
+// Sets the modes at the first point. A switching function may hold the modes before its own.
+static void start_modes(Run *run) {
+  double values[1 + switch_count(run)];
+  for (int k = 0; k < switch_count(run) && has_mode(run, k); k++) {
+    run->settings.switches->values(run->z, 0, 0, run->settings.p, values);
+    run->settings.modes[k] = run->settings.kinds[k] == EDGE ? 1 : (values[k] > 0) - (values[k] < 0);
+  }
+}
+
+// Whether the exponent of a peak varies enough, on the element, for the peak to hide.
+static int is_sharp(const Scan *scan, double reach) {
+  Interval box[1 + scan->run->model.n], rates[1 + scan->run->model.n];
+  if (!bound_element(scan->run, reach, box)) bound_cell(scan->run, 0, reach, box, rates);
+  return !(width(enclose(scan, scan->watched->exponents, box, 0)) < SHARP);
+}
+
+// The first share at which the function has a sign. It has one at b, and none at a.
+static double departure(const Scan *scan, double a, double b) {
+  while (b - a > DBL_EPSILON * b) *(fabs(value_at(scan, (a + b) / 2)) > 0 ? &b : &a) = (a + b) / 2;
+  return b;
+}
+
+// The share at which the element reaches this switch, or NaN. Notes if its mode is wrong.
+static double reach_switch(Run *run, Scan *scan, double reach, int is_hop) {
+  const int k = scan->which;
+  double from = 0;
+  scan->side = is_hop ? (value_at(scan, 0) > 0) - (value_at(scan, 0) < 0) : side_at(scan, 0);
+  if (!scan->side) {
+    if (isnan(from = next_change(scan, 0, reach))) return NAN;
+    scan->side = side_at(scan, from);
+  }
+  if (has_mode(run, k) && scan->side != run->settings.modes[k]) {
+    // It may rest on the switch, or be undefined, for a while before it sets off.
+    const double moment = larger(1e-6, 100 * least_step(run->z[0]) / fabs(run->report.step));
+    if (from > moment && !(fabs(value_at(scan, moment)) > 0))
+      return scan->side = -scan->side, departure(scan, moment, from);
+    if (run->turning < 0) run->turning = k, run->turning_side = scan->side;
+    return NAN;
+  }
+  const double s = next_change(scan, from, reach);
+  return isnan(s) ? s : on_whole_time(scan, s);
+}
+
+// Finds the first switch up to the share `reach`, and sets `landing` and `turning`. An edge shows
+// itself by the form's NaN, so it is looked for from inside only on a hop.
+static Status find_switch(Run *run, double reach, int is_hop, double *first) {
+  const Settings *settings = &run->settings;
+  const int count = switch_count(run);
+  run->landing = run->turning = -1, *first = reach;
+  if (!count) return OK;
+  Interval ranges[count];
+  enclose_element(run, settings->switches->ranges, count, settings->p, reach, ranges);
+  for (int k = 0; k < count; k++) {
+    const int side = (ranges[k].low > 0) - (ranges[k].high < 0);
+    if (side && (!has_mode(run, k) || side == settings->modes[k])) continue;
+    if (settings->kinds[k] == EDGE && settings->modes[k] > 0 && !is_hop) continue;
+    Scan scan = {run, settings->switches, settings->p, k, .exact_start = 1};
+    if (settings->kinds[k] == PEAK && !is_sharp(&scan, reach)) continue;
+    const double s = reach_switch(run, &scan, *first, is_hop);
+    if (scan.cells > MOST_CELLS) return run->report.culprit = k, UNRESOLVED;
+    if (!(s < *first || (s == *first && run->landing < 0))) continue;
+    // A function that stays at zero, as Max(1 − y, 0) does, has a mode of its own.
+    const int rests = settings->kinds[k] == JUMP && value_at(&scan, s + 1e-3) == 0;
+    *first = s, run->landing = k, run->landing_side = rests ? 0 : -scan.side;
+  }
+  return OK;
+}
+
+// Changes a mode at the last node. If it keeps changing back, on ever shorter steps, the solution
+// can leave the switch on neither side.
+static Status turn(Run *run, int k, int side) {
+  run->settings.modes[k] = side, run->last_step = 0;
+  for (int i = 0; run->settings.kinds[k] == EDGE && i < run->model.n; i++)
+    run->edge_slack[i] = run->tolerance[i] + 1024 * least_step(run->z[0]) * fabs(run->slope[i]);
+  if (++run->turns[k] > 2) run->step /= 10;
+  return run->turns[k] > 8 ? (run->report.culprit = k, STICKING) : OK;
+}
+
+// Starts afresh if the element that was just accepted ended on a switch.
+static void pass_switch(Run *run) {
+  fill(switch_count(run), 0, run->turns);
+  if (run->landing < 0) return;
+  run->last_step = 0, run->report.switches++;
+  if (has_mode(run, run->landing)) turn(run, run->landing, run->landing_side);
+}
+
+// Whether the element, which rests on the edge of a root's domain, goes beyond it.
+static int leaves_domain(Run *run) {
+  for (int k = 0; k < switch_count(run); k++) {
+    if (run->settings.kinds[k] != EDGE || run->settings.modes[k] > 0) continue;
+    const int n = run->model.n;
+    Interval box[1 + n];
+    for (int i = 0; i <= n; i++) {
+      const double z = run->next_z[i];
+      const double radius = i ? run->tolerance[i - 1] + run->edge_slack[i - 1] : least_step(z);
+      box[i] = (Interval){z - radius, z + radius, 0};
+    }
+    const Scan scan = {run, run->settings.switches, run->settings.p, k};
+    if (enclose(&scan, scan.watched->ranges, box, 0).high < 0) return run->report.culprit = k, 1;
+  }
+  return 0;
+}

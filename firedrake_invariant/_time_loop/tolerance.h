@@ -1,0 +1,90 @@
+// What each entry's error may be on the element on trial.
+//
+// Without `atol`, an entry's yardstick is a thousandth of its size on the first element where it
+// is not zero, so the user's units do not matter.
+#pragma once
+#include "_time_loop/run.h"
+
+// The sizes of the entries of the polynomial, as the engine sees it.
+static void element_sizes(const Run *run, double *size) {
+  const int degree = run->settings.degree;
+  for (int i = 0; i < run->model.n; i++) {
+    size[i] = larger(fabs(run->left[1 + i]), fabs(run->right[1 + i]));
+    if (degree > 1)
+      size[i] = larger(size[i], fabs(run->element.step * run->element.w[i * degree + 1]) / 4);
+  }
+}
+
+// The tolerance of entry i, in the user's coordinates, where it has this size.
+static double tolerance_for(const Run *run, int i, double size) {
+  const Settings *settings = &run->settings;
+  const double noise = run->is_noise[i] ? 100 * DBL_EPSILON * largest_of(settings->n, run->size) : 0;
+  if (settings->atol) return settings->rtol * size + settings->atol[i] + noise + TINY;
+  // An entry that rises from zero like a high power has the same relative error on any step. It
+  // borrows a yardstick from the first trial, scaled in case that trial was far too long.
+  const double borrowed =
+      1e-3 * run->first_size[i] * smaller(1, fabs(run->report.step) / run->first_length);
+  return settings->rtol * larger(size, run->yardstick[i] ? run->yardstick[i] : borrowed) + noise +
+         TINY;
+}
+
+// Sets `size` and `tolerance`.
+static void set_tolerances(Run *run) {
+  const int n = run->model.n;
+  if (run->scheme->equivariant)
+    for (int i = 0; i < n; i++) run->size[i] = larger(fabs(run->z[1 + i]), fabs(run->next_z[1 + i]));
+  else
+    element_sizes(run, run->size);
+  if (run->first_length == 0)
+    copy(n, run->size, run->first_size), run->first_length = fabs(run->report.step);
+  for (int i = 0; i < n; i++) run->tolerance[i] = tolerance_for(run, i, run->size[i]);
+}
+
+// Learns the entries' sizes from an element that was accepted.
+static void update_yardsticks(Run *run) {
+  for (int i = 0; i < run->model.n; i++) {
+    const double yardstick = 1e-3 * run->size[i];
+    if (run->yardstick[i] == 0 || (run->settings.relative[i] && yardstick < run->yardstick[i]))
+      run->yardstick[i] = yardstick;
+  }
+  run->first_length = 0;
+}
+
+// An entry that started at zero, is still within round-off of the largest, and has made step after
+// step fail, is all round-off.
+static void suspect_noise(Run *run) {
+  const double noise = 100 * DBL_EPSILON * largest_of(run->model.n, run->size);
+  for (int i = 0; i < run->model.n; i++)
+    if (run->started_at_zero[i] && run->size[i] <= noise) run->is_noise[i] = 1;
+}
+
+// The last resort where an entry sets off from almost nothing like a fractional power: measure it
+// against its size on the first trial. Returns whether that changes anything.
+static int raise_yardsticks(Run *run) {
+  int raised = 0;
+  for (int i = 0; i < run->model.n && run->first_length > 0 && !run->settings.atol; i++) {
+    const double yardstick = 1e-3 * run->first_size[i];
+    if (yardstick > larger(run->yardstick[i], fabs(run->z[1 + i])))
+      run->yardstick[i] = yardstick, raised = 1;
+  }
+  return raised;
+}
+
+// The tolerances in the frame's coordinates. An entry that the cross-section fixes starts anew on
+// every element and says nothing of the solution's size: it is measured against the frame's unit,
+// 1, unless all its changes are far below that.
+static void frame_tolerances(Run *run, double rtol, double *tolerance) {
+  const int n = run->model.n;
+  double size[n], *yardstick = run->frame_yardstick;
+  element_sizes(run, size);
+  const double noise = 100 * DBL_EPSILON * largest_of(n, size);
+  for (int i = 0; i < n; i++) {
+    const int normalised = run->scheme->normalised[i];
+    if (normalised)
+      yardstick[i] = smaller(1, larger(yardstick[i], 100 * size[i]));
+    else if (yardstick[i] == 0)
+      yardstick[i] = 1e-3 * size[i];
+    tolerance[i] = rtol * larger(size[i], yardstick[i]) + TINY;
+    if (run->frame_started_small[i] || normalised) tolerance[i] += noise;
+  }
+}

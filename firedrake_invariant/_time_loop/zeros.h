@@ -1,0 +1,179 @@
+// The zeros of a watched function along the element on trial.
+//
+// The element is halved into cells. Interval arithmetic discards each cell on which the function
+// keeps its sign, and a cell on which it is monotone needs only its samples. So a zero is found
+// however narrow its neighbourhood, and whatever the function does elsewhere on the element.
+#pragma once
+#include "_core/interval.h"
+#include "_time_loop/equivariant.h"
+
+enum { SAMPLES = 5, MOST_CELLS = 200000 };
+
+typedef struct {
+  const Run *run;
+  const Watched *watched;
+  const double *p;
+  int which;
+  int side;         // the function's sign so far, or 0 while it cannot be told from zero
+  int exact_start;  // whether the left end counts as free of error
+  long cells;       // above MOST_CELLS, the search was given up
+} Scan;
+
+static double value_at(const Scan *scan, double s) {
+  double z[1 + scan->run->model.n], out[scan->watched->count];
+  curve_at(scan->run, s, z);
+  scan->watched->values(z, 0, 0, scan->p, out);
+  return out[scan->which];
+}
+
+static Interval enclose(const Scan *scan, Enclosure *function, const Interval *z, const Interval *v) {
+  Interval out[scan->watched->count];
+  function(z, v, scan->p, out);
+  return out[scan->which];
+}
+
+// The values that the function may have at s, given round-off and this many estimated errors.
+static Interval band_at(const Scan *scan, double s, double errors) {
+  const Run *run = scan->run;
+  const int n = run->model.n;
+  const double moment = least_step(run->z[0]) / fabs(run->report.step) + DBL_EPSILON * s;
+  if (scan->exact_start) errors *= smaller(1, s / rule(run)->peak[0]);
+  double before[1 + n], after[1 + n];
+  Interval box[1 + n];
+  curve_at(run, s - moment, before), curve_at(run, s + moment, after);
+  for (int i = 0; i <= n; i++) {
+    const double terms = fabs(run->z[i]) + fabs(after[i]) + s * fabs(run->next_z[i] - run->z[i]);
+    const double radius = 4 * DBL_EPSILON * terms + (i ? errors * run->error[i - 1] : 0);
+    box[i] = between(before[i], after[i], 0), box[i].low -= radius, box[i].high += radius;
+  }
+  return enclose(scan, scan->watched->ranges, box, 0);
+}
+
+static int side_at(const Scan *scan, double s) {
+  const Interval band = band_at(scan, s, 2);
+  return (band.low > 0) - (band.high < 0);
+}
+
+// The function has reached zero once its value has, and has left it once its whole band has.
+static int has_changed(const Scan *scan, double s) {
+  return scan->side ? scan->side * value_at(scan, s) <= 0 : side_at(scan, s) != 0;
+}
+
+// The first share at which the function has reached zero. It has at b, and has not at a.
+static double bisect(const Scan *scan, double a, double b) {
+  for (double middle; middle = (a + b) / 2, a < middle && middle < b && b - a > 1e-30;)
+    *(has_changed(scan, middle) ? &b : &a) = middle;
+  return b;
+}
+
+// Sets `box` to hold the curve on the cell from a to b, and `rates` its derivatives by s.
+static void bound_cell(const Run *run, double a, double b, Interval *box, Interval *rates) {
+  const int size = 1 + run->model.n;
+  const double h = (b - a) / (SAMPLES - 1), nudge = 1e-4;
+  double z[SAMPLES][size], beside[size];
+  for (int j = 0; j < SAMPLES; j++) curve_at(run, a + j * h, z[j]);
+  // The inverse move can make a curve oscillate in step with the samples. Its slope betrays that.
+  if (run->scheme->equivariant) curve_at(run, a + (2 + nudge) * h, beside);
+  for (int i = 0; i < size; i++) {
+    Interval values = exactly(z[0][i]), rises = exactly(z[1][i] - z[0][i]);
+    double bend = 0;
+    for (int j = 1; j < SAMPLES; j++) {
+      values = hull(values, exactly(z[j][i])), rises = hull(rises, exactly(z[j][i] - z[j - 1][i]));
+      if (j > 1) bend = larger(bend, fabs(z[j][i] - 2 * z[j - 1][i] + z[j - 2][i]));
+    }
+    if (run->scheme->equivariant) {
+      const double surprise = fabs(beside[i] - z[2][i] - nudge * (z[3][i] - z[2][i]));
+      bend = larger(bend, (surprise - 100 * DBL_EPSILON * (fabs(z[2][i]) + fabs(run->z[i]))) / nudge);
+    }
+    box[i] = (Interval){values.low - bend, values.high + bend, 0};
+    rates[i] = (Interval){(rises.low - 2 * bend) / h, (rises.high + 2 * bend) / h, 0};
+  }
+}
+
+// Whether the function is zero but for the solution's error, as a conserved quantity is. Interval
+// arithmetic cannot see that, and would halve the cell without end.
+static int is_all_error(const Scan *scan, double a, double b, Interval range) {
+  if (!isfinite(width(range))) return 0;
+  for (int j = 0; j < SAMPLES; j++) {
+    const double s = a + (b - a) * j / (SAMPLES - 1);
+    if (!(fabs(value_at(scan, s)) <= 1e-3 * width(range)) || !holds(band_at(scan, s, 100), 0)) return 0;
+  }
+  return 1;
+}
+
+static double first_changed_sample(const Scan *scan, double a, double b) {
+  for (int j = 1; j < SAMPLES; j++) {
+    const double h = (b - a) / (SAMPLES - 1), s = j < SAMPLES - 1 ? a + j * h : b;
+    if (has_changed(scan, s)) return scan->side ? bisect(scan, a + (j - 1) * h, s) : s;
+  }
+  return NAN;
+}
+
+static double search_cell(Scan *scan, double a, double b) {
+  const int size = 1 + scan->run->model.n;
+  const double middle = (a + b) / 2;
+  if (++scan->cells > MOST_CELLS) return NAN;
+  if ((b - a) * scan->run->settings.degree <= 2.1) {  // short enough for its samples to bound it
+    Interval box[size], rates[size];
+    bound_cell(scan->run, a, b, box, rates);
+    const Interval range = enclose(scan, scan->watched->ranges, box, 0);
+    if (is_nothing(range) || (scan->side > 0 && range.low > 0) || (scan->side < 0 && range.high < 0))
+      return NAN;
+    if (!scan->side && range.low == 0 && range.high == 0) return NAN;
+    const Interval rate = enclose(scan, scan->watched->rates, box, rates);
+    if (!range.rough && !is_nothing(rate)) {
+      if (!holds(rate, 0)) return first_changed_sample(scan, a, b);
+      const double steepest = larger(-rate.low, rate.high);
+      if (scan->side * value_at(scan, middle) > steepest * (b - a) / 2) return NAN;
+    }
+    const Interval band = band_at(scan, middle, 0);
+    if (width(range) <= 2 * width(band) || b - a <= 4 * DBL_EPSILON * b + 1e-30) {
+      const double s = first_changed_sample(scan, a, b);
+      const int touches = scan->side && holds(band, 0) && isfinite(width(band));
+      return isnan(s) && touches ? middle : s;
+    }
+    if (b - a < 0.02 && is_all_error(scan, a, b, range)) return first_changed_sample(scan, a, b);
+  }
+  const double s = search_cell(scan, a, middle);
+  return isnan(s) ? search_cell(scan, middle, b) : s;
+}
+
+// The first share after a, and up to b, at which the function reaches zero; or, if its side is 0,
+// at which it has left zero. NaN if there is none.
+static double next_change(Scan *scan, double a, double b) {
+  scan->cells = 0;
+  return a < b ? search_cell(scan, a, b) : NAN;
+}
+
+// A box that holds the whole element up to the share `reach`, if one is to be had cheaply.
+static int bound_element(const Run *run, double reach, Interval *box) {
+  const int degree = run->settings.degree;
+  if (run->scheme->equivariant) return 0;
+  const double step = run->element.step;
+  box[0] = between(run->left[0], run->left[0] + reach * step, 0);
+  for (int i = 0; i < run->model.n; i++) {
+    const double *w = run->element.w + i * degree, left = run->left[1 + i];
+    double bulge = 0;
+    for (int k = 1; k < degree; k++) bulge += fabs(step * w[k]) / (2 * k + 1);
+    box[1 + i] = between(left, left + reach * step * w[0], 0);
+    box[1 + i].low -= bulge, box[1 + i].high += bulge;
+  }
+  return 1;
+}
+
+// Sets `out` to bounds on the whole element for each of `count` functions.
+static void enclose_element(const Run *run, Enclosure *functions, int count, const double *p,
+                            double reach, Interval *out) {
+  Interval box[1 + run->model.n];
+  if (bound_element(run, reach, box))
+    functions(box, 0, p, out);
+  else
+    for (int k = 0; k < count; k++) out[k] = anything();
+}
+
+// Moves s to where its time is a floating-point number, if the function has reached zero there too.
+static double on_whole_time(const Scan *scan, double s) {
+  const Run *run = scan->run;
+  const double step = run->element.step, rounded = (run->left[0] + s * step - run->left[0]) / step;
+  return !run->scheme->equivariant && rounded > 0 && has_changed(scan, rounded) ? rounded : s;
+}
