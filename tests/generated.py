@@ -138,7 +138,9 @@ def smooth_pulse(rng):
 
     def exact(s):
         rise = mp.erf((s - middle) / width - k * width / 2) + mp.erf(middle / width + k * width / 2)
-        return mp.exp(-k * s) + mp.sqrt(mp.pi) / 2 * mp.exp(k * (middle - s + k * width**2 / 4)) * rise
+        return (
+            mp.exp(-k * s) + mp.sqrt(mp.pi) / 2 * mp.exp(k * (middle - s + k * width**2 / 4)) * rise
+        )
 
     return Problem(ode, {a: middle, b: width, c: k}, middle * rng.uniform(1.1, 3), [1], exact)
 

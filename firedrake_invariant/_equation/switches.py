@@ -50,7 +50,9 @@ class Switches:
     @cached_property
     def weights(self) -> tuple[sp.Symbol, ...]:
         """Factors of the residuals, by which the time loop keeps delicate entries solvable."""
-        return real_symbols("w", len(self.residuals)) if self.delicate and len(self.jet.v) > 1 else ()
+        return (
+            real_symbols("w", len(self.residuals)) if self.delicate and len(self.jet.v) > 1 else ()
+        )
 
     def with_edges(self, expr: sp.Expr) -> sp.Expr:
         """`expr` with each root zero while the solution rests on its edge."""
