@@ -8,19 +8,17 @@ from . import examples
 from ._analysis.convergence import ConvergenceTable, convergence
 from ._analysis.ensemble import solve_ensemble
 from ._analysis.equivariance import equivariance_defect
-from ._engines.to_ufl import to_ufl
+from ._driver.events import Event
 from ._equation.ode import ODE
 from ._errors import FrameError, InputError, Interrupted, NotASymmetryError, SetupError, StepError
+from ._expressions.to_ufl import to_ufl
 from ._forms.weak_form import WeakForm
-from ._frames.frame import MovingFrame
-from ._frames.subgroup import choose_subgroup
-from ._solution.files import load
-from ._solution.solution import Solution
-from ._stepping.events import Event
-from ._stepping.solve import solve
-from ._stepping.stepper import FiredrakeStepper
-from ._symmetry.find import find_symmetries
-from ._symmetry.group import GroupAction
+from ._frames.moving_frame import MovingFrame, choose_subgroup
+from ._lie.group_action import GroupAction
+from ._search.find import find_symmetries
+from ._solving.solution import Solution, load
+from ._solving.solve import solve
+from ._solving.stepper import FiredrakeStepper
 
 __version__ = "0.1.0"
 

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import os
-import sys
 import warnings
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from ._solution.solution import Solution
+from typing import Any
 
 
 class InputError(ValueError):
@@ -44,7 +41,7 @@ class StepError(RuntimeError):
         Everything computed up to that node.
     """
 
-    def __init__(self, t: float, cause: str, solution: Solution) -> None:
+    def __init__(self, t: float, cause: str, solution: Any) -> None:
         super().__init__(
             f"Stopped at t = {t:.15g}: {cause} The solution so far is this error's `.solution`."
         )
@@ -57,7 +54,7 @@ class StepError(RuntimeError):
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped a run. `solution` holds everything computed until then."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Any) -> None:
         super().__init__(
             f"Interrupted at t = {solution.t_end:.15g}. The solution so far is this exception's "
             "`.solution`; at a prompt or in a notebook, `sys.last_value.solution`."
@@ -70,8 +67,8 @@ class Interrupted(KeyboardInterrupt):
 
 def warn(message: str) -> None:
     """A `UserWarning` that points at the user's own line."""
-    package, level, frame = os.path.dirname(__file__), 2, sys._getframe(1)
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    package, level, frame = os.path.dirname(__file__), 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, stacklevel=level)
 

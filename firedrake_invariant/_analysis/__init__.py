@@ -1,1 +1,1 @@
-"""What is built on many solutions: convergence, ensembles, equivariance and plots."""
+"""What is built on many solutions: convergence, ensembles and equivariance."""

@@ -11,14 +11,17 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .._core.values import listed, positive_number, time_span, whole_number
+from .._driver.mesh import MOST_ELEMENTS
 from .._equation.ode import ODE
 from .._errors import InputError
-from .._forms.weak_form import MOST_DEGREE, WeakForm
-from .._solution.files import atomic_write
-from .._solution.solution import Solution
-from .._stepping.mesh import MOST_ELEMENTS
-from .._stepping.solve import checked_task
+from .._forms.form import MOST_DEGREE
+from .._forms.weak_form import WeakForm
+from .._inputs.values import listed, positive_number, time_span, whole_number
+from .._results.plots import plot_convergence
+from .._runtime.files import atomic_write
+from .._solving.settings import Keywords, form_of
+from .._solving.solution import Solution
+from .._solving.task import checked_task
 from .parallel import Job, run_all
 
 if TYPE_CHECKING:
@@ -97,8 +100,6 @@ class ConvergenceTable:
 
     def plot(self, ax: Axes | None = None, *, nodal: bool = False, **style: Any) -> Axes:
         """Draw the L2 error, or the nodal error, against the step: one line for each degree."""
-        from .plots import plot_convergence
-
         return plot_convergence(self, ax, nodal, style)
 
 
@@ -151,7 +152,11 @@ def convergence(
 
     def job(degree: int, step: float, **changes: Any) -> Job:
         keywords = options | {"degree": degree, "step": step, "progress": False} | changes
-        return Job(checked_task(problem, t_span, keywords), y0, options.get("parameters"))
+        return Job(
+            checked_task(form_of(problem), t_span, Keywords.of(keywords)),
+            y0,
+            options.get("parameters"),
+        )
 
     jobs = [job(*run) for run in runs]
     if exact is None:

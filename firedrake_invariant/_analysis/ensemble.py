@@ -13,10 +13,10 @@ import numpy as np
 from .._equation.ode import ODE
 from .._errors import InputError
 from .._forms.weak_form import WeakForm
-from .._frames.frame import MovingFrame
-from .._solution.solution import Solution
-from .._stepping.solve import checked_task
-from .._symmetry.find import find_symmetries
+from .._search.find import symmetries_of
+from .._solving.settings import Keywords, form_of
+from .._solving.solution import Solution
+from .._solving.task import checked_task
 from .parallel import Job, run_all
 
 
@@ -48,14 +48,14 @@ def solve_ensemble(
         The other keywords of `solve`. A frame that has to be chosen is chosen for the first
         member, and anew only for those members that it does not serve.
     """
-    task = checked_task(problem, t_span, options | {"progress": False})
+    task = checked_task(form_of(problem), t_span, Keywords.of(options | {"progress": False}))
     members = _members(y0s, parameters)
     if not members:
         return []
     shared = None
-    if task.symmetry == "auto":
-        find_symmetries(task.form.ode)  # a search that fails should fail once, not for each member
-    if task.symmetry is not None and not isinstance(task.symmetry, MovingFrame):
+    if task.settings.freedom == "group":
+        symmetries_of(task.settings.form.ode)  # if this fails, then once and not for each member
+    if task.settings.freedom != "none":
         with suppress(InputError):  # the first member's own failure, or one that all will report
             shared = task.scheme(*members[0])
     outcomes = run_all(

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._core.program import Array
 from .._equation.ode import ODE
 from .._errors import InputError
+from .._expressions.program import Array
 from .._forms.weak_form import WeakForm
-from .._stepping.resume import solve_like
-from .._stepping.solve import solve
+from .._inputs.immutable import inner
+from .._lie.group_action import GroupAction, group_of
+from .._solving.resume import solve_like
+from .._solving.settings import form_of
+from .._solving.solution import delivered
+from .._solving.solve import solve
 from .._symmetry.action import bind
 from .._symmetry.check import require_symmetry
-from .._symmetry.group import GroupAction
 
 
 def equivariance_defect(
@@ -41,9 +44,9 @@ def equivariance_defect(
     """
     if unwanted := sorted(options.keys() & {"t_eval", "events"}):
         raise InputError(f"The defect is measured at all the nodes, so leave out {unwanted[0]}.")
-    action = bind(problem.ode if isinstance(problem, WeakForm) else problem, group)
+    action = bind(form_of(problem).ode, group_of(group))
     require_symmetry(action)
-    g, p = action.checked_element(element), action.ode._values(options.get("parameters"))
+    g, p = action.checked_element(element), action.ode.values(options.get("parameters"))
     first = solve(problem, t_span, y0, **options)
     image: Array = action.program(action.images)(np.vstack([first.t, first.y]), (), g, p)
     if not np.isfinite(image).all() or len(set(np.sign(np.diff(image[0])))) > 1:
@@ -53,5 +56,7 @@ def equivariance_defect(
         )
     names = ("equivariant", "degree", "quadrature", "engine", "solver_parameters", "parameters")
     same = {name: first.settings[name] for name in names}
-    second = solve_like(first, image[0, [0, -1]], image[1:, 0], same | {"mesh": image[0]})
+    second = delivered(
+        lambda: solve_like(inner(first), image[0, [0, -1]], image[1:, 0], same | {"mesh": image[0]})
+    )
     return float((abs(second.y - image[1:]) / np.maximum(1, abs(image[1:]))).max())

@@ -6,15 +6,16 @@ import os
 import threading
 from collections.abc import Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from .._errors import FrameError, InputError, StepError
-from .._forms.weak_form import WeakForm
-from .._solution.solution import Solution
-from .._stepping.solve import Task
-from .._stepping.watch import Progress
+from .._forms.form import Form
+from .._inputs.immutable import inner
+from .._runtime.watch import Progress
+from .._solving.solution import Solution, delivered
+from .._solving.task import Task
 
 Outcome = Solution | Exception
 
@@ -28,18 +29,16 @@ class Job:
     task: Task
     y0: Any
     parameters: Any
-    shared: WeakForm | None = None
+    shared: Form | None = None
 
     def run(self, cancel: threading.Event | None) -> Outcome:
         try:
             if self.shared is not None and self.shared.frame is not None:
-                try:
-                    task = replace(self.task, form=self.shared, symmetry=None, freedom="none")
-                    solution = task.solve(self.y0, self.parameters, cancel)
-                    return replace(solution, _freedom=self.task.freedom)
-                except (FrameError, StepError):
-                    pass
-            return self.task.solve(self.y0, self.parameters, cancel)
+                task = self.task.changed(form=self.shared, symmetry=None, freedom="none")
+                with suppress(FrameError, StepError):
+                    solution = delivered(lambda: task.solve(self.y0, self.parameters, cancel))
+                    return Solution(replace(inner(solution), freedom=self.task.settings.freedom))
+            return delivered(lambda: self.task.solve(self.y0, self.parameters, cancel))
         except (InputError, StepError, MemoryError) as error:
             return error.with_traceback(None)
 
@@ -58,7 +57,9 @@ def run_all(jobs: Sequence[Job], executor: Executor | None, progress: bool | Non
     with ExitStack() as stack:
         bar = stack.enter_context(Progress(progress, len(jobs), "run"))
         try:
-            if executor is None and any(job.task.method.engine == "firedrake" for job in jobs):
+            if executor is None and any(
+                job.task.settings.method.engine == "firedrake" for job in jobs
+            ):
                 for k, job in enumerate(jobs):  # PETSc gains nothing from threads
                     outcomes[k] = job.run(None)
                     bar.update(k + 1)

@@ -2,8 +2,8 @@
 #pragma once
 #include <float.h>
 
-#include "_core/dense.h"
-#include "_core/interface.h"
+#include "_numerics/dense.h"
+#include "_engines/interface.h"
 
 // Judges the `update` that led to the coefficients w of an element that starts at the state `left`.
 // Each entry of U is measured against its own size, since they may differ by many orders.

@@ -12,7 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "_core/newton.h"
+#include "_numerics/newton.h"
 #include "_engines/convergence.h"
 
 enum { SIZE = N * DEGREE, MOST_ITERATIONS = 30, REUSE_ITERATIONS = 3 };

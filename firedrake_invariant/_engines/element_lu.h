@@ -3,7 +3,7 @@
 // Columns are padded to whole vectors, and L and U are kept apart with zeros elsewhere, so every
 // update is of aligned vectors. Needs SIZE.
 #pragma once
-#include "_core/dense.h"
+#include "_numerics/dense.h"
 
 typedef double Vector __attribute__((vector_size(32), aligned(8), may_alias));
 

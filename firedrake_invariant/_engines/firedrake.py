@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._core import legendre
-from .._core.compiler import interface, load
-from .._core.legendre import Quadrature
-from .._core.program import Array
+from .._expressions.program import Array
 from .._forms.pointwise import PointwiseForm
+from .._numerics import legendre
+from .._numerics.legendre import Quadrature
+from .._runtime.compiler import interface, load
+from .._runtime.firedrake_import import import_firedrake
 from .firedrake_form import ElementForm
-from .firedrake_import import import_firedrake
 
 DEFAULT_SOLVER_PARAMETERS = {
     "snes_type": "newtonls",

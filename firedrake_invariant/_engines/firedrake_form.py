@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core import legendre
-from .._core.legendre import Quadrature
-from .._core.program import Array, Program, split
+from .._expressions.program import Array, Program, split
+from .._expressions.to_ufl import ufl_backend
 from .._forms.pointwise import PointwiseForm
-from .firedrake_import import import_firedrake
-from .to_ufl import ufl_backend
+from .._numerics import legendre
+from .._numerics.legendre import Quadrature
+from .._runtime.firedrake_import import import_firedrake
 
 
 class ElementForm:
@@ -68,7 +68,8 @@ class ElementForm:
     def at_points(self, degree: int) -> Array:
         """The matrix from the degrees of freedom of DG(degree) to values at the rule's points."""
         places = (self.dof_positions("DG", degree), self.quadrature.rule()[0])
-        return np.linalg.solve(*(legendre.slope_basis(degree + 1, s) for s in places)).T
+        at_dofs, at_points = (legendre.slope_basis(degree + 1, s) for s in places)
+        return np.asarray(np.linalg.solve(at_dofs, at_points).T, dtype=float)
 
     def tabulate(self, _: Any = None) -> None:
         """Bring numerical flows up to date with `unknown`."""

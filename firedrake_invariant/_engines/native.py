@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._core import legendre
-from .._core.c_source import Source
-from .._core.compiler import interface, load
-from .._core.legendre import Quadrature
-from .._core.program import Array, Program
-from .._core.tape import FUNCTIONS
+from .._expressions.c_source import Source
+from .._expressions.program import Array, Program
+from .._expressions.tape import FUNCTIONS
 from .._forms.pointwise import PointwiseForm
+from .._numerics import legendre
+from .._numerics.legendre import Quadrature
+from .._runtime.compiler import interface, load
 
 _VECTOR = 4
 _LIBRARY_CALLS = frozenset(FUNCTIONS) | {"pow", "atan2", "flow"}
@@ -53,7 +53,7 @@ def element_source(form: PointwiseForm, degree: int, quadrature: Quadrature) -> 
     lanes = -(-points // _VECTOR) * _VECTOR
     # Padding is free in vector instructions, but would cost a full call of a library function.
     scalar = form.g or any(_calls_library(kernel) for kernel in kernels.values())
-    source = Source("_core/interface.h")
+    source = Source("_engines/interface.h")
     source.add("#include <math.h>")
     sizes = {
         "N": n, "DEGREE": degree, "M": len(form.g), "POINTS": points, "LANES": lanes,

@@ -13,13 +13,13 @@ from itertools import accumulate
 import numpy as np
 import sympy as sp
 
-from .._core.flow import derivative
-from .._core.newton import Mask, newton
-from .._core.program import Array, Program, split
-from .._core.sampling import finite_columns, generic_values, probe, random_points
-from .._core.work_limit import attempt
 from .._errors import InputError
-from .notation import real_symbols
+from .._expressions.flow import derivative
+from .._expressions.program import Array, Program, split
+from .._inputs.notation import real_symbols
+from .._numerics.newton import Mask, newton
+from .._numerics.sampling import finite_columns, generic_values, probe, random_points
+from .._runtime.work_limit import attempt
 
 _SOLVE_SECONDS = 5
 

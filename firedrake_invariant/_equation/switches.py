@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
-from .._core.flow import without_impulses
+from .._expressions.flow import without_impulses
+from .._inputs.notation import real_symbols
 from .jet import Jet
-from .notation import real_symbols
 
 _INEQUALITIES = (sp.Lt, sp.Le, sp.Gt, sp.Ge)
 _RAMPS = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.cosh, sp.sech)

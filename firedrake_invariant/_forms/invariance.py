@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._core.legendre import gauss, test_nodes
-from .._core.program import Array, Program
-from .._core.sampling import agree, finite_columns, probe, random_points
-from .._core.values import listed, time_span
-from .._equation.ode import ODE
 from .._errors import FrameError, InputError
-from .._frames.frame import MovingFrame
+from .._expressions.program import Array, Program
+from .._frames.frame import Frame
+from .._inputs.values import listed, time_span
+from .._numerics.legendre import gauss, test_nodes
+from .._numerics.sampling import agree, finite_columns, probe, random_points
 from .._symmetry.action import Action
+from .form import Form
 from .pointwise import PointwiseForm
 
 _POINTS = 32
@@ -26,7 +26,7 @@ class _Integrand:
     def __init__(
         self,
         form: PointwiseForm,
-        frame: MovingFrame | None,
+        frame: Frame | None,
         z: Array,
         p: Array,
         start: Array | None = None,
@@ -34,7 +34,7 @@ class _Integrand:
         self.form, self.z, self.p = form, z, p
         self.g = np.empty((0, z.shape[1]))
         if frame is not None and form.normalisation:
-            g, found = frame._normalisation.solve(z, p, start)
+            g, found = frame.normalisation.solve(z, p, start)
             self.g = np.where(found, g, np.nan)
 
     def residuals(self, v: Array) -> Array:
@@ -57,9 +57,8 @@ class _Integrand:
         return basis
 
 
-def is_invariant(
-    form: PointwiseForm, frame: MovingFrame | None, action: Action, degree: int
-) -> bool:
+def is_invariant(whole: Form, action: Action, degree: int) -> bool:
+    form, frame = whole.pointwise, whole.frame
     p = form.jet.generic_p
     z, v = _trial_points(form, frame)
     before = _Integrand(form, frame, z, p)
@@ -89,12 +88,12 @@ def is_invariant(
     return True
 
 
-def _trial_points(form: PointwiseForm, frame: MovingFrame | None) -> tuple[Array, Array]:
+def _trial_points(form: PointwiseForm, frame: Frame | None) -> tuple[Array, Array]:
     """Points in the frame's domain, with slopes a little off those of solutions."""
     jet = form.jet
     z = random_points(len(jet.z), 48 + 4 * form.size)
     if frame is not None:
-        section = frame._normalisation.section[:, :48]
+        section = frame.normalisation.section[:, :48]
         z = section[:, np.arange(z.shape[1]) % section.shape[1]]
         z = z + 0.1 * np.sin(9 * random_points(*z.shape)[:, : z.shape[1]]) * np.where(z == 0, 1, z)
     v = np.nan_to_num(jet.slopes(z, jet.generic_p)[0])
@@ -109,17 +108,16 @@ def _are_constant_combinations(new: Array, old: Array) -> bool:
 
 
 def evaluate(
-    form: PointwiseForm,
-    frame: MovingFrame | None,
-    ode: ODE,
+    whole: Form,
     curve: Any,
     t_span: Any,
     degree: int,
     p: Array,
     move: tuple[Action, Array] | None,
 ) -> Array:
+    form, frame, ode = whole.pointwise, whole.frame, whole.ode
     jet, (start, end) = form.jet, time_span(t_span)
-    t, fields = jet.z[0], [ode._inward(x, "The curve") for x in listed(curve)]
+    t, fields = jet.z[0], [ode.inward(x, "The curve") for x in listed(curve)]
     if len(fields) != form.size or sp.Tuple(*fields).has(*jet.z[1:], *jet.v):
         raise InputError(
             f"The curve must hold one expression in {ode.t} for each of {list(ode.fields)}."

@@ -9,12 +9,12 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from .._core.sampling import agree, probe
-from .._core.work_limit import attempt
 from .._frames.closed_form import SECONDS, ClosedFrame, Pull
-from .._frames.frame import MovingFrame
+from .._frames.frame import Frame
+from .._lie.isolate import tidy
+from .._numerics.sampling import agree, probe
+from .._runtime.work_limit import attempt
 from .._symmetry.action import Action
-from .._symmetry.isolate import tidy
 from .._symmetry.prolong import at_image
 from .pointwise import PointwiseForm
 
@@ -30,12 +30,12 @@ def lift(form: PointwiseForm, action: Action) -> PointwiseForm:
 
 
 @lru_cache(maxsize=256)
-def invariantise(form: PointwiseForm, frame: MovingFrame) -> PointwiseForm:
+def invariantise(form: PointwiseForm, frame: Frame) -> PointwiseForm:
     """The lifted form, with g replaced by the frame at the integration point."""
-    lifted, closed = lift(form, frame._action), frame._closed
-    signs = frame._normalisation.signs
+    lifted, closed = lift(form, frame.action), frame.closed
+    signs = frame.normalisation.signs
     if closed is None:
-        return replace(lifted, normalisation=frame._normalisation.equations, guards=signs)
+        return replace(lifted, normalisation=frame.normalisation.equations, guards=signs)
 
     rho = dict(zip(lifted.g, closed.parameters))
     node_time = None if lifted.node_time is None else lifted.node_time.xreplace(rho)

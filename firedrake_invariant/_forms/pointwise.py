@@ -8,8 +8,8 @@ from functools import cached_property
 
 import sympy as sp
 
-from .._core.program import Program
 from .._equation.jet import Jet
+from .._expressions.program import Program
 
 
 @dataclass(frozen=True)

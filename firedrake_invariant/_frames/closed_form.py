@@ -10,11 +10,11 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
-from .._core.program import Array
-from .._core.sampling import agree, probe
-from .._core.work_limit import attempt
-from .._equation.notation import substitute
-from .._symmetry.isolate import solve_near, tidy
+from .._expressions.program import Array
+from .._inputs.notation import substitute
+from .._lie.isolate import solve_near, tidy
+from .._numerics.sampling import agree, probe
+from .._runtime.work_limit import attempt
 from .normalisation import Normalisation
 
 SECONDS = 4  # for solving the normalisation equations, and again for simplifying a form

@@ -9,11 +9,11 @@ from itertools import combinations, islice, product
 import numpy as np
 import sympy as sp
 
-from .._core.newton import Mask, solve_linear
-from .._core.program import Array, split
-from .._core.sampling import conditioning, random_points
 from .._equation.jet import Jet
 from .._errors import FrameError
+from .._expressions.program import Array, split
+from .._numerics.newton import Mask, solve_linear
+from .._numerics.sampling import conditioning, random_points
 from .._symmetry.action import Action
 from .normalisation import (
     SINGULAR,

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from .._core.newton import Mask, newton, solve_linear
-from .._core.program import Array, split
-from .._core.sampling import conditioning, finite_columns, probe, random_points, rank
-from .._equation.notation import real_symbols
 from .._errors import FrameError
+from .._expressions.program import Array, split
+from .._inputs.notation import real_symbols
+from .._numerics.newton import Mask, newton, solve_linear
+from .._numerics.sampling import conditioning, finite_columns, probe, random_points, rank
 from .._symmetry.action import Action
 
 SINGULAR = 1e-12  # a matrix whose `conditioning` is below this counts as singular

@@ -2,54 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations, islice
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from .._core.flow import Flow
-from .._core.program import Array
-from .._core.sampling import probe, rank
-from .._equation.ode import ODE
+from .._equation.equation import Equation
 from .._errors import FrameError, InputError
+from .._expressions.flow import Flow
+from .._expressions.program import Array
+from .._lie.algebra import Algebra, Generator
+from .._lie.group import Group, group_of_algebra
+from .._numerics.sampling import probe, rank
 from .._symmetry.action import bind
-from .._symmetry.algebra import Algebra, Generator
 from .._symmetry.check import require_symmetry
-from .._symmetry.group import GroupAction
 from .._symmetry.prolong import prolong_generator
 from .cross_section import Choice, choose_cross_section
-from .frame import MovingFrame, path_near
+from .frame import Frame
 
 _MOST_GENERATORS, _TRIED_PER_DIMENSION = 16, 4
 
 
-def choose_subgroup(
-    ode: ODE,
-    generators: Sequence[Mapping[Any, Any]] | GroupAction,
-    *,
-    near: tuple[Any, Any] | None = None,
-    parameters: Mapping[Any, Any] | None = None,
-) -> GroupAction:
-    """The largest group spanned by some of the generators that acts freely.
-
-    `near` is `(t, y)`: the state, or states shaped as `Solution.y`, at which it must do so.
-    `parameters` are the values of the equation's parameters there.
-    """
-    given = generators.generators if isinstance(generators, GroupAction) else generators
-    return best_frame(ode, [dict(g) for g in given], *path_near(ode, near, parameters)).group
-
-
 def best_frame(
-    ode: ODE,
+    ode: Equation,
     generators: Sequence[Generator],
     path: Array,
     p: Array,
     *,
     equivariant: bool = False,
-    besides: Collection[GroupAction] = (),
-) -> MovingFrame:
+    besides: Collection[Group] = (),
+) -> Frame:
     """The frame of the largest subgroup that serves along all of `path`, or else the furthest."""
     best: Choice | None = None
     refusal: InputError | None = None
@@ -75,16 +58,16 @@ def best_frame(
             "None of the symmetries has a moving frame at the initial data "
             f"{path[1:, 0].tolist()}. Leave out symmetry to solve with the standard scheme."
         )
-    return MovingFrame._of(best.normalisation)
+    return Frame(best.normalisation)
 
 
 def _free_subgroups(
-    ode: ODE, generators: Sequence[Generator], path: Array, p: Array
-) -> Iterator[GroupAction]:
+    ode: Equation, generators: Sequence[Generator], path: Array, p: Array
+) -> Iterator[Group]:
     """Subgroups that are free at the start of `path`: the largest first, then the simplest."""
-    jet, algebra = ode._jet, Algebra.of(generators)
+    jet, algebra = ode.jet, Algebra.of(generators)
     points = [
-        {ode._inward(x, "A generator"): ode._inward(c, "A generator") for x, c in g.items()}
+        {ode.inward(x, "A generator"): ode.inward(c, "A generator") for x, c in g.items()}
         for g in generators
     ]
     fields = [prolong_generator(jet, [g.get(x, sp.S.Zero) for x in jet.point]) for g in points]
@@ -113,7 +96,7 @@ def _free_subgroups(
         numerical = []
         for chosen in islice(free, _TRIED_PER_DIMENSION):
             try:
-                group = GroupAction.from_generators([generators[k] for k in chosen])
+                group = group_of_algebra(Algebra.of([generators[k] for k in chosen]))
             except InputError:  # round-off can blur a bracket or the identity
                 continue
             if sp.Tuple(*group.mapping.values()).has(Flow):

@@ -1,1 +1,1 @@
-"""Symmetry groups: given, checked, found, and exponentiated from generators."""
+"""A group acting on one ODE: prolongation, and the check that it is a symmetry."""

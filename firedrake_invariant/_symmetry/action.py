@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._core.flow import derivative
-from .._core.newton import newton
-from .._core.program import Array, Program, split
-from .._core.sampling import agree, probe, random_points
-from .._core.values import real_number
-from .._core.work_limit import attempt
+from .._equation.equation import Equation
 from .._equation.jet import Jet
-from .._equation.notation import by_name, real_symbols, substitute
-from .._equation.ode import ODE, require_ode
 from .._errors import InputError
-from .group import GroupAction
-from .isolate import solve_near
+from .._expressions.flow import derivative
+from .._expressions.program import Array, Program, split
+from .._inputs.notation import real_symbols, substitute
+from .._inputs.parameters import by_name
+from .._inputs.values import real_number
+from .._lie.group import Group
+from .._lie.isolate import solve_near
+from .._numerics.newton import newton
+from .._numerics.sampling import agree, probe, random_points
+from .._runtime.work_limit import attempt
 from .prolong import at_image, prolong, prolong_generator
 
 _INVERSE_SECONDS = 2
@@ -31,12 +32,12 @@ _INVERSE_SECONDS = 2
 class Action:
     """`group` in the coordinates of `ode`, with group parameters g. Make one with `bind`."""
 
-    ode: ODE
-    group: GroupAction
+    ode: Equation
+    group: Group
 
     @property
     def jet(self) -> Jet:
-        return self.ode._jet
+        return self.ode.jet
 
     @cached_property
     def g(self) -> tuple[sp.Symbol, ...]:
@@ -80,7 +81,7 @@ class Action:
         at_identity = dict(zip(self.g, self.group.identity.values()))
         ours = {theirs: g for g, theirs in self.names.items()}
         fields = []
-        for direction in self.group._directions.values():
+        for direction in self.group.directions.values():
             rates = {ours[name]: rate for name, rate in direction.items()}
             field = [substitute(derivative(image, rates), at_identity) for image in self.point]
             fields.append(prolong_generator(self.jet, field))
@@ -104,13 +105,13 @@ class Action:
     @cached_property
     def inverse(self) -> tuple[sp.Expr, ...] | None:
         """The preimages of z in closed form, if one is known or easily found."""
-        if self.group._inverse is None:
+        if self.group.inverse is None:
             point = attempt(_INVERSE_SECONDS, self._invert, None)
         else:
-            point = self._point_map(dict(self.group._inverse))
+            point = self._point_map(dict(self.group.inverse))
         if point is not None and self._undoes(point):
             return prolong(self.jet, point)
-        if self.group._inverse is not None:
+        if self.group.inverse is not None:
             raise InputError(
                 "The group's inverse does not undo its mapping. Correct it or leave it out."
             )
@@ -133,7 +134,7 @@ class Action:
 
     def element(self, offsets: Array) -> Array:
         """The group element whose independent parameters lie at `offsets` from the identity."""
-        free = [list(self.group.identity).index(name) for name in self.group._directions]
+        free = [list(self.group.identity).index(name) for name in self.group.directions]
         conditions = [self.g[k] - x for k, x in zip(free, self._targets)] + list(self.constraints)
         program = probe([self.g, self._targets], conditions, self.g)
         targets = self.identity[free] + offsets
@@ -158,12 +159,12 @@ class Action:
         return real_symbols("c", self.group.dimension)
 
     def _inward(self, expr: sp.Expr) -> sp.Expr:
-        return self.ode._inward(expr, "The group", {name: g for g, name in self.names.items()})
+        return self.ode.inward(expr, "The group", {name: g for g, name in self.names.items()})
 
     def _point_map(self, mapping: Mapping[sp.Expr, sp.Expr]) -> tuple[sp.Expr, ...]:
         point, images = self.jet.point, {}
         for x, image in mapping.items():
-            if self.ode._respelt(x) not in (self.ode.t, *self.ode.unknowns):
+            if self.ode.respelt(x) not in (self.ode.t, *self.ode.unknowns):
                 raise InputError(
                     f"The group moves {x}, but the equation is in {self.ode.t} and "
                     f"{list(self.ode.unknowns)}. Use the same names in both."
@@ -198,20 +199,10 @@ class Action:
 
 
 @lru_cache(maxsize=256)
-def _bind(ode: ODE, group: GroupAction) -> Action:
+def bind(ode: Equation, group: Group) -> Action:
+    """The one `Action` for this pair, so that nothing is derived twice."""
     if clash := {x.name for x in (ode.t, *ode.parameters)} & {g.name for g in group.identity}:
         raise InputError(
             f"'{clash.pop()}' is a symbol of the equation and a group parameter. Rename one."
         )
     return Action(ode, group)
-
-
-def bind(ode: ODE, group: GroupAction) -> Action:
-    """The one `Action` for this pair, so that nothing is derived twice."""
-    require_ode(ode)
-    if not isinstance(group, GroupAction):
-        raise InputError(
-            f"Expected a GroupAction, not {group!r}. Make one with GroupAction(mapping, identity) "
-            "or GroupAction.from_generators(generators)."
-        )
-    return _bind(ode, group)

@@ -8,12 +8,12 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from .._core.program import Array, split
-from .._core.sampling import finite_columns, probe
 from .._equation.jet import Jet
 from .._errors import NotASymmetryError
+from .._expressions.program import Array, split
+from .._lie.algebra import Algebra
+from .._numerics.sampling import finite_columns, probe
 from .action import Action
-from .algebra import Algebra
 
 _TOLERANCE = 1e-8
 
@@ -37,7 +37,7 @@ def is_generator(jet: Jet, field: Sequence[sp.Expr]) -> bool:
 @lru_cache(maxsize=256)
 def require_symmetry(action: Action) -> None:
     """Raise unless the action is that of a group, and maps solutions to solutions."""
-    jet, names = action.jet, list(action.group._directions)
+    jet, names = action.jet, list(action.group.directions)
     steps = 0.04 * np.eye(len(names))
     failing = [
         str(name)

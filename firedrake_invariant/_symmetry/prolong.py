@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from .._core.flow import Flow
-from .._core.work_limit import attempt
 from .._equation.jet import Jet
-from .._equation.notation import substitute
+from .._expressions.flow import Flow
+from .._inputs.notation import substitute
+from .._runtime.work_limit import attempt
 
 _SECONDS = 2
 

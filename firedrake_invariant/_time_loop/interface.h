@@ -1,6 +1,32 @@
 // The time loop's contract with Python. cffi reads this file too.
 #pragma once
-#include "_core/interface.h"
+#include "_engines/interface.h"
+
+// Functions of z whose zeros are looked for: events, or switching functions.
+typedef struct {
+  int count;
+  Function *values;
+  Enclosure *ranges;
+  Enclosure *rates;      // their derivatives when z moves at the rates v
+  Enclosure *exponents;  // for each PEAK, the exponent or argument that makes it sharp
+} Watched;
+
+// A form at a single point. Functions that a form does not need are NULL.
+typedef struct {
+  int n, m, guard_count;    // the sizes of U, of g, and of the result of `guards`
+  Function *form;           // the residuals; Jacobian in (U, v)
+  Function *equation;       // the same for the standard residuals, if `form` must agree with them
+  Function *guards;         // what keeps its sign inside the frame's domain
+  Function *frame;          // g in closed form
+  Function *normalisation;  // zero at the frame; Jacobian in g
+  Function *act;            // g·z; Jacobian in z
+  Function *snap;           // g·z at the frame, with the cross-section's values exact
+  Function *inverse;        // g⁻¹·z in closed form
+} Model;
+
+// What generated libraries export.
+const Model *model(void);
+const Watched *watched(void);
 
 // A quadrature rule, and the engine that solves elements with it.
 typedef struct {
@@ -65,7 +91,7 @@ typedef struct {
   double *found;
 } Report;
 
-// Each element fills one row; see _solution/trajectory.py.
+// Each element fills one row; see _results/trajectory.py.
 typedef struct Run Run;
 Run *run_new(const Settings *settings);
 void run_free(Run *run);

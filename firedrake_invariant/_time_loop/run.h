@@ -4,7 +4,7 @@
 #include <stddef.h>
 #include <stdlib.h>
 
-#include "_core/newton.h"
+#include "_numerics/newton.h"
 #include "_time_loop/interface.h"
 
 #define TINY (DBL_MIN / DBL_EPSILON)  // below this, a number has lost digits to underflow

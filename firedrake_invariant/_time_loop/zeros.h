@@ -4,7 +4,7 @@
 // keeps its sign, and a cell on which it is monotone needs only its samples. So a zero is found
 // however narrow its neighbourhood, and whatever the function does elsewhere on the element.
 #pragma once
-#include "_core/interval.h"
+#include "_numerics/interval.h"
 #include "_time_loop/equivariant.h"
 
 enum { SAMPLES = 5, MOST_CELLS = 200000 };

@@ -1,1 +1,0 @@
-"""Tools that know nothing of ODEs: expression programs, C, Newton's method, work limits."""

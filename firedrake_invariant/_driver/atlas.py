@@ -1,0 +1,230 @@
+"""The frames of a run, and when it changes between them.
+
+A frame ends where its cross-section stops being transverse. The loop notices that from an element
+in the frame's own coordinates, and the next cross-section is chosen from the moved point, so the
+rule is invariant. With symmetry="auto" the run may also take another group, or none for a stretch.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+
+import numpy as np
+
+from .._errors import InputError, warn
+from .._expressions.program import Array
+from .._forms.form import Form
+from .._frames.cross_section import choose_cross_section
+from .._frames.frame import Frame
+from .._frames.subgroup import best_frame
+from .._results.result import Freedom
+from .._search.find import symmetries_of
+from .causes import LOSES_DIGITS
+from .pilot import Pilot, pilot
+from .record import Record
+from .run import Run
+from .scheme import invariantised
+from .start import start, try_form
+
+_NOT_THE_FRAMES_FAULT = ("STICKING", "OUTSIDE_DOMAIN", "UNRESOLVED", "OUT_OF_MEMORY")
+_MOST_CROSS_SECTIONS, _MOST_GROUPS = 6, 2  # searched for during a run; each takes seconds
+_PATIENCE = 50  # see `Scheme` in interface.h
+_FIRST_STRETCH = 16  # elements without symmetry, before the frames are tried again
+_FIRST_REVIEW, _SLOWEST = 1000, 30  # elements, and how many of them one of the pilot's may replace
+
+
+class Atlas:
+    """Keeps a run supplied with a form. `freedom` says what of its frame may change."""
+
+    def __init__(self, run: Run, freedom: Freedom, end: float) -> None:
+        self._run, self.freedom, self._end = run, freedom, end
+        self.stats = {"frame_changes": 0, "group_changes": 0, "elements_without_symmetry": 0}
+        self._forms: list[Form] = []  # those with a frame, the latest first
+        self._failed: set[Form] = set()  # since the last element
+        self._searches = {"cross-section": _MOST_CROSS_SECTIONS, "group": _MOST_GROUPS}
+        self._stretch = _FIRST_STRETCH
+        self._review_after = self._until_review = _FIRST_REVIEW
+        self._warnings: dict[str, float] = {}
+
+    def start(self, form: Form, z: Array, slope: Array | None) -> None:
+        self._reviewed_at = z[0]
+        try:
+            start(self._run, form, z, slope)
+        except InputError:
+            if self.freedom != "group" or form.frame is None:
+                raise
+            start(self._run, _without_frame(form), z, slope)
+        self.first = self._run.form
+        self._adopt(z[0], self.first)
+
+    @property
+    def elements_to_review(self) -> int | None:
+        return self._until_review if self.freedom == "group" else None
+
+    def count(self, elements: int) -> None:
+        """Note that the form in use has solved so many more elements."""
+        self._failed.clear()
+        self._until_review -= elements
+        if self.freedom == "group" and self._run.form.frame is None:
+            self.stats["elements_without_symmetry"] += elements
+
+    def change(self, z: Array) -> bool:
+        """Find a way on from the last node, z, where the run has failed. Says if there is one."""
+        run, form, failure = self._run, self._run.form, self._run.failure
+        if form.frame is None or failure in _NOT_THE_FRAMES_FAULT:
+            return False
+        # An impatient scheme stops at the first sign of its frame's end, and could yet go on.
+        patience, step = run.scheme.patience, abs(run.report.step)
+        was_impatient = failure == "OUTSIDE_FRAME" and run.tolerances and patience < math.inf
+        self._failed.add(form)
+        if self.freedom != "none":
+            spares = [f for f in self._forms if f.frame and f.frame.group == form.frame.group]
+            if self._try(spares, z, form):
+                return True
+            if was_impatient and patience < _PATIENCE:
+                return self._persist(form, z, _PATIENCE)
+            goes_on = self._solution_goes_on(z, step)
+            if goes_on and self._try(self._new_cross_sections(form, z), z, form):
+                return True
+        if was_impatient:
+            return self._persist(form, z, math.inf)
+        if self.freedom == "group":
+            others = chain(self._forms, self._new_groups(form, z)) if goes_on else ()
+            # On a given mesh the standard scheme could cross a singularity unseen.
+            standard = [_without_frame(form)] if goes_on or run.tolerances else []
+            return self._try(chain(others, standard), z, form)
+        if (
+            failure == "LOSES_DIGITS"
+            and self._persist(form, z, math.inf)
+            and not run.scheme.lenient
+        ):
+            run.scheme.lenient = True
+            self._warnings.setdefault(
+                f"{LOSES_DIGITS} The solution may be off by 1e-3 of its size.", z[0]
+            )
+            return True
+        return False
+
+    def review(self, record: Record) -> None:
+        """Now and then, return to a frame, or give up one that makes the run crawl."""
+        if self.freedom != "group" or self._until_review > 0:
+            return
+        run, form, z = self._run, self._run.form, record.ends()[:, -1]
+        pace = abs(z[0] - self._reviewed_at) / self._review_after
+        if form.frame is None:
+            self._stretch *= 2
+            forms = chain(self._forms, () if self._forms else self._new_groups(form, z))
+            if not self._try(forms, z, form):
+                self._persist(form, z, math.inf)
+            self._schedule(z[0])
+        elif run.tolerances and self._pilot(z, 100).reach > 100 * self._slowest * pace:
+            self._try([_without_frame(form)], z, form)
+            self._until_review = self._stretch = max(self._stretch, 4 * self._review_after)
+        else:
+            self._reviewed_at, self._review_after = z[0], 2 * self._review_after
+            self._until_review = self._review_after
+
+    def warn(self) -> None:
+        """Say, once, what the run could not keep to."""
+        while self._warnings:
+            message, t = self._warnings.popitem()
+            warn(f"From t = {t:.6g}, {message}")
+
+    @property
+    def _slowest(self) -> float:
+        """`_SLOWEST`, allowing for the run's own tolerance and degree."""
+        tolerances, degree = self._run.tolerances, self._run.method.degree
+        return _SLOWEST * max(
+            1, 0.1 * (tolerances.rtol if tolerances else 1) ** (-1 / (degree + 1))
+        )
+
+    def _try(self, forms: Iterable[Form], z: Array, old: Form) -> bool:
+        """Go on with the first of `forms` that serves at z."""
+        for form in forms:
+            if form in self._failed:
+                continue
+            self._failed.add(form)
+            with suppress(InputError):
+                if try_form(self._run, form, z):
+                    self.stats["frame_changes"] += 1
+                    self._adopt(z[0], old)
+                    return True
+        return False
+
+    def _persist(self, form: Form, z: Array, patience: float) -> bool:
+        served = try_form(self._run, form, z)
+        self._run.scheme.patience = patience
+        return served
+
+    def _adopt(self, t: float, old: Form) -> None:
+        run, form = self._run, self._run.form
+        run.add_rule(0)
+        if self.freedom == "none":
+            return
+        if (form.frame and form.frame.group) != (old.frame and old.frame.group):
+            self.stats["group_changes"] += 1
+        if form.frame is None:
+            self._warnings.setdefault(
+                "no moving frame served, so symmetry='auto' used the standard scheme for a "
+                "stretch. See stats['elements_without_symmetry'].",
+                t,
+            )
+        else:
+            if old.frame is not None and old.frame.group != form.frame.group:
+                self._warnings.setdefault("symmetry='auto' had to change to another group.", t)
+            self._forms = [form, *(f for f in self._forms if f != form)]
+            has_spare = any(f.frame and f.frame.group == form.frame.group for f in self._forms[1:])
+            run.scheme.patience = 1 if has_spare else _PATIENCE
+        if form.frame is None or old.frame is None:
+            self._schedule(t)
+
+    def _schedule(self, t: float) -> None:
+        self._reviewed_at = t
+        self._until_review = self._review_after if self._run.form.frame else self._stretch
+
+    def _new_cross_sections(self, form: Form, z: Array) -> Iterator[Form]:
+        if form.frame is None or not self._searches["cross-section"]:
+            return
+        self._searches["cross-section"] -= 1
+        action, p = form.frame.action, self._run.p
+        known = [f.frame.normalisation for f in self._forms if f.frame]
+        with suppress(InputError):
+            path = self._pilot(z, 50).path()
+            g, [found] = form.frame.normalisation.solve(z[:, None], p)
+            moved = action.program(action.images)(path, (), g, p)
+            path = moved if found and np.isfinite(moved).all() else path
+            choice = choose_cross_section(action, path, p, besides=known)
+            yield invariantised(_without_frame(form), Frame(choice.normalisation))
+
+    def _new_groups(self, form: Form, z: Array) -> Iterator[Form]:
+        if not self._searches["group"]:
+            return
+        self._searches["group"] -= 1
+        ode, run = form.ode, self._run
+        known = [f.frame.group for f in self._forms if f.frame]
+        with suppress(InputError):
+            path, moved = self._pilot(z).path(), run.method.equivariant
+            frame = best_frame(
+                ode, symmetries_of(ode), path, run.p, equivariant=moved, besides=known
+            )
+            yield invariantised(_without_frame(form), frame)
+
+    def _solution_goes_on(self, z: Array, step: float) -> bool:
+        """Whether the standard scheme gets well beyond the step from z that has just failed."""
+        try:
+            ahead = self._pilot(z)
+        except InputError:
+            return False
+        least = 100 * step + 1e-8 * abs(z[0]) if self._run.tolerances else step
+        return not ahead.has_failed or ahead.reach > least
+
+    def _pilot(self, z: Array, elements: int = 2000) -> Pilot:
+        form, run = Form(self._run.form.ode), self._run
+        return pilot(form, z, self._end, run.p, run.slope(), elements)
+
+
+def _without_frame(form: Form) -> Form:
+    return form.changed(frame=None)

@@ -1,0 +1,181 @@
+"""A run from start to end, batch by batch: events, output, progress, Ctrl-C and failure."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from .._errors import warn
+from .._expressions.program import Array
+from .._results.result import Result
+from .._runtime.watch import CtrlC, Progress
+from .atlas import Atlas
+from .causes import cause
+from .mesh import MOST_ELEMENTS, Mesh
+from .record import Record
+from .run import Run
+
+_PACE_ELEMENTS = 20_000  # an adaptive run's pace is judged over so many elements
+
+
+class Stopped(Exception):
+    """The run ended early, with this `result`: for a `cause`, or by Ctrl-C if that is None."""
+
+    def __init__(self, cause: str | None, result: Result) -> None:
+        self.cause, self.result = cause, result
+
+
+class Amplified(Exception):
+    """Errors that only the absolute tolerance allowed have grown, by the time `t`."""
+
+    def __init__(self, t: float) -> None:
+        self.t = t
+
+
+class Loop:
+    """Drives a started run and keeps its record."""
+
+    def __init__(
+        self, run: Run, atlas: Atlas, mesh: Mesh | None, t_eval: Array | None, dense: bool
+    ) -> None:
+        self.run, self._atlas, self._mesh, self._dense = run, atlas, mesh, dense
+        self.record = Record(run.initial_trajectory(), mesh.count if mesh else None, t_eval, dense)
+        self._paced = (0, self.record.t)
+
+    def finish(
+        self, end: float, progress: bool | None, cancel: threading.Event | None = None
+    ) -> Result:
+        """Step to `end`, or to a terminal event."""
+        start, stopped = self.record.t, False
+        with CtrlC() as ctrl_c, Progress(progress, abs(end - start)) as bar:
+            try:
+                while self.record.t != end and not stopped:
+                    stopped = self._advance(end, ctrl_c)
+                    if ctrl_c.pressed or (cancel is not None and cancel.is_set()):
+                        raise KeyboardInterrupt
+                    bar.update(abs(self.record.t - start), f"t = {self.record.t:.6g}")
+            except BaseException as error:
+                # PETSc and compilers wrap an interruption in errors of their own.
+                if isinstance(error, KeyboardInterrupt) or ctrl_c.pressed:
+                    raise Stopped(None, self.result(failed=True)) from None
+                raise
+        if self.run.report.stiff and isinstance(self.run.method.quadrature, int):
+            warn(
+                "The problem is stiff, and Gauss points do not damp its fast modes, so the "
+                "solution may be wrong. Leave out quadrature, or pass quadrature='radau'."
+            )
+        return self.result(complete=not stopped)
+
+    def step_to(self, t: float) -> None:
+        """Solve one element. After `Stopped` the run can go on."""
+        while not self.run.through(np.array([t]), self.record.free_rows()):
+            self._handle_failure(final=False)
+        self.record.keep(self.record.batch(1))
+
+    def _advance(self, end: float, ctrl_c: CtrlC) -> bool:
+        """One batch. Returns whether a terminal event ended the run."""
+        run, record = self.run, self.record
+        rows = record.free_rows()[: self._atlas.elements_to_review]
+        if self._mesh is None:
+            count = run.until(end, rows)
+        else:
+            count = run.through(self._mesh.ends(record.elements, len(rows)), rows)
+        ctrl_c.hold = True
+        if count:
+            record.keep(record.batch(count))
+            self._atlas.count(count)
+        if run.failure == "TERMINAL_EVENT":
+            return True
+        ctrl_c.hold = False  # the record is whole, and a new scheme can take seconds to derive
+        if run.failure:
+            self._handle_failure()
+        elif record.t != end:
+            self._atlas.review(record)
+            if self._mesh is None:
+                self._require_pace(end)
+        ctrl_c.hold = True
+        return False
+
+    def _handle_failure(self, *, final: bool = True) -> None:
+        """Give the run what it needs to go on, or raise."""
+        run, z = self.run, self.record.ends()[:, -1]
+        if run.failure == "NEEDS_RADAU":
+            return run.add_rule(1)
+        if run.failure == "AMPLIFIED":
+            raise Amplified(self.record.t)
+        run.raise_pending()
+        reason = cause(run, z)
+        if not self._atlas.change(z):
+            raise self._stop(reason, final)
+        return None
+
+    def _require_pace(self, end: float) -> None:
+        record, (elements, t) = self.record, self._paced
+        if record.is_full or record.elements > MOST_ELEMENTS:
+            raise self._stop(
+                f"{record.elements} elements are all that fit. Raise the degree, loosen rtol, or "
+                "pass t_eval with dense_output=False."
+            )
+        if record.elements - elements < _PACE_ELEMENTS:
+            return
+        if abs(end - record.t) * (record.elements - elements) > 100 * MOST_ELEMENTS * abs(
+            record.t - t
+        ):
+            raise self._stop(
+                f"the last {record.elements - elements} elements covered only "
+                f"{abs(record.t - t):.3g}, so the run would never end. The solution may be "
+                "singular here, or sticking to a jump of the equation; if not, raise the "
+                "degree, loosen rtol or give atol."
+            )
+        self._paced = (record.elements, record.t)
+
+    def _stop(self, reason: str, final: bool = True) -> Stopped:
+        return Stopped(reason, self.result(failed=True, final=final))
+
+    def result(self, *, complete: bool = False, failed: bool = False, final: bool = True) -> Result:
+        """What has been computed. Unless `final`, the run may go on afterwards."""
+        run, report = self.run, self.run.report
+        self._atlas.warn()
+        t, y, trajectory = self.record.results(complete=complete, final=final)
+        if failed and not t.size:  # no point of t_eval was reached: show how far the run came
+            ends = self.record.ends()
+            t, y = ends[0], ends[1:]
+        stats = {
+            "elements": self.record.elements,
+            "rejected": report.rejected,
+            "newton_iterations": report.iterations,
+            "jacobians": report.jacobians,
+            "radau_elements": (
+                report.elements if run.method.quadrature == "radau" else report.radau_elements
+            ),
+            "switches": report.switches,
+            **self._atlas.stats,
+        }
+        return Result(
+            t,
+            y,
+            run.method.engine,
+            stats,
+            self._settings(),
+            *run.found_events(),
+            trajectory,
+            self._atlas.first,
+            self._atlas.freedom,
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        run, tolerances = self.run, self.run.tolerances
+        settings = dict(vars(run.method), dense_output=self._dense)
+        if run.method.quadrature is None and not run.report.radau_elements:
+            settings["quadrature"] = run.method.rules[0].points
+        names = (x.name for x in run.form.ode.parameters + run.events.own)
+        settings["parameters"] = dict(zip(names, run.values.tolist()))
+        if tolerances is not None:
+            settings |= vars(tolerances) | {
+                "atol": None if tolerances.atol is None else tolerances.atol.tolist()
+            }
+        elif self._mesh is not None and self._mesh.step is not None:
+            settings["step"] = abs(self._mesh.step)
+        return settings

@@ -1,0 +1,101 @@
+"""A form compiled for single points: what the time loop needs besides an engine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+
+from .._equation.jet import Jet
+from .._expressions.c_source import Source
+from .._expressions.program import Program
+from .._forms.form import Form
+from .._forms.pointwise import PointwiseForm
+from .._inputs.notation import real_symbols
+from .._runtime.compiler import load
+
+Exprs = tuple[sp.Expr, ...]
+
+_KINKS = {"select", "abs", "sign"}
+
+
+@dataclass(frozen=True)
+class Model:
+    """The `Model` of `interface.h`, and what Python needs to know about it."""
+
+    pointer: Any
+    form: PointwiseForm
+    programs: dict[str, Program]
+    is_smooth: bool  # whether one formula holds everywhere
+    has_linear_slopes: bool
+
+
+@lru_cache(maxsize=256)
+def compiled_model(form: Form, equivariant: bool, adaptive: bool) -> Model:
+    pointwise = form.with_modes if adaptive else form.pointwise
+    jet = pointwise.jet
+    g = form.frame.action.g if form.frame else ()
+
+    def program(exprs: Any, variables: tuple[sp.Symbol, ...] = ()) -> Program:
+        return Program.build([jet.z, jet.v, g, jet.p], exprs, variables)
+
+    programs = {"form": program(pointwise.residuals, jet.z[1:] + jet.v)}
+    if pointwise.guards:
+        programs["guards"] = program(pointwise.guards)
+    if (frame := form.frame) is not None:
+        action, section = frame.action, frame.normalisation.coordinates
+        programs["act"] = program(action.images, jet.z)
+        programs["snap"] = program([section.get(i, x) for i, x in enumerate(action.images)])
+        if frame.closed is None:
+            programs["normalisation"] = program(pointwise.normalisation, g)
+        else:
+            programs["frame"] = program(frame.closed.parameters)
+        if form.is_standard:
+            programs["equation"] = program(jet.residuals, jet.z[1:] + jet.v)
+        if equivariant and action.inverse is not None:
+            programs["inverse"] = program(action.inverse)
+
+    source = Source("_time_loop/interface.h")
+    source.add("#include <math.h>")
+    for name, function in programs.items():
+        source.function(name, function)
+    sizes = f"{pointwise.size}, {len(g)}, {len(pointwise.guards)}"
+    members = ", ".join(f".{name} = {name}" for name in programs)
+    source.add(f"static const Model it = {{{sizes}, {members}}};")
+    source.add("const Model *model(void) { return &it; }")
+    library = load(str(source))
+    return Model(
+        library.model(),
+        pointwise,
+        programs,
+        is_smooth=not any(
+            programs[name].names & _KINKS for name in ("equation", "act") if name in programs
+        ),
+        has_linear_slopes=_is_linear_in_slopes(
+            programs.get("equation", programs["form"]), pointwise.size
+        ),
+    )
+
+
+def _is_linear_in_slopes(linearised: Program, n: int) -> bool:
+    in_slopes = linearised.select([n + 2 * n * i + n + j for i in range(n) for j in range(n)])
+    return 1 not in in_slopes.groups
+
+
+@lru_cache(maxsize=256)
+def compiled_watch(
+    jet: Jet, p: tuple[sp.Symbol, ...], functions: Exprs, exponents: Exprs = ()
+) -> Any:
+    """The `Watched` of `interface.h` for these functions of z and p."""
+    rates = real_symbols("r", len(jet.z))
+    inputs = [jet.z, rates, (), p]
+    source = Source("_numerics/interval.h", "_time_loop/interface.h")
+    source.function("values", Program.build(inputs, functions))
+    source.enclosure("ranges", Program.build(inputs, functions))
+    source.enclosure("rates", Program.rates(inputs, functions))
+    source.enclosure("exponents", Program.build(inputs, exponents))
+    source.add(f"static const Watched it = {{{len(functions)}, values, ranges, rates, exponents}};")
+    source.add("const Watched *watched(void) { return &it; }")
+    return load(str(source)).watched()

@@ -1,0 +1,123 @@
+"""How elements are solved and what steps aim for, checked, with the defaults filled in."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from .._errors import InputError
+from .._expressions.program import Array
+from .._forms.form import MOST_DEGREE
+from .._inputs.values import positive_number, real_array, whole_number
+from .._numerics.legendre import Quadrature
+from .._runtime.firedrake_import import has_firedrake
+
+DEFAULT_RTOL = 1e-8
+LEAST_RTOL = 1e-14
+MOST_POINTS = 128
+MOST_UNKNOWNS = 2048  # on one element: the state's size times the degree
+
+
+@dataclass(frozen=True)
+class Method:
+    """How each element is solved."""
+
+    degree: int
+    quadrature: int | Literal["radau"] | None  # None leaves the choice to the run
+    equivariant: bool
+    engine: str
+    solver_parameters: Mapping[str, Any] | None = None
+    guess: str = "continued"
+
+    @property
+    def rules(self) -> tuple[Quadrature, Quadrature]:
+        """The usual rule, and the one for stiff stretches."""
+        radau = Quadrature(self.degree, is_radau=True)
+        if self.quadrature == "radau":
+            return radau, radau
+        return Quadrature(self.quadrature or default_points(self.degree)), radau
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """What an adaptive run aims for."""
+
+    rtol: float
+    atol: Array | None = None
+    first_step: float | None = None
+    max_step: float | None = None
+
+
+def checked_tolerances(
+    size: int, rtol: Any, atol: Any, first_step: Any, max_step: Any
+) -> Tolerances:
+    rtol = DEFAULT_RTOL if rtol is None else positive_number(rtol, "rtol")
+    if not LEAST_RTOL <= rtol < 1:
+        raise InputError(f"rtol must be at least {LEAST_RTOL} and below 1, but it is {rtol}.")
+    if atol is not None:
+        atol = real_array(atol, "atol")
+        if atol.shape not in ((), (size,)) or (atol < 0).any():
+            raise InputError(f"atol must be one number, or {size} of them, and not negative.")
+        atol = np.full(size, atol)
+    unlimited = max_step is None or (isinstance(max_step, float) and max_step == math.inf)
+    return Tolerances(
+        rtol,
+        atol,
+        None if first_step is None else positive_number(first_step, "first_step"),
+        None if unlimited else positive_number(max_step, "max_step"),
+    )
+
+
+def checked_method(
+    size: int,
+    tolerances: Tolerances | None,
+    *,
+    degree: Any,
+    quadrature: Any,
+    equivariant: Any,
+    engine: Any,
+    solver_parameters: Any,
+    guess: Any = "continued",
+) -> Method:
+    if degree is None:
+        degree = 3 if tolerances is None else default_degree(tolerances.rtol, size)
+    degree = whole_number(degree, "degree", 1, MOST_DEGREE)
+    if size * degree > MOST_UNKNOWNS:
+        raise InputError(
+            f"An element would have {size * degree} unknowns, and the limit is {MOST_UNKNOWNS}. "
+            f"Use a degree of at most {MOST_UNKNOWNS // size}."
+        )
+    if quadrature is not None and not (isinstance(quadrature, str) and quadrature == "radau"):
+        name = f"quadrature, if not 'radau', at degree {degree}"
+        quadrature = whole_number(quadrature, name, degree, MOST_POINTS)
+    if not isinstance(equivariant, bool | np.bool_):
+        raise InputError(f"equivariant must be True or False, not {equivariant!r}.")
+    if engine is None:
+        engine = "firedrake" if has_firedrake() else "native"
+    for name, value, choices in (
+        ("engine", engine, ("firedrake", "native")),
+        ("guess", guess, ("continued", "constant")),
+    ):
+        if value not in choices:
+            raise InputError(f"{name} must be {choices[0]!r} or {choices[1]!r}, not {value!r}.")
+    if not isinstance(solver_parameters, Mapping | None):
+        raise InputError("solver_parameters must be a dict of PETSc options.")
+    if solver_parameters and engine == "native":
+        raise InputError(
+            "solver_parameters are PETSc options, which the native engine does not use. Leave "
+            "them out, or pass engine='firedrake'."
+        )
+    return Method(degree, quadrature, bool(equivariant), engine, solver_parameters, guess)
+
+
+def default_points(degree: int) -> int:
+    return max(9, degree + 3)
+
+
+def default_degree(rtol: float, size: int) -> int:
+    """About the cheapest degree for this tolerance. Large systems pay its cube, and get less."""
+    return max(3, min(round(2 - 0.75 * math.log10(rtol)), 9, max(4, 128 // size)))

@@ -1,0 +1,214 @@
+"""Python's handle on the C time loop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+
+from .._expressions.program import Array
+from .._forms.form import Form
+from .._forms.pointwise import PointwiseForm
+from .._numerics import legendre
+from .._numerics.legendre import Quadrature
+from .._results.trajectory import Chart, Trajectory, row_width
+from .._runtime.compiler import interface, load
+from .engines import Engine
+from .events import NO_EVENTS, Events
+from .model import Model, compiled_model, compiled_watch
+from .options import Method, Tolerances
+
+EngineSource = Callable[[PointwiseForm, Method, Quadrature], Engine]
+# What becomes of errors below the absolute tolerance. "watched" stops the run if they grow, and
+# "lowered" makes that tolerance follow each entry down.
+Floors = Literal["watched", "lowered", "unwatched"]
+
+_AUDIT_INTERVAL = 64
+
+
+class Run:
+    """One run of `form`, or of others that differ from it only in their frame.
+
+    `values` are the equation's parameters `p`, then the events' own. `form`, `model` and `scheme`
+    are those now in use.
+    """
+
+    def __init__(
+        self,
+        form: Form,
+        method: Method,
+        tolerances: Tolerances | None,
+        values: Array,
+        engines: EngineSource,
+        events: Events = NO_EVENTS,
+        floors: Floors = "watched",
+    ) -> None:
+        self.form, self.method, self.tolerances, self.events = form, method, tolerances, events
+        self.values, self.p = values, values[: len(form.ode.parameters)]
+        self._ffi, self._c, self._new_engine = interface(), _time_loop(), engines
+        self._alive: list[Any] = []  # what C points to
+        self._engines: list[Engine] = []
+        self._schemes: dict[Form, Any] = {}
+        self._charts: list[Chart] = []
+
+        settings = self._settings = self._ffi.new("Settings *")
+        n = settings.n = len(form.ode.state)
+        settings.degree, settings.constant_guess = method.degree, method.guess == "constant"
+        # A group that the run may choose has no constraints, and so at most 1 + n parameters.
+        settings.most_m = max(1 + n, len(form.frame.action.g) if form.frame else 0)
+        moved_by = settings.most_m if method.equivariant else None
+        settings.row_width = row_width(n, method.degree, moved_by)
+        modes, weights = (form.switches.modes, form.switches.weights) if tolerances else ((), ())
+        settings.p = self._array("double", [*self.p.tolist(), *[1] * len(modes + weights)])
+        settings.modes, settings.relative = settings.p + len(self.p), self._array("double", n)
+        if weights:
+            settings.weights = settings.modes + len(modes)
+        if tolerances is not None:
+            self._set_tolerances(tolerances, floors)
+            self._set_switches()
+        if events.given:
+            settings.events = compiled_watch(form.ode.jet, events.p, events.functions)
+            settings.event_p = self._array("double", values.tolist())
+            settings.directions = self._array("int", [int(e.direction) for e in events.given])
+            settings.terminal = self._array("long", [int(e.terminal) for e in events.given])
+        self._run = self._ffi.gc(self._c.run_new(settings), self._c.run_free)
+
+    def place(self, z: Array, slope: Array) -> None:
+        """Put the run at z. `slope` is a first guess."""
+        self.z0 = z
+        self.report = self._c.run_place(self._run, z.tolist(), slope.tolist())
+
+    def compiled(self, form: Form) -> Model:
+        moved = self.method.equivariant and form.frame is not None
+        return compiled_model(form, moved, self.tolerances is not None)
+
+    def use(self, form: Form, g: Array | None = None) -> None:
+        """Go on with this form. `g` is a first guess for its frame."""
+        self.form, self.model = form, self.compiled(form)
+        if form not in self._schemes:
+            self._schemes[form] = self._new_scheme()
+        self.scheme = self._schemes[form]
+        self._c.run_use(self._run, self.scheme, self.scheme.identity if g is None else g.tolist())
+
+    def add_rule(self, which: int) -> None:
+        """Give the scheme its usual rule (0) or that for stiff stretches (1), with an engine."""
+        rule, quadrature = self.scheme.rules[which], self.method.rules[which]
+        self.report.status = 0
+        if not rule.engine:
+            engine = self._new_engine(self.model.form, self.method, quadrature)
+            self._engines.append(engine)
+            rule.engine, rule.memory, rule.points = engine.solve, engine.memory, quadrature.points
+            rule.bases, rule.probe, rule.peak = _tables(self.method.degree, quadrature)
+
+    def through(self, nodes: Array, rows: Array) -> int:
+        """Step through `nodes` or the first few of them, and return how many rows that wrote."""
+        view = self._ffi.from_buffer
+        return int(
+            self._c.run_through(
+                self._run, view("double[]", nodes), len(nodes), view("double[]", rows)
+            )
+        )
+
+    def until(self, end: float, rows: Array) -> int:
+        """Step adaptively towards `end`, and return how many rows that wrote."""
+        return int(
+            self._c.run_until(self._run, end, len(rows), self._ffi.from_buffer("double[]", rows))
+        )
+
+    @property
+    def failure(self) -> str | None:
+        """The name of the `Status` of interface.h that stopped the run, if any."""
+        return self.status_name(self.report.status)
+
+    def status_name(self, status: int) -> str | None:
+        return str(self._ffi.typeof("Status").elements[status]) if status else None
+
+    def slope(self) -> Array:
+        """Roughly the slope at the last node, in the user's coordinates."""
+        return np.array(self._ffi.unpack(self._c.run_slope(self._run), self._settings.n))
+
+    def raise_pending(self) -> None:
+        for engine in self._engines:
+            engine.raise_pending()
+
+    def found_events(self) -> tuple[list[Array], list[Array]]:
+        """The times and the states of each event."""
+        if not self.events.given:
+            return [], []
+        shape = (self.report.found_count, 1 + len(self.z0))
+        found = np.array(self._ffi.unpack(self.report.found, math.prod(shape)) if shape[0] else [])
+        found = found.reshape(shape)
+        each = [found[found[:, 0] == k] for k in range(len(self.events.given))]
+        return [rows[:, 1] for rows in each], [rows[:, 2:] for rows in each]
+
+    def initial_trajectory(self) -> Trajectory:
+        """The initial point alone, in the layout of this run's rows. Charts grow with the run."""
+        rows = np.zeros((1, self._settings.row_width))
+        rows[0, : len(self.z0)] = self.z0
+        return Trajectory(rows, len(self.z0) - 1, self.method.degree, self._charts)
+
+    def _set_tolerances(self, tolerances: Tolerances, floors: Floors) -> None:
+        settings = self._settings
+        settings.rtol, settings.first_step = tolerances.rtol, tolerances.first_step or 0
+        settings.max_step = tolerances.max_step or math.inf
+        settings.may_change_rule = self.method.quadrature is None
+        settings.watch_growth = floors == "watched"
+        if floors == "lowered":
+            settings.relative = self._array("double", [1] * settings.n)
+        elif tolerances.atol is not None:
+            settings.atol = self._array("double", tolerances.atol.tolist())
+        else:
+            for i in self.form.switches.delicate | self.events.delicate:
+                settings.relative[i] = 1
+
+    def _set_switches(self) -> None:
+        if (switches := self.form.switches).found:
+            kinds, functions, exponents = zip(*switches.found)
+            jet = switches.jet
+            self._settings.switches = compiled_watch(jet, jet.p, functions, exponents)
+            self._settings.kinds = self._array("SwitchKind", [getattr(self._c, k) for k in kinds])
+
+    def _new_scheme(self) -> Any:
+        scheme, model = self._ffi.new("Scheme *"), self.model
+        scheme.model, scheme.chart, scheme.patience = model.pointer, -1, math.inf
+        scheme.audit_interval = _AUDIT_INTERVAL if model.is_smooth else 1
+        if (frame := self.form.frame) is None:
+            return scheme
+        action, fixed = frame.action, frame.normalisation.coordinates
+        scheme.identity = self._array("double", action.identity.tolist())
+        scheme.normalised = self._array("double", [i + 1 in fixed for i in range(model.form.size)])
+        scheme.guards = self._array("double", len(model.form.guards))
+        scheme.equivariant, scheme.projectable = self.method.equivariant, action.is_projectable
+        if self.method.equivariant:
+            scheme.chart, programs = len(self._charts), model.programs
+            self._charts.append(
+                Chart(programs["act"], programs.get("inverse"), self.p, action.is_projectable)
+            )
+        return scheme
+
+    def _array(self, kind: str, content: Any) -> Any:
+        """A C array of these values, or of so many zeros, that lives as long as the run."""
+        self._alive.append(self._ffi.new(f"{kind}[]", content))
+        return self._alive[-1]
+
+
+@cache
+def _time_loop() -> Any:
+    return load('#include "_time_loop/march.c"\n')
+
+
+@cache
+def _tables(degree: int, quadrature: Quadrature) -> tuple[Any, float, list[float]]:
+    """`bases`, `probe` and `peak` of a `Rule`."""
+    s = quadrature.rule()[0]
+    bases = np.vstack([s, legendre.value_basis(degree, s)]).T.ravel().tolist()
+    # To leading order the residual is the polynomial that vanishes at `degree` points of the rule.
+    zeros = Quadrature(degree, quadrature.is_radau).rule()[0]
+    series = np.concatenate([np.zeros(degree - 1), [-quadrature.is_radau, 1]])
+    probe = float(np.append(0, zeros)[-2:].mean()) if quadrature.is_radau else 1.0
+    largest = abs(series @ legendre.value_basis(degree + 1, zeros)).max()
+    peak = largest / abs(series @ legendre.slope_basis(degree + 1, np.array([0, probe])))
+    return interface().new("double[]", bases), probe, peak.tolist()

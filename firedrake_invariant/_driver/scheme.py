@@ -1,0 +1,81 @@
+"""From a form and a symmetry to the form that is solved."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from .._equation.equation import Equation
+from .._errors import InputError
+from .._expressions.program import Array
+from .._forms.form import Form
+from .._frames.cross_section import choose_cross_section
+from .._frames.frame import Frame, checked_action
+from .._frames.normalisation import require_free_at
+from .._frames.subgroup import best_frame
+from .._lie.group import Group
+from .._search.find import symmetries_of
+from .pilot import pilot
+
+Symmetry = Group | Frame | Literal["auto"] | None
+
+
+def scheme(
+    form: Form,
+    symmetry: Symmetry,
+    equivariant: bool,
+    z: Array,
+    end: float,
+    p: Array,
+    slope: Array | None,
+) -> Form:
+    """`form`, invariantised if there is a symmetry. What is left open is chosen for this run.
+
+    If "auto" finds symmetries, but no frame at z, the form stays as it is.
+    """
+    if symmetry is not None and not isinstance(symmetry, Frame):
+        given = None if slope is None else tuple(slope)
+        symmetry = _chosen_frame(form.ode, symmetry, equivariant, tuple(z), end, tuple(p), given)
+    return form if symmetry is None else invariantised(form, symmetry)
+
+
+@lru_cache(maxsize=256)
+def standard_form(ode: Equation) -> Form:
+    return Form(ode)
+
+
+@lru_cache(maxsize=256)
+def invariantised(form: Form, frame: Frame) -> Form:
+    return form.changed(frame=frame)
+
+
+@lru_cache(maxsize=256)
+def _chosen_frame(
+    ode: Equation,
+    group: Group | str,
+    equivariant: bool,
+    point: tuple[float, ...],
+    end: float,
+    values: tuple[float, ...],
+    slope: tuple[float, ...] | None,
+) -> Frame | None:
+    z, p = np.array(point), np.array(values)
+    if isinstance(group, Group):
+        action = checked_action(ode, group)
+        require_free_at(action, z, p)
+    path = pilot(standard_form(ode), z, end, p, None if slope is None else np.array(slope)).path()
+    if isinstance(group, Group):
+        choice = choose_cross_section(action, path, p, equivariant=equivariant)
+        return Frame(choice.normalisation)
+    generators = symmetries_of(ode)
+    if not generators:
+        raise InputError(
+            "No symmetry was found for this equation. Leave out symmetry to solve it with the "
+            "standard scheme. The search is not exhaustive: find_symmetries takes a wider ansatz."
+        )
+    try:
+        return best_frame(ode, generators, path, p, equivariant=equivariant)
+    except InputError:
+        return None

@@ -1,0 +1,79 @@
+"""Bases for the objects that describe mathematics, and for their public faces."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, Generic, Self, TypeVar
+
+T = TypeVar("T")
+F = TypeVar("F", bound="Face[Any]")
+
+
+class Immutable:
+    """Compared and hashed by `key`, so that equal problems share all cached work."""
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        raise NotImplementedError
+
+    def _set(self, **attributes: Any) -> None:
+        vars(self).update(attributes)
+
+    def changed(self, **changes: Any) -> Self:
+        """A copy with some attributes changed."""
+        copy = object.__new__(type(self))
+        vars(copy).update(self.__getstate__() | changes)
+        return copy
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self.key)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (type(other) is type(self) and self.key == other.key)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is cached: hashes, above all, differ between processes."""
+        kind = type(self)
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(kind, name, None), cached_property)
+        }
+
+
+class Face(Generic[T]):
+    """What users hold of an inner object. Whatever a face shows is public, and must keep working.
+
+    The package itself passes inner objects: `inner` and `face` go between the two.
+    """
+
+    _inner: T
+
+    def __init__(self, inner: T) -> None:
+        vars(self)["_inner"] = inner
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
+
+    def __hash__(self) -> int:
+        return hash(self._inner)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Face) and self._inner == inner(other)
+
+
+def inner(outer: Face[T]) -> T:
+    return vars(outer)["_inner"]
+
+
+def face(kind: type[F], inside: Any) -> F:
+    outer = object.__new__(kind)
+    Face.__init__(outer, inside)
+    return outer

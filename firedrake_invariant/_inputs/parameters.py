@@ -1,0 +1,47 @@
+"""Values of symbols, given by symbol or by name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.assumptions import check_assumptions
+
+from .._errors import InputError
+from .._expressions.program import Array
+from .values import real_number
+
+
+def by_name(values: Mapping[Any, Any], what: str) -> dict[Any, Any]:
+    """`values`, whose keys are symbols or their names, by name alone."""
+    names = [getattr(key, "name", key) for key in values]
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(
+            f"{what} gives {twice} twice, since symbols are matched by name. Keep one."
+        )
+    return dict(zip(names, values.values()))
+
+
+def parameter_values(symbols: Sequence[sp.Symbol], parameters: Mapping[Any, Any] | None) -> Array:
+    """The checked values of `symbols`, from a dict by symbol or by name."""
+    if not isinstance(parameters, Mapping | None):
+        raise InputError("parameters must be a dict from symbols, or their names, to numbers.")
+    given, names = by_name(parameters or {}, "parameters"), [x.name for x in symbols]
+    if missing := [name for name in names if name not in given]:
+        raise InputError(
+            f"No value was given for {', '.join(missing)}. Pass parameters={{{missing[0]!r}: ...}}."
+        )
+    if unused := [name for name in given if name not in names]:
+        raise InputError(f"{unused[0]} is not among the equation's parameters, {names}.")
+    values = [real_number(given[name], f"The parameter {name}") for name in names]
+    for symbol, value in zip(symbols, values):
+        declared = len(symbol.assumptions0) > 1
+        if declared and check_assumptions(sp.Rational(value), against=symbol) is False:
+            raise InputError(
+                f"{symbol} = {value:g} contradicts the assumptions with which the symbol was "
+                "declared. Change the value, or declare the symbol without them."
+            )
+    return np.array(values)

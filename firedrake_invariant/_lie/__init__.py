@@ -1,0 +1,1 @@
+"""Lie algebras and groups of point transformations, of any equation or none."""

@@ -1,0 +1,1 @@
+"""Newton's method, Legendre polynomials, intervals, and checks at random points."""

@@ -1,0 +1,68 @@
+"""The record of a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from .._errors import InputError
+from .._expressions.program import Array
+from .._forms.form import Form
+from .._inputs.values import real_array, time_slack
+from . import encoding
+from .trajectory import Trajectory
+
+Freedom = Literal["none", "cross-section", "group"]  # what of its frame a run may change
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What a `Solution` shows, and what it needs to be evaluated, saved and resumed."""
+
+    t: Array
+    y: Array
+    engine: str
+    stats: dict[str, int]
+    settings: dict[str, Any]
+    t_events: list[Array]
+    y_events: list[Array]
+    trajectory: Trajectory  # without dense output, the last element alone
+    problem: Form | dict[str, Any]  # a dict until a loaded one is needed
+    freedom: Freedom
+
+    def __call__(self, times: Any) -> Array:
+        t, mesh = real_array(times, "times"), self.dense.t
+        low, high = sorted(mesh[[0, -1]])
+        slack = time_slack(low, high)
+        if t.size and not low - slack <= t.min() <= t.max() <= high + slack:
+            raise InputError(
+                f"The solution is known from {mesh[0]:.15g} to {mesh[-1]:.15g} only. Use resume to "
+                "go further."
+            )
+        return self.trajectory(t.ravel()).reshape(len(self.y), *t.shape)
+
+    @property
+    def t_end(self) -> float:
+        return float(self.trajectory.t[-1])
+
+    @cached_property
+    def form(self) -> Form:
+        return (
+            self.problem if isinstance(self.problem, Form) else encoding.decode_form(self.problem)
+        )
+
+    @property
+    def dense(self) -> Trajectory:
+        if not self.settings["dense_output"]:
+            raise InputError("This run kept only `t` and `y`. Solve again with dense_output=True.")
+        return self.trajectory
+
+    @property
+    def labels(self) -> list[str]:
+        """Names for time and the state, such as t, y and y'."""
+        return (
+            self.problem["labels"]
+            if isinstance(self.problem, dict)
+            else encoding.labels(self.problem.ode)
+        )

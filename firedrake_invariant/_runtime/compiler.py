@@ -1,0 +1,139 @@
+"""Compilation of C, with a disk cache that many processes can share.
+
+An entry is named by a hash of all that went into it, is put in place by an atomic rename, and
+ends in a checksum of itself. So writers need no lock, and a damaged entry is never loaded.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import platform
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+import threading
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from .._errors import SetupError
+
+_PACKAGE = Path(__file__).parent.parent
+# No -ffast-math: the loops rely on NaN to notice that they have left a domain.
+_FLAGS = ["-O2", "-ftree-vectorize", "-fno-math-errno", "-fno-trapping-math", "-fPIC", "-shared"]
+_CHECKSUM_BYTES = 32
+_lock = threading.RLock()
+_loaded: dict[str, Any] = {}
+
+
+def interface() -> Any:
+    """The cffi view of each `interface.h`, which every compiled library follows."""
+    with _lock:  # C types match only if all threads get the same object
+        return _interface()
+
+
+@cache
+def _interface() -> Any:
+    from cffi import FFI
+
+    ffi = FFI()
+    for folder in ("_expressions", "_engines", "_time_loop"):
+        ffi.cdef(re.sub(r"(?m)^#.*", "", (_PACKAGE / folder / "interface.h").read_text()))
+    return ffi
+
+
+def cache_folder() -> Path:
+    """Where compiled code is kept: $FIREDRAKE_INVARIANT_CACHE, or the user's cache folder."""
+    chosen = os.environ.get("FIREDRAKE_INVARIANT_CACHE")
+    return (
+        Path(chosen) if chosen else platformdirs.user_cache_path("firedrake_invariant") / "native"
+    )
+
+
+def load(source: str) -> Any:
+    """The library compiled from `source`, which may include the package's own headers."""
+    with _lock:
+        if source not in _loaded:
+            _loaded[source] = _load(source)
+        return _loaded[source]
+
+
+def _load(source: str) -> Any:
+    recipe = "\0".join([source, _headers(), _processor(), os.environ.get("CC", ""), *_FLAGS])
+    entry = cache_folder() / f"{hashlib.sha256(recipe.encode()).hexdigest()[:32]}.so"
+    with contextlib.suppress(OSError):
+        content = entry.read_bytes()
+        if _checksum(content[:-_CHECKSUM_BYTES]) == content[-_CHECKSUM_BYTES:]:
+            return interface().dlopen(str(entry))
+    with tempfile.TemporaryDirectory() as scratch:
+        built = Path(scratch) / entry.name
+        _compile(source, built)
+        with contextlib.suppress(OSError):  # a cache that cannot be written only costs time
+            _store(built.read_bytes(), entry)
+            return interface().dlopen(str(entry))
+        return interface().dlopen(str(built))
+
+
+def _compile(source: str, target: Path) -> None:
+    chosen = shlex.split(os.environ.get("CC", ""))
+    candidates = [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]
+    compiler = next((command for command in candidates if shutil.which(command[0])), None)
+    if compiler is None:
+        raise SetupError(
+            f"No C compiler was found (tried {', '.join(c[0] for c in candidates)}). Install one, "
+            "for example with `apt-get install build-essential`, or set CC to its path."
+        )
+    file = target.with_suffix(".c")
+    file.write_text(source)
+    for tuning in (["-march=native"], []):  # not every compiler can tune for its processor
+        command = [
+            *compiler,
+            *_FLAGS,
+            *tuning,
+            f"-I{_PACKAGE}",
+            str(file),
+            "-o",
+            str(target),
+            "-lm",
+        ]
+        result = subprocess.run(command, capture_output=True, text=True, check=False)
+        if result.returncode == 0 and target.exists():
+            return
+    raise SetupError(
+        f"The C compiler {compiler[0]} failed. Set CC to a working gcc or clang. It said:\n"
+        f"{result.stderr[-2000:]}"
+    )
+
+
+def _store(content: bytes, entry: Path) -> None:
+    entry.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=entry.parent) as scratch:
+        staged = Path(scratch) / entry.name
+        staged.write_bytes(content + _checksum(content))
+        staged.replace(entry)
+
+
+def _checksum(content: bytes) -> bytes:
+    return hashlib.sha256(content).digest()
+
+
+@cache
+def _headers() -> str:
+    return "".join(path.read_text() for path in sorted(_PACKAGE.rglob("*.[ch]")))
+
+
+@cache
+def _processor() -> str:
+    """What -march=native depends on, since a cluster's nodes may share one home folder."""
+    try:
+        first_core = Path("/proc/cpuinfo").read_text().split("\n\n")[0]
+    except OSError:
+        return f"{platform.platform()} {platform.node()}"
+    traits = re.findall(r"(?m)^(?:model name|flags|Features|CPU part).*", first_core)
+    return " ".join([platform.machine(), *platform.libc_ver(), *traits])

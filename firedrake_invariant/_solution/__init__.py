@@ -1,1 +1,0 @@
-"""The computed solution: dense output, error norms and files."""

@@ -1,0 +1,1 @@
+"""The front door: `solve`, its keywords, and the `Solution` that users hold."""

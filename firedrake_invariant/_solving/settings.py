@@ -1,0 +1,145 @@
+"""The keywords of `solve`: as they were given, and parsed once for all who share them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from .._driver.events import Events, checked_events
+from .._driver.options import Method, Tolerances, checked_method, checked_tolerances
+from .._driver.scheme import Symmetry, standard_form
+from .._equation.ode import ODE
+from .._errors import InputError
+from .._expressions.program import Array
+from .._forms.form import Form
+from .._forms.weak_form import WeakForm
+from .._frames.moving_frame import MovingFrame
+from .._inputs.immutable import face, inner
+from .._inputs.keywords import refuse_unknown
+from .._lie.group_action import GroupAction
+from .._results.result import Freedom
+
+FIXED, ADAPTIVE = ("step", "mesh"), ("rtol", "atol", "first_step", "max_step")
+
+
+@dataclass(frozen=True)
+class Keywords:
+    """`solve` describes each."""
+
+    symmetry: GroupAction | MovingFrame | Literal["auto"] | None = None
+    equivariant: bool = False
+    degree: int | None = None
+    step: float | None = None
+    mesh: ArrayLike | None = None
+    rtol: float | None = None
+    atol: ArrayLike | None = None
+    parameters: Mapping[Any, Any] | None = None
+    t_eval: ArrayLike | None = None
+    events: Any = None
+    engine: Literal["firedrake", "native"] | None = None
+    progress: bool | None = None
+    dense_output: bool = True
+    first_step: float | None = None
+    max_step: float | None = None
+    quadrature: int | Literal["radau"] | None = None
+    solver_parameters: Mapping[str, Any] | None = None
+    initial_slope: ArrayLike | None = None
+    guess: Literal["continued", "constant"] = "continued"
+
+    @staticmethod
+    def of(given: Mapping[str, Any]) -> Keywords:
+        refuse_unknown(given, KEYWORDS)
+        return Keywords(**given)
+
+
+KEYWORDS = frozenset(field.name for field in fields(Keywords))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that holds whatever the span, the data and the parameters.
+
+    `tolerances` is None on a given mesh.
+    """
+
+    form: Form
+    symmetry: Symmetry
+    freedom: Freedom
+    method: Method
+    tolerances: Tolerances | None
+    events: Events
+    dense_output: bool
+    progress: bool | None
+    initial_slope: Array | None
+
+
+def form_of(problem: Any) -> Form:
+    if isinstance(problem, ODE):
+        return standard_form(inner(problem))
+    if not isinstance(problem, WeakForm):
+        raise InputError(
+            f"problem must be an ODE or a WeakForm, not {problem!r}. Make one with ODE(equation, "
+            "unknown)."
+        )
+    inner(problem).require_solvable()
+    return inner(problem)
+
+
+def checked_settings(form: Form, given: Keywords) -> Settings:
+    ode, tolerances = form.ode, None
+    chosen = [name for name in FIXED + ADAPTIVE if getattr(given, name) is not None]
+    if len(chosen) > 1 and chosen[0] in FIXED:
+        raise InputError(
+            f"{chosen[0]} and {chosen[1]} cannot be combined. Give step, or mesh, or tolerances "
+            "for adaptive steps."
+        )
+    if given.step is None and given.mesh is None:
+        tolerances = checked_tolerances(
+            len(ode.state), given.rtol, given.atol, given.first_step, given.max_step
+        )
+    method = checked_method(
+        len(ode.state),
+        tolerances,
+        degree=given.degree,
+        quadrature=given.quadrature,
+        equivariant=given.equivariant,
+        engine=given.engine,
+        solver_parameters=given.solver_parameters,
+        guess=given.guess,
+    )
+    slope = given.initial_slope
+    return Settings(
+        form,
+        *_checked_symmetry(form, given.symmetry, method.equivariant),
+        method,
+        tolerances,
+        checked_events(ode, given.events),
+        bool(given.dense_output),
+        given.progress,
+        None if slope is None else ode.data(slope, "initial_slope"),
+    )
+
+
+def _checked_symmetry(form: Form, symmetry: Any, equivariant: bool) -> tuple[Symmetry, Freedom]:
+    """The symmetry, and what it leaves open for the run to change."""
+    if symmetry is None:
+        if equivariant and form.frame is None:
+            raise InputError(
+                "equivariant=True needs a group. Pass one as symmetry, or symmetry='auto'."
+            )
+        return None, "none"
+    is_auto = isinstance(symmetry, str) and symmetry == "auto"
+    if not is_auto and not isinstance(symmetry, GroupAction | MovingFrame):
+        raise InputError(
+            f"symmetry must be None, a GroupAction, a MovingFrame or 'auto', not {symmetry!r}. For "
+            "generators, use GroupAction.from_generators."
+        )
+    if form.frame is not None:
+        raise InputError("This form is already invariantised. Leave out symmetry.")
+    if isinstance(symmetry, MovingFrame):
+        face(WeakForm, form).invariantise(symmetry)  # refuses the frame of another equation
+        return inner(symmetry), "none"
+    return ("auto", "group") if is_auto else (inner(symmetry), "cross-section")

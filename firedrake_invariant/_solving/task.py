@@ -1,0 +1,129 @@
+"""Settings on a span, ready to run from any data."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._driver.atlas import Atlas
+from .._driver.engines import Engines
+from .._driver.loop import Amplified, Loop, Stopped
+from .._driver.mesh import Mesh, checked_t_eval, even_mesh, given_mesh, require_countable
+from .._driver.run import EngineSource, Floors, Run
+from .._driver.scheme import scheme
+from .._errors import InputError, warn
+from .._expressions.program import Array
+from .._forms.form import Form
+from .._inputs.parameters import by_name, parameter_values
+from .._inputs.values import time_span
+from .._results.result import Result
+from .._runtime.firedrake_import import import_firedrake
+from .settings import Keywords, Settings, checked_settings
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that `solve` was asked, checked, except the initial state and the parameters."""
+
+    settings: Settings
+    start: float
+    end: float
+    mesh: Mesh | None
+    t_eval: Array | None
+
+    def changed(self, **settings: Any) -> Task:
+        return replace(self, settings=replace(self.settings, **settings))
+
+    def point(self, y0: Any) -> Array:
+        return np.concatenate([[self.start], self.settings.form.ode.data(y0)])
+
+    def values(self, parameters: Mapping[Any, Any] | None) -> Array:
+        """The values of the equation's parameters, then of the events' own."""
+        if self.settings.events.own and isinstance(parameters, Mapping | None):
+            given = by_name(parameters or {}, "parameters")
+            if missing := [x.name for x in self.settings.events.own if x.name not in given]:
+                raise InputError(
+                    f"An event holds {', '.join(missing)}, which the equation does not. Give its "
+                    f"value with parameters={{{missing[0]!r}: ...}}."
+                )
+        return parameter_values(
+            self.settings.form.ode.parameters + self.settings.events.own, parameters
+        )
+
+    def scheme(self, y0: Any, parameters: Mapping[Any, Any] | None) -> Form:
+        """The form to solve from these data."""
+        return self._scheme(self.point(y0), self.values(parameters))
+
+    def _scheme(self, z: Array, values: Array) -> Form:
+        p, moved = (
+            values[: len(self.settings.form.ode.parameters)],
+            self.settings.method.equivariant,
+        )
+        form, symmetry, slope = (
+            self.settings.form,
+            self.settings.symmetry,
+            self.settings.initial_slope,
+        )
+        return scheme(form, symmetry, moved, z, self.end, p, slope)
+
+    def loop(
+        self, z: Array, values: Array, engines: EngineSource, floors: Floors = "watched"
+    ) -> Loop:
+        """A loop that stands at z."""
+        form = self._scheme(z, values)
+        run = Run(
+            form,
+            self.settings.method,
+            self.settings.tolerances,
+            values,
+            engines,
+            self.settings.events,
+            floors,
+        )
+        atlas = Atlas(run, self.settings.freedom, self.end)
+        atlas.start(form, z, self.settings.initial_slope)
+        return Loop(run, atlas, self.mesh, self.t_eval, self.settings.dense_output)
+
+    def solve(
+        self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None
+    ) -> Result:
+        z, values = self.point(y0), self.values(parameters)
+        if self.settings.method.engine == "firedrake":
+            import_firedrake()  # its absence is reported before any symbolic work
+
+        def attempt(floors: Floors) -> Result:
+            with Engines() as engines:
+                return self.loop(z, values, engines, floors).finish(
+                    self.end, self.settings.progress, cancel
+                )
+
+        try:
+            return attempt("watched")
+        except Amplified as error:
+            t = error.t
+        try:
+            return attempt("lowered")
+        except Stopped as stop:
+            if stop.cause is None:
+                raise
+        warn(
+            f"Near t = {t:.6g}, an entry that was below its absolute tolerance grows by itself, "
+            "and its error with it. The solution may be wrong from there on. Give a smaller atol."
+        )
+        return attempt("unwatched")
+
+
+def checked_task(form: Form, t_span: Any, keywords: Keywords) -> Task:
+    (start, end), settings, mesh = time_span(t_span), checked_settings(form, keywords), None
+    if settings.tolerances is not None:
+        require_countable(abs(end - start), settings.tolerances.max_step or np.inf, "max_step")
+    elif keywords.step is not None:
+        mesh = even_mesh(start, end, keywords.step)
+    else:
+        mesh = given_mesh(start, end, keywords.mesh)
+    t_eval = None if keywords.t_eval is None else checked_t_eval(start, end, keywords.t_eval)
+    return Task(settings, start, end, mesh, t_eval)
