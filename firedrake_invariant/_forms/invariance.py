@@ -131,6 +131,11 @@ def evaluate(
         action, g = move
         z, v, time_rate = action.transform(z, v, g, p)
     integrand = _Integrand(form, frame, z[:, :_POINTS], p)
+    if frame is not None and integrand.g.size:
+        # A long Newton step can land on another sheet. Keep to the one nearest the identity.
+        distances = abs(integrand.g - frame.action.identity[:, None]).sum(axis=0)
+        nearest = integrand.g[:, [np.nan_to_num(distances, nan=np.inf).argmin()]]
+        integrand = _Integrand(form, frame, z[:, :_POINTS], p, nearest)
     basis = integrand.test_functions([z[:, [k]] for k in range(_POINTS, len(s))])
     dt = (end - start) * weights * time_rate[:_POINTS]
     integrals = (integrand.residuals(v[:, :_POINTS]) * dt) @ basis.T

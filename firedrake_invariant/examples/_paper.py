@@ -1,8 +1,4 @@
-"""The six problems of Bihlo, Jackaman and Valiquette (arXiv:1907.00961), as inputs.
-
-Each holds only what a user would write. Frames and invariant forms are derived as for any other
-equation.
-"""
+"""The paper's problems."""
 
 from __future__ import annotations
 
@@ -12,14 +8,12 @@ from typing import Any
 
 import sympy as sp
 
-from ._equation.ode import ODE
-from ._forms.weak_form import WeakForm
-from ._frames.moving_frame import MovingFrame
-from ._inputs.notation import respelt
-from ._inputs.values import expression
-from ._lie.group_action import GroupAction
-
-__all__ = ["Example", "linear", "naive", "non_projectable", "quasi_linear", "schwarzian", "working"]
+from .._equation.ode import ODE
+from .._forms.weak_form import WeakForm
+from .._frames.moving_frame import MovingFrame
+from .._inputs.notation import respelt
+from .._inputs.values import expression
+from .._lie.group_action import GroupAction
 
 t, a, b, alpha, beta, gamma, delta = sp.symbols("t a b alpha beta gamma delta")
 y = sp.Function("y")(t)
