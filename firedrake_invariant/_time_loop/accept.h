@@ -22,8 +22,9 @@ static Status audit(Run *run, int is_last) {
     if (!locate_frame(run, run->next_z, run->next_g)) return OUTSIDE_FRAME;
   }
   const int is_due = is_last || run->report.elements % run->scheme->audit_interval == 0;
-  return run->model.equation && is_due && !is_consistent(run, run->next_z, run->next_g) ? INCONSISTENT
-                                                                                       : OK;
+  return run->model.equation && is_due && !is_consistent(run, run->next_z, run->next_g)
+             ? INCONSISTENT
+             : OK;
 }
 
 // Writes the element's row, and moves the run to its right end.

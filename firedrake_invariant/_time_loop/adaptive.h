@@ -39,7 +39,8 @@ static void balance_residuals(Run *run) {
   for (int i = 0; i < n; i++) {
     double terms = 0;
     for (int j = 0; j < n; j++)
-      terms += fabs(out[n + 2 * n * i + n + j]) * (fabs(run->slope[j]) + fabs(run->left[1 + j]) / run->step);
+      terms += fabs(out[n + 2 * n * i + n + j]) *
+               (fabs(run->slope[j]) + fabs(run->left[1 + j]) / run->step);
     if (!isnormal(terms) || (terms > 1e-6 && terms < 1e6) || weights[i] / terms > 1e290) continue;
     weights[i] = ldexp(weights[i], -ilogb(terms)), run->last_step = 0;
   }

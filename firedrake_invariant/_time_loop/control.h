@@ -17,7 +17,8 @@ static double step_factor(const Run *run, double error, int after_rejection) {
 static double first_step(const Run *run, double span) {
   const double time_rate = fabs(run->time_rate);
   if (run->free_length) return run->free_length * time_rate;
-  if (run->settings.first_step && !run->report.elements) return run->settings.first_step * time_rate;
+  if (run->settings.first_step && !run->report.elements)
+    return run->settings.first_step * time_rate;
   double rate = 0;
   for (int i = 0; i < run->model.n; i++)
     if (run->left[1 + i] != 0) rate = larger(rate, fabs(run->slope[i] / run->left[1 + i]));

@@ -70,6 +70,7 @@ static Status move_left_end(Run *run) {
   double image[size * (1 + size)];
   if (!move_to_section(run, run->z, run->g, run->left, image)) return OUTSIDE_FRAME;
   if (run->model.inverse && !returns_to(run, run->z, image + size)) return NO_WAY_BACK;
+  copy(size * size, image + size, run->jacobian);
   copy(run->model.m, run->scheme->identity, run->left_g);
   if (is_numerical(run) && !(run->orientation = locate_frame(run, run->left, run->left_g)))
     return OUTSIDE_FRAME;

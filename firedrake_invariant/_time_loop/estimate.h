@@ -55,7 +55,8 @@ static int probe_error(Run *run, int probe, int is_final, double *error) {
 
 static double worst_ratio(int n, const double *errors, const double *tolerance) {
   double worst = 0;
-  for (int k = 0; k < 2 * n; k++) worst = larger(worst, fabs(errors[k]) / tolerance[k < n ? k : k - n]);
+  for (int k = 0; k < 2 * n; k++)
+    worst = larger(worst, fabs(errors[k]) / tolerance[k < n ? k : k - n]);
   return worst;
 }
 
@@ -75,11 +76,11 @@ static Excess estimate_error(Run *run, int is_final) {
     for (int i = 0; i < n; i++) run->error[i] = larger(fabs(errors[i]), fabs(errors[n + i]));
     return (Excess){worst_ratio(n, errors, run->tolerance), 0};
   }
-  Excess excess = judge_round_trip(run, errors);
   // `atol` has no meaning in the frame, where the error then only has to be small.
   const double *atol = run->settings.atol;
   frame_tolerances(run, atol ? larger(run->settings.rtol, 1e-4) : run->settings.rtol, in_frame);
   const double framed = worst_ratio(n, errors, in_frame);
+  Excess excess = judge_for_user(run, errors, framed);
   run->overruled |= atol || (excess.error > 2 && excess.error > framed);
   excess.error = run->overruled ? larger(excess.error, framed) : framed;
   return excess;

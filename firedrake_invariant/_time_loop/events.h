@@ -39,7 +39,8 @@ static double next_event(Scan *scan, double *from) {
 static double terminal_share(const Run *run, const Interval *ranges) {
   double first = NAN;
   for (int k = 0; k < event_count(run); k++) {
-    if (!run->settings.terminal[k] || (ranges && !holds(ranges[k], 0) && !ranges[k].rough)) continue;
+    if (!run->settings.terminal[k] || (ranges && !holds(ranges[k], 0) && !ranges[k].rough))
+      continue;
     Scan scan = event_scan(run, k);
     double from = 0, s = 0;
     for (long seen = run->crossings[k]; seen < run->settings.terminal[k] && !isnan(s); seen++)
@@ -70,7 +71,8 @@ static Status note_event(Run *run, int k, double s) {
 static Status note_events(Run *run) {
   const int count = event_count(run);
   Interval ranges[count];
-  enclose_element(run, run->settings.events->ranges, count, run->settings.event_p, run->share, ranges);
+  enclose_element(run, run->settings.events->ranges, count, run->settings.event_p, run->share,
+                  ranges);
   const double stop = terminal_share(run, ranges);
   for (int k = 0; k < count; k++) {
     const int side = (ranges[k].low > 0) - (ranges[k].high < 0);

@@ -29,8 +29,8 @@ static void exponentiate(int n, double *a, double *work) {
 }
 
 // Adds `weight` times the Jacobian of the slopes at z, for the `count` entries `small`, to `block`.
-static void add_jacobian(const Run *run, const double *z, double weight, int count, const int *small,
-                         double *block, double *work) {
+static void add_jacobian(const Run *run, const double *z, double weight, int count,
+                         const int *small, double *block, double *work) {
   const int n = run->model.n;
   Function *residuals = run->model.equation ? run->model.equation : run->model.form;
   double *out = work, *factors = work + n * (1 + 2 * n), v[n], column[n];
@@ -53,7 +53,8 @@ static int cannot_grow(int n, const double *block) {
     double row = 0, column = 0;
     for (int j = 0; j < n; j++)
       if (j != i) row += fabs(block[i * n + j]), column += fabs(block[j * n + i]);
-    rows &= row <= -block[i * n + i] * (1 + 1e-9), columns &= column <= -block[i * n + i] * (1 + 1e-9);
+    rows &= row <= -block[i * n + i] * (1 + 1e-9),
+        columns &= column <= -block[i * n + i] * (1 + 1e-9);
   }
   return rows || columns;
 }

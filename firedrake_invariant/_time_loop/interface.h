@@ -50,7 +50,7 @@ typedef struct {
   int chart;           // its number in the rows of an equivariant run
   int audit_interval;  // elements between checks of `form` against `equation`
   int lenient;         // whether the move and its inverse may lose all but three digits
-  double patience;     // the edge of the frame may shrink a step by this factor, before the run stops
+  double patience;  // the edge of the frame may shrink a step by this factor, before the run stops
 } Scheme;
 
 // How a switching function enters the equation. See _equation/switches.py.

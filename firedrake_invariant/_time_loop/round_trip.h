@@ -18,7 +18,8 @@ static void carry_back(int size, const double *factors, const int *pivots, const
 
 // The round-off that entry i must put up with in any frame, where it has this size and slope.
 static double unavoidable_loss(const Run *run, int i, double size, double slope) {
-  const double scale = larger(size, run->yardstick[i]), time = fabs(run->z[0]) + fabs(run->report.step);
+  const double scale = larger(size, run->yardstick[i]),
+               time = fabs(run->z[0]) + fabs(run->report.step);
   const double loss = (run->settings.rtol ? 1e-13 : 1e-9) * scale +
                       100 * DBL_EPSILON * largest_of(run->model.n, run->size) +
                       8 * DBL_EPSILON * time * fabs(slope);
@@ -35,7 +36,8 @@ static Excess judge_point(Run *run, double s, const double *errors) {
   int pivots[size];
   element_at(run, s, moved, slope + 1), curve_at(run, s, z);
   run->model.act(z, 0, run->g, run->settings.p, image);
-  if (!lu_factor_rows(size, image + size, size, factors, pivots)) return (Excess){INFINITY, INFINITY};
+  if (!lu_factor_rows(size, image + size, size, factors, pivots))
+    return (Excess){INFINITY, INFINITY};
   slope[0] = 1, lu_solve(size, factors, pivots, slope);
   for (int i = n; i >= 0; i--) slope[i] /= slope[0];
 
@@ -80,5 +82,28 @@ static Excess judge_round_trip(Run *run, const double *errors) {
     const Excess later = judge_point(run, run->share * half / 2, errors);
     excess.error = larger(excess.error, larger(later.error, later.loss / 10));
   }
+  return excess;
+}
+
+static int is_close(int count, const double *x, const double *y) {
+  int close = 1;
+  for (int i = 0; i < count; i++) close &= fabs(x[i] - y[i]) <= 0.2 * fabs(y[i]);
+  return close;
+}
+
+// The same, for an element whose error in the frame is `framed`. While neither the state nor the
+// move has changed much, the two errors keep their ratio.
+static Excess judge_for_user(Run *run, const double *errors, double framed) {
+  const int n = run->model.n, size = 1 + n;
+  if (run->report.elements < run->judged_at + 16 &&
+      is_close(1, &run->element.step, &run->judged_step) &&
+      is_close(n, run->next_z + 1, run->judged_z + 1) &&
+      is_close(size * size, run->jacobian, run->judged_jacobian))
+    return (Excess){framed * run->judged_ratio, 0};
+  const Excess excess = judge_round_trip(run, errors);
+  const int is_steady = framed > 0.01 && excess.error <= 2 && excess.loss < 0.1;
+  run->judged_at = run->report.elements, run->judged_ratio = excess.error / framed;
+  run->judged_step = is_steady ? run->element.step : 0;
+  copy(size, run->z, run->judged_z), copy(size * size, run->jacobian, run->judged_jacobian);
   return excess;
 }

@@ -36,6 +36,9 @@ struct Run {
   double *size, *tolerance, *error;
   double *yardstick, *started_at_zero, *is_noise, *first_size, first_length;
   double *frame_yardstick, *frame_started_small;
+  // round_trip.h: the action's Jacobian at `z`; that, `z` and more when last judged in full
+  double *jacobian, *judged_jacobian, *judged_z, judged_step, judged_ratio;
+  long judged_at;
   int overruled;  // whether the error in the user's coordinates has a say in the steps
 
   // control.h and adaptive.h

@@ -9,7 +9,11 @@ Run *run_new(const Settings *settings) {
   const int n = settings->n, m = settings->most_m, degree = settings->degree;
   const int switches = settings->switches ? settings->switches->count : 0;
   const int events = settings->events ? settings->events->count : 0;
-#define ARRAY(name, length) {offsetof(Run, name), length}
+  const int moved = settings->row_width > 2 + n * (1 + degree) ? 1 + n : 0;
+#define ARRAY(name, length)     \
+  {                             \
+    offsetof(Run, name), length \
+  }
   const struct {
     size_t member;
     int length;
@@ -24,6 +28,7 @@ Run *run_new(const Settings *settings) {
       ARRAY(size, n), ARRAY(tolerance, n), ARRAY(error, n), ARRAY(doubt, n),
       ARRAY(yardstick, n), ARRAY(started_at_zero, n), ARRAY(is_noise, n), ARRAY(first_size, n),
       ARRAY(frame_yardstick, n), ARRAY(frame_started_small, n),
+      ARRAY(jacobian, moved * moved), ARRAY(judged_jacobian, moved * moved), ARRAY(judged_z, 1 + n),
       ARRAY(turns, switches), ARRAY(edge_slack, n), ARRAY(sides, events), ARRAY(crossings, events),
       // clang-format on
   };
@@ -89,6 +94,7 @@ void run_use(Run *run, const Scheme *scheme, const double *g) {
   run->scheme = scheme, run->model = *scheme->model, run->guards = scheme->guards;
   copy(run->model.m, g, run->g), fill(n, 0, run->frame_yardstick);
   run->time_rate = 1, run->step = run->last_step = run->on_radau = 0, run->edge_time = NAN;
+  run->judged_step = 0;
   run->report.guard = -1, run->report.last_failure = OK;
   run->report.status = start(run);
 }

@@ -98,7 +98,7 @@ static Status try_to_reach(Run *run, double t) {
   Status status = OUTSIDE_CHART;
   if (!isnan(step))
     status = moved && !run->scheme->projectable ? search_moved_length(run, t, step)
-                                                 : try_step(run, step, &rate);
+                                                : try_step(run, step, &rate);
   run->report.step = length;
   if (status != OK) return status;
   if (fabs(run->next_z[0] - t) > 1e-6 * fabs(length) + 1e3 * time_noise(t, length))

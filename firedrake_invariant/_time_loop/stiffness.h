@@ -9,7 +9,7 @@ static double stiffness(int n, const double *jacobian, const double *factors, co
                         double h, const double *scale) {
   enum { SETTLING = 2, MEASURED = 4 };
   double x[n], image[n], growth = 1;
-  for (int i = 0; i < n; i++) x[i] = scale[i] * cos(1 + i * i);  // no mode is missing from this
+  for (int i = 0; i < n; i++) x[i] = scale[i] * ((i * i * 7 + 3) % 11 - 5.3);  // a mix of all modes
   for (int k = 0; k < SETTLING + MEASURED; k++) {
     for (int i = 0; i < n; i++) {
       image[i] = 0;

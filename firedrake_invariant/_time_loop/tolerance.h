@@ -18,7 +18,8 @@ static void element_sizes(const Run *run, double *size) {
 // The tolerance of entry i, in the user's coordinates, where it has this size.
 static double tolerance_for(const Run *run, int i, double size) {
   const Settings *settings = &run->settings;
-  const double noise = run->is_noise[i] ? 100 * DBL_EPSILON * largest_of(settings->n, run->size) : 0;
+  const double noise =
+      run->is_noise[i] ? 100 * DBL_EPSILON * largest_of(settings->n, run->size) : 0;
   if (settings->atol) return settings->rtol * size + settings->atol[i] + noise + TINY;
   // An entry that rises from zero like a high power has the same relative error on any step. It
   // borrows a yardstick from the first trial, scaled in case that trial was far too long.
@@ -32,7 +33,8 @@ static double tolerance_for(const Run *run, int i, double size) {
 static void set_tolerances(Run *run) {
   const int n = run->model.n;
   if (run->scheme->equivariant)
-    for (int i = 0; i < n; i++) run->size[i] = larger(fabs(run->z[1 + i]), fabs(run->next_z[1 + i]));
+    for (int i = 0; i < n; i++)
+      run->size[i] = larger(fabs(run->z[1 + i]), fabs(run->next_z[1 + i]));
   else
     element_sizes(run, run->size);
   if (run->first_length == 0)

@@ -26,7 +26,8 @@ static double value_at(const Scan *scan, double s) {
   return out[scan->which];
 }
 
-static Interval enclose(const Scan *scan, Enclosure *function, const Interval *z, const Interval *v) {
+static Interval enclose(const Scan *scan, Enclosure *function, const Interval *z,
+                        const Interval *v) {
   Interval out[scan->watched->count];
   function(z, v, scan->p, out);
   return out[scan->which];
@@ -83,7 +84,8 @@ static void bound_cell(const Run *run, double a, double b, Interval *box, Interv
     }
     if (run->scheme->equivariant) {
       const double surprise = fabs(beside[i] - z[2][i] - nudge * (z[3][i] - z[2][i]));
-      bend = larger(bend, (surprise - 100 * DBL_EPSILON * (fabs(z[2][i]) + fabs(run->z[i]))) / nudge);
+      bend =
+          larger(bend, (surprise - 100 * DBL_EPSILON * (fabs(z[2][i]) + fabs(run->z[i]))) / nudge);
     }
     box[i] = (Interval){values.low - bend, values.high + bend, 0};
     rates[i] = (Interval){(rises.low - 2 * bend) / h, (rises.high + 2 * bend) / h, 0};
@@ -96,7 +98,8 @@ static int is_all_error(const Scan *scan, double a, double b, Interval range) {
   if (!isfinite(width(range))) return 0;
   for (int j = 0; j < SAMPLES; j++) {
     const double s = a + (b - a) * j / (SAMPLES - 1);
-    if (!(fabs(value_at(scan, s)) <= 1e-3 * width(range)) || !holds(band_at(scan, s, 100), 0)) return 0;
+    if (!(fabs(value_at(scan, s)) <= 1e-3 * width(range)) || !holds(band_at(scan, s, 100), 0))
+      return 0;
   }
   return 1;
 }
@@ -117,7 +120,8 @@ static double search_cell(Scan *scan, double a, double b) {
     Interval box[size], rates[size];
     bound_cell(scan->run, a, b, box, rates);
     const Interval range = enclose(scan, scan->watched->ranges, box, 0);
-    if (is_nothing(range) || (scan->side > 0 && range.low > 0) || (scan->side < 0 && range.high < 0))
+    if (is_nothing(range) || (scan->side > 0 && range.low > 0) ||
+        (scan->side < 0 && range.high < 0))
       return NAN;
     if (!scan->side && range.low == 0 && range.high == 0) return NAN;
     const Interval rate = enclose(scan, scan->watched->rates, box, rates);

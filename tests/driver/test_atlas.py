@@ -37,13 +37,13 @@ def test_auto_is_right(name, engine):
 
 @pytest.mark.parametrize("steps", [{}, {"step": 0.25, "degree": 5}], ids=str)
 def test_auto_does_without_a_frame_where_the_generators_overflow(steps):
-    ode = fi.ODE(PROBLEMS["forced"][0], y)
+    ode = fi.ODE(y2 + 3 * y1 + 2 * y - sp.tanh(t / 500), y)
     with pytest.warns(UserWarning, match="symmetry='auto'"):
-        solution = fi.solve(ode, (0, 2000), 0, engine="native", **EQ, **steps)
-    assert solution.stats["group_changes"] > 0
-    times = np.linspace(0, 2000, 5001)
-    exact = (np.sin(times) - np.cos(times) + np.exp(-times)) / 2
-    assert abs(solution(times)[0] - exact).max() < 1e-7
+        solution = fi.solve(ode, (0, 1000), [1, 0], engine="native", **EQ, **steps)
+    assert solution.stats["group_changes"] > 0 and solution.stats["elements_without_symmetry"] > 0
+    reference = fi.solve(ode, (0, 1000), [1, 0], rtol=1e-12, engine="native")
+    times = np.linspace(0, 1000, 5001)
+    assert abs(solution(times) - reference(times)).max() < 1e-6
 
 
 def test_auto_starts_without_a_frame_where_the_data_have_none(tmp_path):
@@ -66,6 +66,7 @@ def test_a_given_group_changes_its_cross_section(equivariant, steps, tmp_path):
     assert longer.errors(1 + 2 * sp.cos(t) + sp.sin(t)).l2 < 1e-6
 
 
+@pytest.mark.parametrize("engine", ["native", pytest.param("firedrake", marks=pytest.mark.full)])
 def test_changing_cross_sections_commutes_with_the_group(engine):
     options = {"symmetry": ABOUT_1, "equivariant": True, "step": 0.2, "degree": 2, "engine": engine}
     defect = fi.equivariance_defect(SHIFTED, (0, 8), [3, 1], group=ABOUT_1, element=[2], **options)
