@@ -83,7 +83,10 @@ class ElementForm:
         from finat.quadrature import QuadratureRule
 
         s, weights = self.quadrature.rule()
-        return self._fd.dx(domain=self.mesh, scheme=QuadratureRule(PointSet(s[:, None]), weights))
+        coordinates = self.mesh.coordinates  # the reference cell may run either way
+        first, last = coordinates.dat.data_ro[coordinates.cell_node_map().values[0]]
+        points = PointSet((s[:, None] - first) / (last - first))
+        return self._fd.dx(domain=self.mesh, scheme=QuadratureRule(points, weights))
 
     def _point(self, s: Any, w: Any) -> list[Any]:
         """(t, U) at s, where the unknown has the value w."""

@@ -37,6 +37,8 @@ static Status accept(Run *run, int is_last, double **rows) {
 
   copy(1 + n, run->next_z, run->z), copy(run->model.m, run->next_g, run->g);
   end_slope(run, run->element.w, run->scheme->equivariant ? -1 : 1, run->slope);
+  const double *slope = run->scheme->equivariant ? run->equation_slope : run->slope;
+  if (all_finite(n, slope)) copy(n, slope, run->node_slope);
   for (int k = 0; k < n * run->settings.degree; k++) {
     run->surprise[k] = run->element.w[k] - run->forecast[k];
     run->last_w[k] = run->element.w[k];

@@ -97,10 +97,11 @@ static Status hop(Run *run, double least, double limit) {
 static int retreat(Run *run, Status failure) {
   const double tried = smaller(run->step, fabs(run->report.step * run->time_rate));
   run->report.last_failure = failure, run->failed_at = run->report.elements, run->step = tried / 4;
-  if (failure != OUTSIDE_FRAME) return 1;
+  if (failure != OUTSIDE_FRAME && failure != LOSES_DIGITS) return 1;
   if (isnan(run->edge_time))
     run->edge_time = run->z[0] + run->report.step, run->free_length = fabs(run->report.step);
-  return fabs(run->report.step) * run->scheme->patience > run->free_length;
+  const double patience = failure == LOSES_DIGITS ? 1000 : run->scheme->patience;
+  return fabs(run->report.step) * patience > run->free_length;
 }
 
 static void note_success(Run *run, double error) {

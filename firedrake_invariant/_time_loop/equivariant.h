@@ -1,5 +1,7 @@
 // Equivariant stepping: move the data onto the cross-section by g, and the result back by g⁻¹.
 #pragma once
+#include <fenv.h>
+
 #include "_time_loop/point.h"
 
 // Dt̂ at z, where the moved curve has these slopes. `jacobian` is that of the action at z.
@@ -103,7 +105,10 @@ static Status move_element_back(Run *run, double *rate_at_end) {
   }
   if (!move_back(run, run->right, run->next_z) || (run->next_z[0] - t) * direction < 0)
     return OUTSIDE_CHART;
+  // A function of the group that underflows drops out of both moves, so the round trip looks whole.
+  if (fetestexcept(FE_UNDERFLOW)) feclearexcept(FE_UNDERFLOW);
   run->model.act(run->next_z, 0, run->g, run->settings.p, image);
+  if (fetestexcept(FE_UNDERFLOW) && !run->scheme->lenient) return LOSES_DIGITS;
   end_slope(run, run->element.w, 1, slope);
   *rate_at_end = time_rate(run, image + size, slope);
   if (!(*rate_at_end * run->time_rate > 0)) return OUTSIDE_CHART;

@@ -97,6 +97,6 @@ Run *run_new(const Settings *settings);
 void run_free(Run *run);
 Report *run_place(Run *run, const double *z, const double *v);
 void run_use(Run *run, const Scheme *scheme, const double *g);
-const double *run_slope(const Run *run);
+const double *run_slope(const Run *run);  // at the last node, roughly
 long run_through(Run *run, const double *nodes, long count, double *rows);
 long run_until(Run *run, double end, long most, double *rows);

@@ -22,6 +22,7 @@ struct Run {
   double *left, *left_g, *right, *right_g;
   double share;            // of the polynomial that lies before `right`; 1 but at a switch
   double *slope;           // at `left`, roughly
+  double *node_slope;      // at `z`, roughly, in the user's coordinates
   double *equation_slope;  // the equation's own, where it was last asked for
   double *guards;          // their values at `left`
   double time_rate;        // Dt̂ at `left`, if equivariant

@@ -21,7 +21,7 @@ Run *run_new(const Settings *settings) {
       // clang-format off
       ARRAY(z, 1 + n), ARRAY(next_z, 1 + n), ARRAY(left, 1 + n), ARRAY(right, 1 + n),
       ARRAY(g, m), ARRAY(next_g, m), ARRAY(left_g, m), ARRAY(right_g, m),
-      ARRAY(slope, n), ARRAY(equation_slope, n),
+      ARRAY(slope, n), ARRAY(node_slope, n), ARRAY(equation_slope, n),
       ARRAY(element.w, n * degree), ARRAY(element.g, MOST_POINTS * m),
       ARRAY(last_w, n * degree), ARRAY(forecast, n * degree), ARRAY(surprise, n * degree),
       ARRAY(shift, degree * degree), ARRAY(rise, degree),
@@ -51,7 +51,7 @@ void run_free(Run *run) { free(run->report.found), free(run); }
 // Puts the run at z. v is a first guess for the slope there.
 Report *run_place(Run *run, const double *z, const double *v) {
   const int n = run->settings.n;
-  copy(1 + n, z, run->z), copy(n, v, run->slope), copy(n, v, run->equation_slope);
+  copy(1 + n, z, run->z), copy(n, v, run->node_slope);
   for (int i = 0; i < n; i++) run->started_at_zero[i] = z[1 + i] == 0;
   start_modes(run);
   return &run->report;
@@ -82,15 +82,12 @@ static Status start(Run *run) {
   return update_slope(run) ? OK : NO_SLOPE;
 }
 
-// Roughly the slope at the last node, in the user's coordinates.
-const double *run_slope(const Run *run) {
-  return run->scheme && run->scheme->equivariant ? run->equation_slope : run->slope;
-}
+const double *run_slope(const Run *run) { return run->node_slope; }
 
 // Goes on from the last node with this scheme. g is a first guess for a numerical frame there.
 void run_use(Run *run, const Scheme *scheme, const double *g) {
   const int n = run->settings.n;
-  copy(n, run_slope(run), run->slope), copy(n, run->slope, run->equation_slope);
+  copy(n, run->node_slope, run->slope), copy(n, run->slope, run->equation_slope);
   run->scheme = scheme, run->model = *scheme->model, run->guards = scheme->guards;
   copy(run->model.m, g, run->g), fill(n, 0, run->frame_yardstick);
   run->time_rate = 1, run->step = run->last_step = run->on_radau = 0, run->edge_time = NAN;

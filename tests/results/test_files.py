@@ -161,3 +161,10 @@ def test_resume_keeps_the_scheme_and_the_direction():
     with pytest.raises(fi.InputError, match="behind"):
         solution.resume(1)
     assert solution.resume(5, rtol=1e-10).y_end[0] == pytest.approx(np.tan(5), rel=1e-8)
+
+
+def test_version_2_files_open():
+    loaded = fi.load(FIXTURES / "version2-atlas.npz")
+    assert loaded.stats["frame_changes"] > 1
+    assert loaded.errors(1 + 2 * sp.cos(t) + sp.sin(t)).l2 < 1e-7
+    assert loaded.resume(9).y_end[0] == pytest.approx(1 + 2 * np.cos(9) + np.sin(9), abs=1e-7)
