@@ -179,7 +179,7 @@ def verdict(family, seed, **options):
         peaks = [abs(float(problem.exact(mp.mpf(s)))) for s in nodes]
     # The size is the largest value so far, or at the next node: what `rtol` itself refers to.
     size = np.maximum.accumulate(peaks)[np.minimum(np.searchsorted(nodes, times), len(nodes) - 1)]
-    size = np.maximum(size, np.maximum.accumulate(abs(exact))) + 1e-300
+    size = np.maximum(size, np.maximum.accumulate(abs(exact))) + 1e-200
     error = (abs(solution(times)[row] - exact) / (rtol * size * problem.gain)).max()
     # A change of frame is no excuse for a wrong answer.
     excused = any("may be" in str(warning.message) for warning in caught)
