@@ -14,6 +14,7 @@ from ._errors import FrameError, InputError, Interrupted, NotASymmetryError, Set
 from ._expressions.to_ufl import to_ufl
 from ._forms.weak_form import WeakForm
 from ._frames.moving_frame import MovingFrame, choose_subgroup
+from ._inputs.tabulated import tabulated
 from ._lie.group_action import GroupAction
 from ._search.find import find_symmetries
 from ._solving.solution import Solution, load
@@ -45,5 +46,6 @@ __all__ = [
     "load",
     "solve",
     "solve_ensemble",
+    "tabulated",
     "to_ufl",
 ]

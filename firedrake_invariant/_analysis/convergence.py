@@ -153,7 +153,9 @@ def convergence(
     def job(degree: int, step: float, **changes: Any) -> Job:
         keywords = options | {"degree": degree, "step": step, "progress": False} | changes
         return Job(
-            checked_task(form_of(problem), t_span, Keywords.of(keywords)),
+            checked_task(
+                form_of(problem, y0, options.get("parameters")), t_span, Keywords.of(keywords)
+            ),
             y0,
             options.get("parameters"),
         )

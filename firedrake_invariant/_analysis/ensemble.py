@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._equation.equation import Equation
 from .._equation.ode import ODE
 from .._errors import InputError
 from .._forms.weak_form import WeakForm
@@ -48,8 +49,10 @@ def solve_ensemble(
         The other keywords of `solve`. A frame that has to be chosen is chosen for the first
         member, and anew only for those members that it does not serve.
     """
-    task = checked_task(form_of(problem), t_span, Keywords.of(options | {"progress": False}))
-    members = _members(y0s, parameters)
+    task = checked_task(
+        form_of(problem, y0s, parameters), t_span, Keywords.of(options | {"progress": False})
+    )
+    members = _members(y0s, parameters, task.settings.form.ode)
     if not members:
         return []
     shared = None
@@ -75,13 +78,28 @@ def solve_ensemble(
     return outcomes
 
 
-def _members(y0s: Any, parameters: Any) -> list[tuple[Any, Any]]:
+def _rank(ode: Equation, key: Any) -> int:
+    """The number of indices of this parameter."""
+    start = f"{getattr(key, 'name', key)}["
+    return max(
+        (
+            x.name.count(",") + 1
+            for x in ode.parameters
+            if x.name.removeprefix("Re ").startswith(start)
+        ),
+        default=0,
+    )
+
+
+def _members(y0s: Any, parameters: Any, ode: Equation) -> list[tuple[Any, Any]]:
     try:
         states = list(y0s)
     except TypeError:
         raise InputError("y0s must be a list of initial states, one for each member.") from None
     if isinstance(parameters, Mapping | None):
-        swept = {key: list(x) for key, x in (parameters or {}).items() if np.ndim(x)}
+        swept = {
+            key: list(x) for key, x in (parameters or {}).items() if np.ndim(x) > _rank(ode, key)
+        }
         lengths = set(map(len, swept.values())) or {1}
         if len(lengths) > 1:
             raise InputError(

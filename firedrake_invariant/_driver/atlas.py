@@ -52,11 +52,11 @@ class Atlas:
     def start(self, form: Form, z: Array, slope: Array | None) -> None:
         self._reviewed_at = z[0]
         try:
-            start(self._run, form, z, slope)
+            start(self._run, form, z, slope, self._end)
         except InputError:
             if self.freedom != "group" or form.frame is None:
                 raise
-            start(self._run, _without_frame(form), z, slope)
+            start(self._run, _without_frame(form), z, slope, self._end)
         self.first = self._run.form
         self._adopt(z[0], self.first)
 
@@ -112,7 +112,7 @@ class Atlas:
         """Now and then, return to a frame, or give up one that makes the run crawl."""
         if self.freedom != "group" or self._until_review > 0:
             return
-        run, form, z = self._run, self._run.form, record.ends()[:, -1]
+        run, form, z = self._run, self._run.form, record.last_node()
         pace = abs(z[0] - self._reviewed_at) / self._review_after
         if form.frame is None:
             self._stretch *= 2

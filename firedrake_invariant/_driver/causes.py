@@ -38,6 +38,14 @@ def cause(run: Run, z: Array) -> str:
         )
     if reason := _at_a_switch(run, last if failure == "STEP_UNDERFLOW" else failure):
         return reason
+    if "NOT_FINITE" in (failure, last) and run.model.programs["form"].names & {
+        "piece",
+        "undefined",
+    }:
+        return (
+            "the equation is undefined beyond here, probably because the data of tabulated, or the "
+            "cases of a Piecewise, end. Extend them, or end the run earlier."
+        )
     if failure == "LOSES_DIGITS":
         return f"{LOSES_DIGITS} {_OTHER_FRAME}"
     if failure == "NO_WAY_BACK":
@@ -64,7 +72,10 @@ def _at_a_switch(run: Run, failure: str | None) -> str | None:
     k, switches = run.report.culprit, run.form.switches
     function = run.events.given[-1 - k].expr if k < 0 else switches.found[k].function
     for mode, switch in reversed(list(zip(switches.modes, switches.found))):
-        function = function.xreplace({mode: sp.sign(switch.function)})
+        value = (
+            sp.floor(switch.function + mode) if switch.kind == "STAIR" else sp.sign(switch.function)
+        )
+        function = function.xreplace({mode: value})
     function = run.form.ode.outward(function, fields=False)
     if failure == "STICKING":
         return (

@@ -13,10 +13,13 @@ from .._results.result import Result
 from .._runtime.watch import CtrlC, Progress
 from .atlas import Atlas
 from .causes import cause
-from .mesh import MOST_ELEMENTS, Mesh
+from .kicks import Kicks
+from .mesh import ENDLESS, MOST_ELEMENTS
 from .record import Record
 from .run import Run
+from .start import try_form
 
+_NO_EVENT = "the span is endless, and no terminal event has come. Check the event, or give an end."
 _PACE_ELEMENTS = 20_000  # an adaptive run's pace is judged over so many elements
 
 
@@ -38,10 +41,12 @@ class Loop:
     """Drives a started run and keeps its record."""
 
     def __init__(
-        self, run: Run, atlas: Atlas, mesh: Mesh | None, t_eval: Array | None, dense: bool
+        self, run: Run, atlas: Atlas, kicks: Kicks, t_eval: Array | None, dense: bool, endless: bool
     ) -> None:
-        self.run, self._atlas, self._mesh, self._dense = run, atlas, mesh, dense
-        self.record = Record(run.initial_trajectory(), mesh.count if mesh else None, t_eval, dense)
+        self.run, self._atlas, self._kicks, self._mesh = run, atlas, kicks, kicks.mesh
+        self._dense, self._endless = dense, endless
+        count = self._mesh.count if self._mesh and not endless else None
+        self.record = Record(run.initial_trajectory(), count, t_eval, dense)
         self._paced = (0, self.record.t)
 
     def finish(
@@ -49,10 +54,13 @@ class Loop:
     ) -> Result:
         """Step to `end`, or to a terminal event."""
         start, stopped = self.record.t, False
-        with CtrlC() as ctrl_c, Progress(progress, abs(end - start)) as bar:
+        with CtrlC() as ctrl_c, Progress(progress, 0 if self._endless else abs(end - start)) as bar:
             try:
-                while self.record.t != end and not stopped:
-                    stopped = self._advance(end, ctrl_c)
+                while not stopped and (self.record.t != end or self._kicks.next_time == end):
+                    if (kick := self._kicks.next_time) == self.record.t:
+                        self._kick()
+                        continue
+                    stopped = self._advance(end if kick is None else kick, ctrl_c)
                     if ctrl_c.pressed or (cancel is not None and cancel.is_set()):
                         raise KeyboardInterrupt
                     bar.update(abs(self.record.t - start), f"t = {self.record.t:.6g}")
@@ -61,6 +69,8 @@ class Loop:
                 if isinstance(error, KeyboardInterrupt) or ctrl_c.pressed:
                     raise Stopped(None, self.result(failed=True)) from None
                 raise
+        if self._endless and not stopped:
+            raise self._stop(_NO_EVENT)
         if self.run.report.stiff and isinstance(self.run.method.quadrature, int):
             warn(
                 "The problem is stiff, and Gauss points do not damp its fast modes, so the "
@@ -74,6 +84,16 @@ class Loop:
             self._handle_failure(final=False)
         self.record.keep(self.record.batch(1))
 
+    def _kick(self) -> None:
+        z = self._kicks.applied(self.record.last_node())
+        if not np.isfinite(z).all():
+            raise self._stop("the kick of the DiracDelta sends the state to infinity.")
+        self.record.jump(z)
+        self.run.place(z, self.run.slope())
+        if not try_form(self.run, self.run.form, z):
+            self._handle_failure()
+        self.run.add_rule(0)
+
     def _advance(self, end: float, ctrl_c: CtrlC) -> bool:
         """One batch. Returns whether a terminal event ended the run."""
         run, record = self.run, self.record
@@ -81,7 +101,10 @@ class Loop:
         if self._mesh is None:
             count = run.until(end, rows)
         else:
-            count = run.through(self._mesh.ends(record.elements, len(rows)), rows)
+            nodes = self._mesh.ends(record.elements, len(rows))
+            if end != self._mesh.end:  # up to a kick
+                nodes = nodes[: 1 + int(np.argmin(abs(nodes - end)))]
+            count = run.through(nodes, rows)
         ctrl_c.hold = True
         if count:
             record.keep(record.batch(count))
@@ -100,7 +123,7 @@ class Loop:
 
     def _handle_failure(self, *, final: bool = True) -> None:
         """Give the run what it needs to go on, or raise."""
-        run, z = self.run, self.record.ends()[:, -1]
+        run, z = self.run, self.record.last_node()
         if run.failure == "NEEDS_RADAU":
             return run.add_rule(1)
         if run.failure == "AMPLIFIED":
@@ -118,7 +141,9 @@ class Loop:
                 f"{record.elements} elements are all that fit. Raise the degree, loosen rtol, or "
                 "pass t_eval with dense_output=False."
             )
-        if record.elements - elements < _PACE_ELEMENTS:
+        if self._endless and record.elements > ENDLESS:
+            raise self._stop(_NO_EVENT)
+        if self._endless or record.elements - elements < _PACE_ELEMENTS:
             return
         if abs(end - record.t) * (record.elements - elements) > 100 * MOST_ELEMENTS * abs(
             record.t - t

@@ -13,6 +13,7 @@ from .._expressions.program import Array
 from .._inputs.values import real_array, real_number, time_slack
 
 MOST_ELEMENTS = 10**9
+ENDLESS = 10**7  # the elements that an endless span may take to reach its terminal event
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,9 @@ class Mesh:
     def ends(self, first: int, most: int) -> Array:
         """The right ends of up to `most` elements, from element number `first`."""
         last = min(first + most, self.count)
-        if self.step is None:
-            assert self.given is not None
+        if self.given is not None:
             return self.given[first + 1 : last + 1]
+        assert self.step is not None
         nodes = self.start + self.step * np.arange(first + 1, last + 1)
         if last == self.count:
             nodes[-1] = self.end
@@ -53,6 +54,12 @@ def even_mesh(start: float, end: float, step: Any) -> Mesh:
         )
     count = max(math.ceil((length - slack) / size - 1e-9), 1) if length else 0
     return Mesh(start, end, count, step=math.copysign(size, end - start))
+
+
+def endless_bound(start: float, infinity: float, step: Any) -> float:
+    """A time that stands in for an infinite end, given the longest step if there is one."""
+    length = 1e150 if step is None else ENDLESS * abs(real_number(step, "step"))
+    return start + math.copysign(length, infinity)
 
 
 def given_mesh(start: float, end: float, mesh: Any) -> Mesh:

@@ -14,11 +14,10 @@ from .._expressions.program import Program
 from .._forms.form import Form
 from .._forms.pointwise import PointwiseForm
 from .._inputs.notation import real_symbols
-from .._runtime.compiler import load
 
 Exprs = tuple[sp.Expr, ...]
 
-_KINKS = {"select", "abs", "sign"}
+_KINKS = {"select", "abs", "sign", "floor"}
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def compiled_model(form: Form, equivariant: bool, adaptive: bool) -> Model:
     members = ", ".join(f".{name} = {name}" for name in programs)
     source.add(f"static const Model it = {{{sizes}, {members}}};")
     source.add("const Model *model(void) { return &it; }")
-    library = load(str(source))
+    library = source.library()
     return Model(
         library.model(),
         pointwise,
@@ -98,4 +97,4 @@ def compiled_watch(
     source.enclosure("exponents", Program.build(inputs, exponents))
     source.add(f"static const Watched it = {{{len(functions)}, values, ranges, rates, exponents}};")
     source.add("const Watched *watched(void) { return &it; }")
-    return load(str(source)).watched()
+    return source.library().watched()

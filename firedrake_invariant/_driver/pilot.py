@@ -45,7 +45,7 @@ def pilot(
     """A run from z towards `end`, of at most so many elements."""
     with Engines() as engines:
         run = Run(form, _METHOD, _TOLERANCES, p, engines, floors="unwatched")
-        start(run, form, z, slope)
+        start(run, form, z, slope, end)
         run.add_rule(0)
         first = run.initial_trajectory()
         rows, used = np.vstack([first.rows, np.empty((elements, first.rows.shape[1]))]), 1

@@ -56,6 +56,17 @@ class Record:
         rows = [self._start.rows[0], self._rows[self._used - 1]][: 1 + bool(self.elements)]
         return np.column_stack(rows)[: 1 + self._start.size]
 
+    def last_node(self) -> Array:
+        return self._rows[self._used - 1, : 1 + self._start.size].copy()
+
+    def jump(self, z: Array) -> None:
+        """Add a second node at the time of the last. No element lies between them."""
+        row = self.free_rows()[0]
+        row[:], row[: len(z)] = 0, z
+        self._used += 1
+        if self._t_eval is None and not self._dense:
+            self._output.append(z[:, None])
+
     def free_rows(self) -> Array:
         """Room for the next batch. Earlier views of the table are void after this."""
         if not self._dense and self._used > 2:

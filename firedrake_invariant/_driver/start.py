@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
-from .._equation.equation import Equation
 from .._errors import FrameError, InputError
 from .._expressions.program import Array
 from .._forms.form import Form
 from .._frames.normalisation import require_free_at
-from .._numerics.sampling import random_points
 from .causes import NO_WAY_BACK
 from .run import Run
+from .slopes import only_slope, slope_at_singular_point
 
 
-def start(run: Run, form: Form, z: Array, slope: Array | None) -> None:
+def start(run: Run, form: Form, z: Array, slope: Array | None, end: float) -> None:
     """Put the run at z with this form, or say why that cannot be done."""
     if slope is None:
         slope = np.zeros(len(z) - 1)
         if not run.compiled(form).has_linear_slopes:
-            slope = np.array(_only_slope(form.ode, tuple(z), tuple(run.p)))
+            slope = np.array(only_slope(form.ode, tuple(z), tuple(run.p)))
     run.place(z, slope)
-    if not try_form(run, form, z):
-        raise _refusal(run, z, run.p)
+    if try_form(run, form, z):
+        return None
+    if form.frame is None and form.is_standard and end != z[0]:
+        slope = slope_at_singular_point(form.ode.jet, z, run.p, end - z[0])
+        if slope is not None:
+            run.place(z, slope)
+            return run.use(form)  # its only complaint is the slope, which it now has
+    raise _refusal(run, z, run.p)
 
 
 def try_form(run: Run, form: Form, z: Array) -> bool:
@@ -39,28 +43,6 @@ def try_form(run: Run, form: Form, z: Array) -> bool:
         if g is not None:
             run.use(form.changed(frame=replace(frame, numerical=True)), g)
     return not run.failure
-
-
-@lru_cache(maxsize=64)
-def _only_slope(ode: Equation, point: tuple[float, ...], p: tuple[float, ...]) -> tuple[float, ...]:
-    """The slope of an implicit equation at the data. It is an error if there are several."""
-    jet, size = ode.jet, len(ode.state)
-    guesses = np.hstack([np.zeros((size, 1)), random_points(size, 8), -random_points(size, 8)])
-    z = np.tile(np.array(point)[:, None], guesses.shape[1])
-    slopes, found = jet.slopes(z, np.array(p), guesses)
-    slopes = slopes[:, found]
-    if not slopes.size:
-        return (0.0,) * size
-    # Two roots differ by more than round-off if the equation fails between them.
-    between = 0.37 * slopes + 0.63 * slopes[:, :1]
-    others = slopes[:, ~(jet.defect(z[:, found], between, np.array(p)) < 1e-9)]
-    if others.size:
-        one, another = (np.round(v[:, 0], 8).tolist() for v in (slopes, others))
-        raise InputError(
-            f"The equation is implicit, and the initial data fit more than one solution: the "
-            f"state's derivative can be {one} or {another}. Choose with initial_slope=[...]."
-        )
-    return tuple(slopes[:, 0])
 
 
 def _refusal(run: Run, z: Array, p: Array) -> InputError:
@@ -83,6 +65,6 @@ def _refusal(run: Run, z: Array, p: Array) -> InputError:
             )
     return InputError(
         f"At the initial data ({where}) the equation is not real and finite, or cannot be solved "
-        "for its highest derivatives. Start inside its domain, a little away from any singular "
-        "point; for an implicit equation, pass initial_slope."
+        "for its highest derivatives. Start inside its domain; at a singular point, with the data "
+        "of a solution that is regular there; for an implicit equation, pass initial_slope."
     )

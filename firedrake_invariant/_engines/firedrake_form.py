@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._expressions.program import Array, Program, split
-from .._expressions.to_ufl import ufl_backend
+from .._expressions.to_ufl import is_translatable, ufl_backend
 from .._forms.pointwise import PointwiseForm
 from .._numerics import legendre
 from .._numerics.legendre import Quadrature
@@ -72,7 +72,7 @@ class ElementForm:
         return np.asarray(np.linalg.solve(at_dofs, at_points).T, dtype=float)
 
     def tabulate(self, _: Any = None) -> None:
-        """Bring numerical flows up to date with `unknown`."""
+        """Bring what UFL cannot express up to date with `unknown`."""
         for part in self._tabulated:
             part.update()
 
@@ -114,7 +114,7 @@ class ElementForm:
         return value
 
     def _evaluate(self, program: Program, inputs: Sequence[Sequence[Any]]) -> list[Any]:
-        if "flow" not in program.names:
+        if is_translatable(program):
             return program.run(ufl_backend(), inputs)
         self._tabulated.append(_Tabulated(self._fd, self, program, inputs))
         return self._tabulated[-1].values
@@ -149,7 +149,9 @@ class _Tabulated:
 
     def update(self) -> None:
         sampled = self._sampled.interpolate(self._inputs).dat.data_ro
-        centre = (self._to_points @ sampled.reshape(-1, sum(self._sizes))).T
+        sampled = sampled.reshape(-1, sum(self._sizes))
+        # Only the variation goes through the matrix, so that parameters stay exact.
+        centre = (sampled[0] + self._to_points @ (sampled - sampled[0])).T
         value, slope = split(
             self._program(*np.split(centre, np.cumsum(self._sizes)[:-1])), self._count
         )

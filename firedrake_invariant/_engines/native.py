@@ -14,10 +14,10 @@ from .._expressions.tape import FUNCTIONS
 from .._forms.pointwise import PointwiseForm
 from .._numerics import legendre
 from .._numerics.legendre import Quadrature
-from .._runtime.compiler import interface, load
+from .._runtime.compiler import interface
 
 _VECTOR = 4
-_LIBRARY_CALLS = frozenset(FUNCTIONS) | {"pow", "atan2", "flow"}
+_LIBRARY_CALLS = frozenset(FUNCTIONS) | {"pow", "atan2", "flow", "special", "place", "piece"}
 
 
 class NativeEngine:
@@ -33,11 +33,11 @@ class NativeEngine:
 
 @lru_cache(maxsize=256)
 def _compiled(form: PointwiseForm, degree: int, quadrature: Quadrature) -> tuple[Any, int]:
-    library = load(element_source(form, degree, quadrature))
+    library = element_source(form, degree, quadrature).library()
     return library.solve_element, library.element_memory()
 
 
-def element_source(form: PointwiseForm, degree: int, quadrature: Quadrature) -> str:
+def element_source(form: PointwiseForm, degree: int, quadrature: Quadrature) -> Source:
     """The C file for this form. `element.h` lists what it must define."""
     n, jet, points = form.size, form.jet, quadrature.points
     variables = jet.z[1:] + jet.v + form.g
@@ -83,7 +83,7 @@ def element_source(form: PointwiseForm, degree: int, quadrature: Quadrature) -> 
             "normalisation_in_full", form.program(form.normalisation, form.g + jet.z[1:])
         )
     source.add('#include "_engines/element.h"')
-    return str(source)
+    return source
 
 
 def _in_diagonal_order(form: PointwiseForm) -> list[sp.Expr]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +14,10 @@ from .._errors import InputError
 from .._expressions.program import Array
 from .._inputs.immutable import Immutable
 from .._inputs.notation import real_twins, respelt, symbols_in, time_of
-from .._inputs.parameters import parameter_values
+from .._inputs.parameters import Shapes, parameter_values
 from .._inputs.values import expression, listed, real_array
 from .jet import Jet
+from .kicks import Kick, set_kicks_aside
 
 MOST_STATE_ENTRIES = 256
 
@@ -31,11 +32,19 @@ class Equation(Immutable):
     state: tuple[sp.Expr, ...]
     fields: tuple[sp.Expr, ...]
     orders: tuple[int, ...]
+    shapes: Shapes
 
     def __init__(self, equations: Any, unknowns: Any) -> None:
         t = time_of(listed(unknowns))
         unknowns = tuple(respelt(y, [t]) for y in listed(unknowns))
-        given = [expression(equation, "An equation") for equation in listed(equations)]
+        arrays = {
+            a
+            for e in listed(equations)
+            if isinstance(e, sp.Basic)
+            for a in e.atoms(sp.MatrixSymbol)
+        }
+        self._set(shapes=tuple(sorted((a.name, tuple(map(int, a.shape))) for a in arrays)))
+        given = [_completed(expression(equation, "An equation")) for equation in listed(equations)]
         if len(given) != len({y.name for y in unknowns}) or len(given) != len(unknowns):
             raise InputError(
                 f"The system is not square: it has {len(given)} equation(s) for the unknowns "
@@ -80,9 +89,20 @@ class Equation(Immutable):
         return dict(zip(self.state, jet.z[1:])) | highest | ours
 
     @cached_property
-    def jet(self) -> Jet:
+    def _split(self) -> tuple[Jet, tuple[Kick, ...]]:
+        jet = Jet(self.orders, real_twins(self.parameters))
         equations = tuple(self.inward(equation, "The equation") for equation in self.equations)
-        return Jet(self.orders, real_twins(self.parameters), equations)
+        smooth, kicks = set_kicks_aside(equations, jet)
+        return Jet(jet.orders, jet.p, smooth), kicks
+
+    @cached_property
+    def jet(self) -> Jet:
+        """The equation between its `kicks`."""
+        return self._split[0]
+
+    @property
+    def kicks(self) -> tuple[Kick, ...]:
+        return self._split[1]
 
     def respelt(self, expr: sp.Expr) -> sp.Expr:
         known = [self.t, *self.unknowns, *self.fields, *self.parameters]
@@ -112,21 +132,52 @@ class Equation(Immutable):
         theirs = (self.t, *state, *(x.diff(self.t) for x in state), *self.parameters)
         return expr.xreplace(dict(zip(jet.z + jet.v + jet.p, theirs)))
 
+    @property
+    def labels(self) -> list[str]:
+        """Names for time and the state, such as t, y and y'."""
+        pairs = zip(self.unknowns, self.orders)
+        return [self.t.name, *(y.name + "'" * k for y, order in pairs for k in range(order))]
+
+    @cached_property
+    def holds_i(self) -> bool:
+        return bool(sp.Tuple(*self.equations).has(sp.I))
+
     def data(self, y0: Any, name: str = "y0") -> Array:
         """A checked state."""
-        data = np.atleast_1d(real_array(y0, name))
+        return self.entries(y0, name, self.state, real_array)
+
+    def entries(
+        self, y0: Any, name: str, state: Sequence[sp.Expr], checked: Callable[[Any, str], Any]
+    ) -> Any:
+        """One number for each of `state`, from a list or a mapping."""
+        if isinstance(y0, Mapping):
+            given = {str(key): value for key, value in y0.items()}
+            if len(y0) != len(state) or given.keys() != set(map(str, state)):
+                raise InputError(
+                    f"The keys of {name} must be {list(state)}, but they are {list(y0)}."
+                )
+            y0 = [given[str(entry)] for entry in state]
+        data = np.atleast_1d(checked(y0, name))
         if data.ndim == 2 and 1 in data.shape:  # a row or a column, such as a sympy Matrix
             data = data.ravel()
-        if data.shape != (len(self.state),):
+        if data.shape != (len(state),):
             raise InputError(
-                f"{name} must hold {len(self.state)} number(s), for {list(self.state)}, but its "
+                f"{name} must hold {len(state)} number(s), for {list(state)}, but its "
                 f"shape is {data.shape}."
             )
         return data
 
     def values(self, parameters: Mapping[Any, Any] | None) -> Array:
         """The checked values of the parameters, which are given by symbol or by name."""
-        return parameter_values(self.parameters, parameters)
+        return parameter_values(self.parameters, parameters, self.shapes)
+
+
+def _completed(expr: sp.Expr) -> sp.Expr:
+    """`expr` with NaN where the cases of a `Piecewise` end, as those of a spline do."""
+    return expr.replace(
+        lambda e: isinstance(e, sp.Piecewise) and e.args[-1].cond != sp.true,
+        lambda e: sp.Piecewise(*e.args, (sp.nan, True)),
+    )
 
 
 def _evaluated(expr: sp.Expr) -> sp.Expr:

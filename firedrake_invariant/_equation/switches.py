@@ -11,10 +11,12 @@ from typing import Literal, NamedTuple
 import sympy as sp
 
 from .._expressions.flow import without_impulses
+from .._expressions.table import Tabulated
+from .._expressions.tape import STAIRS
 from .._inputs.notation import real_symbols
 from .jet import Jet
 
-_INEQUALITIES = (sp.Lt, sp.Le, sp.Gt, sp.Ge)
+_JUMPS = (sp.sign, sp.Heaviside, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.floor, *STAIRS, Tabulated)
 _RAMPS = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.cosh, sp.sech)
 _HIGH_POWER = 8
 
@@ -24,11 +26,12 @@ class Switch(NamedTuple):
 
     JUMP   `sign`, `Heaviside` or an inequality. Its mode stands for the sign of `function`.
     EDGE   `function` stands under a root. Its mode is −1 while the solution rests where it is 0.
+    STAIR  `floor(u)`, whose mode m stands for it: two in a row, u − m and then m + 1 − u.
     KINK   `Abs`, `Min` or `Max`.
     PEAK   the middle of a smooth pulse or ramp, which counts only where `exponent` varies fast.
     """
 
-    kind: Literal["JUMP", "EDGE", "KINK", "PEAK"]
+    kind: Literal["JUMP", "STAIR", "STAIR_TOP", "EDGE", "KINK", "PEAK"]
     function: sp.Expr
     exponent: sp.Expr = sp.S.Zero
 
@@ -37,7 +40,7 @@ class Switch(NamedTuple):
 class Switches:
     """The switches of some residuals, and those residuals with a mode in place of each jump.
 
-    The parameters of `jet` end with the modes: one for each JUMP and EDGE, which come first.
+    The parameters of `jet` end with the modes: one for each switch before the first KINK or PEAK.
     `delicate` are the entries whose relative error matters, as they are under a root or logarithm.
     """
 
@@ -66,26 +69,40 @@ class Switches:
 @lru_cache(maxsize=256)
 def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
     """Functions that hold a slope are left to the error control."""
-    jumps: dict[sp.Expr, sp.Symbol] = {}
+    jumps: list[Switch] = []
+    known: dict[sp.Expr, sp.Symbol] = {}
 
     def is_of_z(expr: sp.Expr) -> bool:
         return bool(expr.has(*jet.z)) and not expr.has(*jet.v)
 
     def is_jump(e: sp.Basic) -> bool:
-        return isinstance(e, (sp.sign, sp.Heaviside, *_INEQUALITIES)) and is_of_z(_argument(e))
+        return isinstance(e, _JUMPS) and is_of_z(e)
 
     def with_mode(e: sp.Basic) -> sp.Basic:
+        if isinstance(e, Tabulated) or e.func in STAIRS:
+            floors = e.by_piece() if isinstance(e, Tabulated) else STAIRS[e.func](*e.args)
+            return floors.replace(lambda x: isinstance(x, sp.floor) and is_of_z(x), with_mode)
+        if isinstance(e, sp.floor):
+            if e not in known:
+                m = known[e] = _mode(len(jumps))
+                jumps.extend(
+                    [Switch("STAIR", e.args[0] - m), Switch("STAIR_TOP", m + 1 - e.args[0])]
+                )
+            return known[e]
         sign, function = _signed(_argument(e))
-        mode = sign * jumps.setdefault(function, _mode(len(jumps)))
+        if function not in known:
+            known[function] = _mode(len(jumps))
+            jumps.append(Switch("JUMP", function))
+        mode = sign * known[function]
         return e.func(mode, 0) if e.is_Relational else e.func(mode, *e.args[1:])
 
     # `replace` works from the inside out, so a function holds only the modes before its own.
     frozen = tuple(r.replace(is_jump, with_mode) for r in residuals)
     equations = tuple(e.replace(is_jump, with_mode) for e in jet.equations)
-    everything = sp.Tuple(*frozen, *jumps)
+    everything = sp.Tuple(*frozen, *(s.function for s in jumps))
     others = [s for s in dict.fromkeys(_continuous(everything, jet)) if is_of_z(s.function)]
-    found = (*(Switch("JUMP", f) for f in jumps), *others)
-    modes = tuple(_mode(k) for k, s in enumerate(found) if s.kind in ("JUMP", "EDGE"))
+    found = (*jumps, *others)
+    modes = tuple(_mode(k) for k, s in enumerate(found) if s.kind not in ("KINK", "PEAK"))
     arguments = [e.base for e in everything.atoms(sp.Pow) if not e.exp.is_integer]
     arguments += [e.args[0] for e in everything.atoms(sp.log)]
     delicate = vanishing_entries(jet, arguments)
@@ -124,7 +141,8 @@ def _continuous(exprs: sp.Tuple, jet: Jet) -> Iterator[Switch]:
 def _extrema(expr: sp.Expr, exponent: sp.Expr, jet: Jet) -> Iterator[Switch]:
     for x in filter(expr.has, jet.z):
         slope = without_impulses(expr.diff(x)).as_independent(*jet.z, as_Add=False)[1]
-        yield Switch("PEAK", _signed(slope)[1], exponent)
+        if not slope.has(sp.Derivative, sp.Subs):
+            yield Switch("PEAK", _signed(slope)[1], exponent)
 
 
 def _argument(jump: sp.Basic) -> sp.Expr:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import sympy as sp
 from numpy.typing import NDArray
 
+from .._runtime.compiler import interface, load
 from .listing import Listing
+from .special import c_function
+from .table import Table
 from .tape import FUNCTIONS, Tape
 
 _TEMPLATES = {name: name + "({})" for name in FUNCTIONS} | {
@@ -26,6 +30,8 @@ _TEMPLATES = {name: name + "({})" for name in FUNCTIONS} | {
     "or": "{} + {}",
     "not": "{} == 0 ? 1.0 : 0.0",
     "select": "{} != 0 ? {} : {}",
+    "floor": "floor({})",
+    "undefined": "NAN",
 }
 
 
@@ -33,15 +39,68 @@ def _number(value: float) -> str:
     return repr(value).replace("inf", "INFINITY")
 
 
+@cache
+def _kept(table: Table) -> NDArray[Any]:
+    """The numbers of a table, for as long as a library may point to them."""
+    return table.packed
+
+
 class Source:
     """A C file in the making."""
 
     def __init__(self, *headers: str) -> None:
         self._parts = [f'#include "{header}"' for header in headers]
+        self._bound: dict[Any, int] = {}  # special functions and tables, which come at run time
         self._fields: dict[sp.Lambda, str] = {}
 
     def __str__(self) -> str:
         return "\n".join(self._parts) + "\n"
+
+    def library(self) -> Any:
+        """This file compiled and loaded, with its special functions and tables in place."""
+        if not self._bound:
+            return load(str(self))
+        text = f"static void *bound[{len(self._bound)}];\n{self}"
+        text += "void bind_pointer(int k, void *pointer) { bound[k] = pointer; }\n"
+        # Other data need a copy of their own, but no new compilation.
+        library = load(text, copy_for=tuple(x for x in self._bound if isinstance(x, Table)))
+        for thing, k in self._bound.items():
+            is_table = isinstance(thing, Table)
+            library.bind_pointer(
+                k, interface().from_buffer(_kept(thing)) if is_table else c_function(*thing)
+            )
+        return library
+
+    def _pointer(self, thing: Any) -> str:
+        if isinstance(thing, Table) and thing not in self._bound:
+            self.add('#include "_expressions/table.h"')
+        return f"bound[{self._bound.setdefault(thing, len(self._bound))}]"
+
+    def _call(self, name: str, data: Any, operands: Sequence[str]) -> str:
+        """A call of a special function, or of one of table.h."""
+        if name == "special":
+            kind = f"double (*)({'double, ' * len(operands)}int)"
+            return f"(({kind}){self._pointer((data, len(operands)))})({', '.join(operands)}, 0)"
+        return f"table_{name}({self._pointer(data[0])}, {data[1]}, {', '.join(operands)})"
+
+    def _enclosed_call(self, name: str, data: Any, operands: Sequence[str]) -> str:
+        """The same on intervals. A place is monotone, and the others are bounded from samples."""
+        x = operands[0]
+        if name == "place" and data[1]:
+            table = f"((double *){self._pointer(data[0])})"
+            return f"between(1 / {table}[2], 1 / {table}[3], 0)"
+        if name == "place":
+            low, high = (self._call(name, data, [f"{x}.{end}"]) for end in ("low", "high"))
+            return f"between({low}, {high}, {x}.rough)"
+        samples = (
+            self._call(name, data, [f"sample({y}, {j})" for y in operands]) for j in range(5)
+        )
+        is_wide = (
+            f"width({x}) > 0"
+            if name == "piece"
+            else " || ".join(f"width({y}) > 1" for y in operands)
+        )
+        return f"{is_wide} ? anything() : from_samples((double[]){{{', '.join(samples)}}})"
 
     def add(self, text: str) -> None:
         self._parts.append(text)
@@ -67,6 +126,8 @@ class Source:
                 text = ("z[{}]", "v[{}]", "", "exactly(p[{}])")[data[0]].format(data[1])
             elif kind == "constant":
                 text = f"exactly({_number(data)})"
+            elif kind in ("special", "place", "piece"):
+                text = self._enclosed_call(kind, data, [f"x{k}" for k in args])
             elif kind == "mul" and args[0] == args[1]:
                 text = f"interval_square(x{args[0]})"
             else:
@@ -88,6 +149,8 @@ class Source:
                 text = _number(data)
             elif name == "root":
                 text = ("sqrt({})" if data == 2 else f"pow({{}}, 1.0 / {data})").format(*operands)
+            elif name in ("special", "place", "piece"):
+                text = self._call(name, data, operands)
             elif name == "flow":
                 field, index = data
                 if (field, args) not in flows:

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from .._runtime.compiler import interface, load
+from .._runtime.compiler import interface
 from .c_source import Source
 
 
@@ -23,7 +23,7 @@ def _library(field: sp.Lambda) -> Any:
         f"  for (; count--; row += {size + 1}) flow({name}, {size}, row[0], row + 1);\n"
         "}"
     )
-    return load(str(source))
+    return source.library()
 
 
 def flow_evaluator() -> Callable[..., NDArray[Any]]:

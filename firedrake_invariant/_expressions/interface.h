@@ -16,4 +16,5 @@ typedef struct {
 } Interval;
 typedef void Enclosure(const Interval *z, const Interval *v, const double *p, Interval *out);
 
+void bind_pointer(int k, void *pointer);
 void flow_rows(long count, double *rows);

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .compiled_flow import flow_evaluator
 from .listing import Listing
+from .special import evaluator
 from .tape import Tape
 
 Array = NDArray[np.float64]
@@ -142,5 +143,10 @@ _NUMPY: Backend = {
     "pow": np.power,
     "erf": _erf,
     "select": np.where,
+    "floor": np.floor,
+    "undefined": lambda: np.nan,
+    "special": lambda name, *arguments: evaluator(name)(*arguments),
+    "place": lambda data, x: data[0].place(data[1], x),
+    "piece": lambda data, number, x: data[0].piece(data[1], number, x),
 }
 OPERATION_NAMES = frozenset(_NUMPY) | {"input", "flow"}

@@ -16,6 +16,8 @@ from sympy.core.function import AppliedUndef
 from .._errors import InputError
 from .flow import Flow, tangent
 from .listing import Operation
+from .special import FUNCTION_OF, SPECIAL
+from .table import TablePiece, TablePlace, Tabulated
 
 _X, _Y = sp.symbols("x y", real=True)
 FUNCTIONS = {
@@ -39,10 +41,15 @@ FUNCTIONS = {
     ]
 }
 _PRIMITIVES = {function: name for name, function in FUNCTIONS.items()} | {
-    sp.atan2: "atan2", sp.Abs: "abs", sp.sign: "sign", sp.Not: "not",
+    sp.atan2: "atan2", sp.Abs: "abs", sp.sign: "sign", sp.Not: "not", sp.floor: "floor",
     sp.Lt: "lt", sp.Le: "le", sp.Eq: "eq",
 }  # fmt: skip
 _FOLDS = {sp.Add: "add", sp.Mul: "mul", sp.And: "and", sp.Or: "or"}
+STAIRS: dict[Any, Callable[..., Any]] = {
+    sp.ceiling: lambda x: -sp.floor(-x, evaluate=False),
+    sp.frac: lambda x: x - sp.floor(x, evaluate=False),
+    sp.Mod: lambda x, y: x - y * sp.floor(x / y, evaluate=False),
+}
 _REWRITES: dict[Any, Callable[..., Any]] = {
     sp.sec: lambda x: 1 / sp.cos(x),
     sp.csc: lambda x: 1 / sp.sin(x),
@@ -59,6 +66,14 @@ _REWRITES: dict[Any, Callable[..., Any]] = {
     sp.erfc: lambda x: 1 - sp.erf(x),
     sp.sinc: lambda x: sp.Piecewise((1, sp.Eq(x, 0)), (sp.sin(x) / x, True)),
     sp.Heaviside: lambda x, at_zero: sp.Piecewise((0, x < 0), (at_zero, sp.Eq(x, 0)), (1, True)),
+    **STAIRS,
+    sp.factorial: lambda x: sp.gamma(x + 1),
+    sp.RisingFactorial: lambda x, k: sp.gamma(x + k) / sp.gamma(x),
+    sp.jn: lambda n, x: sp.Piecewise(
+        (sp.Piecewise((1, sp.Eq(n, 0)), (0, True)), sp.Eq(x, 0)),
+        (sp.sqrt(sp.pi / (2 * x)) * sp.besselj(n + sp.S.Half, x), True),
+    ),
+    sp.yn: lambda n, x: sp.sqrt(sp.pi / (2 * x)) * sp.bessely(n + sp.S.Half, x),
     sp.Gt: lambda x, y: sp.Lt(y, x),
     sp.Ge: lambda x, y: sp.Le(y, x),
     sp.Ne: lambda x, y: sp.Not(sp.Eq(x, y), evaluate=False),
@@ -73,6 +88,7 @@ _PARTIALS = {name: (function(_X).diff(_X),) for name, function in FUNCTIONS.item
     "atan2": (_Y / (_X**2 + _Y**2), -_X / (_X**2 + _Y**2)),
 }
 SUPPORTED = (*_PRIMITIVES, *_FOLDS, *_REWRITES, sp.Pow, sp.Max, sp.Min, sp.Piecewise, sp.ITE)
+SUPPORTED += (*FUNCTION_OF.values(), Tabulated, sp.DiracDelta)
 _LARGEST_PRODUCT = 64  # greater exponents are left to `pow`
 
 
@@ -121,6 +137,8 @@ class Tape:
         def lower(*exprs: Any) -> list[int]:
             return [self.lower(e, known) for e in exprs]
 
+        if expr is sp.nan:
+            return self.push("undefined")
         if isinstance(expr, sp.Expr) and expr.is_Atom and expr.is_number:
             if not expr.is_real:
                 raise InputError(f"{expr} is not a finite real number. Write the problem in reals.")
@@ -138,6 +156,8 @@ class Tape:
             stand_ins = (_X, _Y)[: len(expr.args)]
             rewritten = _REWRITES[expr.func](*stand_ins)
             return self.lower(rewritten, dict(zip(stand_ins, lower(*expr.args))))
+        if isinstance(expr, sp.Sum | sp.Product):
+            raise InputError(f"{expr} must have finite limits that are whole numbers.")
         if isinstance(expr, sp.Pow):
             if expr.is_number and expr.base.is_negative and not expr.exp.is_integer:
                 raise InputError(f"{expr} is complex. For a real root use sympy's real_root.")
@@ -153,6 +173,16 @@ class Tape:
             return value
         if isinstance(expr, sp.ITE):
             return lower(expr.to_nnf())[0]
+        if name := SPECIAL.get((expr.func, len(expr.args))):
+            return self.push("special", *lower(*expr.args), data=name)
+        if isinstance(expr, Tabulated):
+            return lower(expr.by_piece())[0]
+        if isinstance(expr, TablePlace):
+            return self.push("place", *lower(expr.args[1]), data=(expr.args[0], 0))
+        if isinstance(expr, TablePiece):
+            return self.push(
+                "piece", *lower(*expr.args[2:]), data=(expr.args[0], int(expr.args[1]))
+            )
         if isinstance(expr, Flow):
             field, index, *arguments = expr.args
             return self.push("flow", *lower(*arguments), data=(field, int(index)))
@@ -228,6 +258,11 @@ class Tape:
                 return self._times(args[1], self.push("pow", args[0], lowered))
             case "pow":
                 return self._times(value, self.push("log", args[0]))
+            case "place" | "piece" if k == len(args) - 1:
+                return self.push(name, *args, data=(data[0], data[1] + 1))
+            case "special":
+                stand_ins = sp.symbols(f"x:{len(args)}", real=True)
+                return self.lower(_special_partial(data, stand_ins, k), dict(zip(stand_ins, args)))
         if name in _PARTIALS:
             return self.lower(_PARTIALS[name][k], dict(zip((_X, _Y), args)))
         return self.zero  # signs and comparisons
@@ -244,6 +279,18 @@ class Tape:
         return self.push("add", self._times(speed, rates[0]), carried)
 
 
+def _special_partial(name: str, arguments: Sequence[sp.Symbol], k: int) -> sp.Expr:
+    function = FUNCTION_OF[name](*arguments)
+    if isinstance(function, sp.LambertW):  # sympy's formula is 0/0 at 0
+        return sp.exp(-function) / (1 + function)
+    partial = function.diff(arguments[k])
+    if partial.has(sp.Derivative, sp.Sum, sp.meijerg):
+        raise InputError(
+            f"Argument {k + 1} of {function.func} cannot vary with the state. Make it a parameter."
+        )
+    return partial
+
+
 def _refusal(expr: Any) -> str:
     if isinstance(expr, sp.Symbol):
         return f"The symbol {expr} has no value. Give it one."
@@ -253,6 +300,6 @@ def _refusal(expr: Any) -> str:
     if isinstance(expr, sp.Piecewise):
         return "A Piecewise must cover every case. End it with a piece (value, True)."
     return (
-        f"{expr.func.__name__} is not supported. Write it with elementary functions, erf, "
-        "powers, Abs, sign, Heaviside, Min, Max or Piecewise."
+        f"{expr.func.__name__} is not supported. Write it with elementary functions, "
+        "Piecewise, or the special functions that the reference lists; or sample it for tabulated."
     )

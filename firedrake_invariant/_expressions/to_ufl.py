@@ -11,6 +11,9 @@ import sympy as sp
 
 from .._errors import InputError, SetupError
 from .program import Backend, Program
+from .special import FUNCTION_OF
+
+_NAMES = {"flow": "Flow, a numerical flow,", "undefined": "NaN"}
 
 
 def to_ufl(expr: Any, mapping: Mapping[Any, Any]) -> Any:
@@ -31,13 +34,23 @@ def to_ufl(expr: Any, mapping: Mapping[Any, Any]) -> Any:
         program = Program.build([list(mapping)], [sp.sympify(expr, strict=True)])
     except sp.SympifyError:
         raise InputError(f"to_ufl takes a sympy expression, not {expr!r}.") from None
-    if "flow" in program.names:
-        raise InputError("Flow, a numerical flow, has no UFL form. FiredrakeStepper handles it.")
+    if not is_translatable(program):
+        special = sorted(
+            FUNCTION_OF[data].__name__ for name, _, data in program.operations if name == "special"
+        )
+        name = special[0] if special else min(program.names - ufl_backend().keys() - {"input"})
+        raise InputError(
+            f"{_NAMES.get(name, name)} is not supported by UFL. solve handles it all the same."
+        )
     try:
         values = [ufl.as_ufl(x) for x in mapping.values()]
     except ValueError as error:
         raise InputError(f"mapping must give UFL expressions or numbers. {error}") from None
     return program.run(ufl_backend(), [values])[0]
+
+
+def is_translatable(program: Program) -> bool:
+    return program.names <= {"input", *ufl_backend()}
 
 
 @cache

@@ -9,13 +9,17 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
+from sympy.matrices.expressions.matexpr import MatrixElement
 
 from .._errors import InputError
 from .._expressions.program import Array
 
+_MOST_TERMS = 10_000
 
-def real_array(value: Any, name: str) -> Array:
-    """A fresh array of finite floats."""
+
+def number_array(value: Any, name: str) -> NDArray[Any]:
+    """An array of finite numbers, which may be complex."""
     try:
         array = np.asarray(value)
         if array.dtype == object and None not in array:
@@ -28,6 +32,12 @@ def real_array(value: Any, name: str) -> Array:
         raise InputError(
             f"{name} must be finite, but it holds NaN or infinity. Give finite values."
         )
+    return array
+
+
+def real_array(value: Any, name: str) -> Array:
+    """A fresh array of finite floats."""
+    array = number_array(value, name)
     if array.dtype.kind == "c" and array.imag.any():
         raise InputError(f"{name} is complex. Split the problem into its real and imaginary parts.")
     return np.array(array.real, dtype=float)
@@ -67,24 +77,55 @@ def expression(value: Any, name: str) -> sp.Expr:
         expr = None
     if isinstance(expr, sp.Eq):
         expr = expr.lhs - expr.rhs
-    if not isinstance(expr, sp.Expr) or isinstance(expr, sp.MatrixBase):
+    if not isinstance(expr, sp.Expr) or expr.is_Matrix:
         hint = " (a == b is only a comparison.)" if isinstance(value, bool) else ""
         raise InputError(
             f"{name} must be a sympy expression, such as a - b or Eq(a, b), but it is "
             f"{value!r}.{hint}"
         )
+    expr = _in_scalars(expr)
     return expr.xreplace({x: _rational(float(x)) for x in expr.atoms(sp.Float)})
 
 
-def listed(value: Any) -> list[Any]:
-    """One thing or several, as a list. An `Eq` of matrices is several."""
-    if isinstance(value, sp.Eq) and isinstance(value.lhs, sp.MatrixBase):
-        value = value.lhs - value.rhs
-    return (
-        list(value)
-        if isinstance(value, list | tuple | np.ndarray | sp.MatrixBase | sp.Tuple)
-        else [value]
+def _in_scalars(expr: sp.Expr) -> sp.Expr:
+    """`expr` with finite sums written out, and a symbol such as "A[0, 1]" for each array entry."""
+    if expr.has(sp.Sum, sp.Product):
+        expr = expr.replace(lambda e: isinstance(e, sp.Sum | sp.Product), _written_out)
+    entries = {}
+    for x in expr.atoms(sp.Indexed, MatrixElement):
+        array, *indices = x.args
+        if not all(k.is_Integer for k in indices) or not hasattr(array, "name"):
+            raise InputError(f"{x} must be an entry of a named array, at whole numbers.")
+        entries[x] = sp.Symbol(f"{array.name}[{', '.join(map(str, indices))}]")
+    return expr.xreplace(entries)
+
+
+def _written_out(series: sp.Expr) -> sp.Expr:
+    term, *limits = series.args
+    join = sp.Add if isinstance(series, sp.Sum) else sp.Mul
+    *inner, (k, low, high) = limits
+    if not (low.is_Integer and high.is_Integer and -1 <= high - low < _MOST_TERMS):
+        return series  # unless an outer sum fixes its limits, it is refused with the rest
+    term = series.func(term, *inner) if inner else term
+    terms = (term.subs(k, value) for value in range(low, high + 1))
+    return join(
+        *(x.replace(lambda e: isinstance(e, sp.Sum | sp.Product), _written_out) for x in terms)
     )
+
+
+def listed(value: Any) -> list[Any]:
+    """One thing or several, as a list. A matrix, or an `Eq` of matrices, is several."""
+    if isinstance(value, sp.Eq) and value.lhs.is_Matrix:
+        return [a - b for a, b in zip(listed(value.lhs), listed(value.rhs), strict=True)]
+    if isinstance(value, sp.MatrixExpr):
+        value = value.as_explicit()
+    if isinstance(value, list | tuple | sp.Tuple):
+        return [x for item in value for x in (listed(item) if _is_matrix(item) else [item])]
+    return list(value) if isinstance(value, np.ndarray | sp.MatrixBase) else [value]
+
+
+def _is_matrix(value: Any) -> bool:
+    return bool(getattr(value.lhs if isinstance(value, sp.Eq) else value, "is_Matrix", False))
 
 
 def _rational(x: float) -> sp.Rational:
@@ -93,8 +134,17 @@ def _rational(x: float) -> sp.Rational:
     return sp.Rational(simple if abs(float(simple) - x) <= 4e-16 * abs(x) else Fraction(repr(x)))
 
 
-def time_span(value: Any) -> tuple[float, float]:
+def time_span(value: Any, *, may_be_endless: bool = False) -> tuple[float, float]:
     """The first and the last time."""
+    is_pair = (
+        np.shape(value) == (2,)
+        if isinstance(value, np.ndarray)
+        else isinstance(value, tuple | list) and len(value) == 2
+    )
+    if is_pair and isinstance(value[1], float | sp.Expr) and value[1] in (math.inf, -math.inf):
+        if not may_be_endless:
+            raise InputError("t_span must be finite, unless a terminal event ends the run.")
+        return real_number(value[0], "t_span"), float(value[1])
     span = real_array(value, "t_span")
     if span.shape != (2,):
         raise InputError(

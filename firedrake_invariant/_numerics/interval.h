@@ -149,3 +149,23 @@ static inline Interval interval_select(Interval condition, Interval x, Interval 
   either.rough = 1;
   return either;
 }
+
+static inline Interval interval_undefined(void) { return nothing(); }
+
+static inline Interval interval_floor(Interval x) {
+  return (Interval){floor(x.low), floor(x.high), x.rough || floor(x.low) != floor(x.high)};
+}
+
+// Bounds on a smooth function from its values at the five `sample`s of a short interval.
+static inline double sample(Interval x, int j) { return x.low + width(x) * j / 4; }
+
+static inline Interval from_samples(const double *values) {
+  if (!all_finite(5, values)) return isnan(values[0]) && isnan(values[4]) ? nothing() : anything();
+  Interval range = exactly(values[0]);
+  double bend = 0;
+  for (int j = 1; j < 5; j++) {
+    range = hull(range, exactly(values[j]));
+    if (j > 1) bend = larger(bend, fabs(values[j] - 2 * values[j - 1] + values[j - 2]));
+  }
+  return (Interval){range.low - bend, range.high + bend, 0};
+}

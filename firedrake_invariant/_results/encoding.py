@@ -8,16 +8,21 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.functions.elementary.piecewise import ExprCondPair
 
+from .._equation.complex_fields import ComplexFields
 from .._equation.equation import Equation
 from .._errors import InputError
 from .._expressions.flow import Flow
 from .._expressions.listing import Operation
 from .._expressions.program import OPERATION_NAMES, Program
+from .._expressions.special import FUNCTION_OF
+from .._expressions.table import Table
 from .._expressions.tape import SUPPORTED
 from .._forms.form import Form
 from .._frames.frame import Frame, checked_action, given_cross_section
+from .._inputs.tabulated import tabulated
 from .._lie.group import Group
 
+_HOLD_EXPRESSIONS = ("flow", "place", "piece")  # operations whose data starts with one
 _CLASSES = {
     kind.__name__: kind
     for kind in (*SUPPORTED, sp.Derivative, sp.Tuple, sp.Lambda, ExprCondPair, Flow)
@@ -31,6 +36,7 @@ _CONSTANTS = {
         sp.GoldenRatio,
         sp.Catalan,
         sp.TribonacciConstant,
+        sp.nan,
         sp.true,
         sp.false,
     )
@@ -44,6 +50,8 @@ def encode(expr: Any) -> list[Any]:
     if isinstance(expr, AppliedUndef):
         declared = _declared(vars(expr.func)["_kwargs"])  # sympy keeps them nowhere else
         return ["Function", expr.name, declared, *map(encode, expr.args)]
+    if isinstance(expr, Table):
+        return ["Table", expr.kind, expr.xs.tolist(), expr.values.tolist()]
     if isinstance(expr, sp.Rational):
         return ["Rational", str(expr.p), str(expr.q)]
     name = type(expr).__name__
@@ -60,6 +68,8 @@ def decode(tree: Any) -> Any:
         return sp.Symbol(str(rest[0]), **_declared(rest[1]))
     if kind == "Function":
         return sp.Function(str(rest[0]), **_declared(rest[1]))(*map(decode, rest[2:]))
+    if kind == "Table":
+        return tabulated(0, rest[1], rest[2], rest[0]).args[0]
     if kind == "Rational":
         return sp.Rational(int(rest[0]), int(rest[1]))
     return _CONSTANTS[kind] if kind in _CONSTANTS else _CLASSES[kind](*map(decode, rest))
@@ -67,13 +77,6 @@ def decode(tree: Any) -> Any:
 
 def _declared(assumptions: dict[str, Any]) -> dict[str, bool]:
     return {fact: value for fact, value in sorted(assumptions.items()) if isinstance(value, bool)}
-
-
-def labels(ode: Equation) -> list[str]:
-    return [
-        ode.t.name,
-        *(y.name + "'" * k for y, order in zip(ode.unknowns, ode.orders) for k in range(order)),
-    ]
 
 
 def encode_form(form: Form) -> dict[str, Any]:
@@ -93,7 +96,8 @@ def encode_form(form: Form) -> dict[str, Any]:
             parts["inverse"] = group.inverse
     encoded = {name: encode(sp.Tuple(*part)) for name, part in parts.items()}
     return encoded | {
-        "labels": labels(ode),
+        "labels": ode.labels,
+        "complex": isinstance(ode, ComplexFields),
         "numerical": frame is not None and frame.closed is None,
     }
 
@@ -103,9 +107,11 @@ def decode_form(problem: dict[str, Any]) -> Form:
         parts = {
             name: decode(tree)
             for name, tree in problem.items()
-            if name not in ("labels", "numerical")
+            if name not in ("labels", "numerical", "complex")
         }
-        ode = Equation(parts["equations"], parts["unknowns"])
+        ode = (ComplexFields if problem.get("complex") else Equation)(
+            parts["equations"], parts["unknowns"]
+        )
         form = Form(ode, parts.get("residuals"))
         if "mapping" not in parts:
             return form
@@ -125,7 +131,7 @@ def decode_form(problem: dict[str, Any]) -> Form:
 
 def encode_program(program: Program) -> dict[str, Any]:
     operations = [
-        [name, args, [encode(data[0]), data[1]] if name == "flow" else data]
+        [name, args, [encode(data[0]), data[1]] if name in _HOLD_EXPRESSIONS else data]
         for name, args, data in program.operations
     ]
     return {"operations": operations, "outputs": program.outputs}
@@ -136,7 +142,9 @@ def decode_program(encoded: dict[str, Any]) -> Program:
     for name, args, data in encoded["operations"]:
         if name not in OPERATION_NAMES or not all(0 <= k < len(operations) for k in args):
             raise ValueError(f"operation {len(operations)} is not valid")
-        if name in ("flow", "input"):
-            data = (decode(data[0]) if name == "flow" else int(data[0]), int(data[1]))
+        if name in (*_HOLD_EXPRESSIONS, "input"):
+            data = (decode(data[0]) if name != "input" else int(data[0]), int(data[1]))
+        if name == "special" and data not in FUNCTION_OF:
+            raise ValueError(f"{data!r} is no special function")
         operations.append(Operation(name, tuple(args), data))
     return Program(tuple(operations), tuple(map(int, encoded["outputs"])))

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from .._equation.complex_fields import ComplexFields, as_parts, places
 from .._errors import InputError
 from .._expressions.program import Array, Program
-from .._inputs.values import listed
+from .._inputs.values import expression, listed
 from .._numerics.legendre import gauss
 from .result import Result
 from .trajectory import Trajectory
@@ -27,12 +28,14 @@ class Errors(NamedTuple):
 
 def exact_state(result: Result, exact: Any) -> Callable[[Array], Array]:
     """A function from times to states, out of whatever the user gave as `exact`."""
-    size = len(result.y)
+    size = len(result.y) // (2 if result.is_complex else 1)
     if callable(exact) and not isinstance(exact, sp.Expr):
 
         def checked(times: Array) -> Array:
             try:
-                values = np.atleast_2d(np.asarray(exact(times), dtype=float))
+                values = np.atleast_2d(
+                    np.asarray(exact(times), dtype=complex if result.is_complex else float)
+                )
             except TypeError as error:
                 raise InputError(
                     "exact must take an array of times. Write it with numpy's functions."
@@ -42,12 +45,18 @@ def exact_state(result: Result, exact: Any) -> Callable[[Array], Array]:
                     f"exact(times) must give the whole state, shaped {(size, len(times))}, not "
                     f"{values.shape}."
                 )
-            return values
+            return as_parts(result.labels[1:], values) if result.is_complex else values
 
         return checked
 
     ode = result.form.ode
     given = [x.rhs if isinstance(x, sp.Eq) else x for x in listed(exact)]  # as dsolve returns it
+    if isinstance(ode, ComplexFields):
+        pairs = [ode.parts(expression(x, "exact")) for x in given]
+        given, size = [part for pair in pairs for part in pair], 2 * size
+        if len(given) == size:  # one for each entry of the state
+            order = np.argsort(np.transpose(places(ode.labels[1:])).ravel())
+            given = [given[k] for k in order]
     jet, exprs = ode.jet, [ode.inward(x, "exact") for x in given]
     if len(exprs) == len(ode.unknowns):
         exprs = [x.diff(jet.z[0], k) for x, order in zip(exprs, jet.orders) for k in range(order)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
+from .._equation.complex_fields import ComplexFields, as_complex
 from .._errors import InputError
 from .._expressions.program import Array
 from .._forms.form import Form
@@ -53,6 +54,16 @@ class Result:
         )
 
     @property
+    def is_complex(self) -> bool:
+        if isinstance(self.problem, dict):
+            return bool(self.problem.get("complex"))
+        return isinstance(self.problem.ode, ComplexFields)
+
+    def shown(self, y: Array) -> Any:
+        """States as the user wrote them: complex again, if they were."""
+        return as_complex(self.labels[1:], y) if self.is_complex else y
+
+    @property
     def dense(self) -> Trajectory:
         if not self.settings["dense_output"]:
             raise InputError("This run kept only `t` and `y`. Solve again with dense_output=True.")
@@ -61,8 +72,4 @@ class Result:
     @property
     def labels(self) -> list[str]:
         """Names for time and the state, such as t, y and y'."""
-        return (
-            self.problem["labels"]
-            if isinstance(self.problem, dict)
-            else encoding.labels(self.problem.ode)
-        )
+        return self.problem["labels"] if isinstance(self.problem, dict) else self.problem.ode.labels

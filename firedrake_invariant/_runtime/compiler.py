@@ -29,7 +29,7 @@ _PACKAGE = Path(__file__).parent.parent
 _FLAGS = ["-O2", "-ftree-vectorize", "-fno-math-errno", "-fno-trapping-math", "-fPIC", "-shared"]
 _CHECKSUM_BYTES = 32
 _lock = threading.RLock()
-_loaded: dict[str, Any] = {}
+_loaded: dict[tuple[str, tuple[Any, ...]], Any] = {}
 
 
 def interface() -> Any:
@@ -56,27 +56,37 @@ def cache_folder() -> Path:
     )
 
 
-def load(source: str) -> Any:
-    """The library compiled from `source`, which may include the package's own headers."""
+def load(source: str, copy_for: tuple[Any, ...] = ()) -> Any:
+    """The library compiled from `source`, which may include the package's own headers.
+
+    Each `copy_for` gets a copy, with static variables of its own.
+    """
     with _lock:
-        if source not in _loaded:
-            _loaded[source] = _load(source)
-        return _loaded[source]
+        if (source, copy_for) not in _loaded:
+            _loaded[source, copy_for] = _load(source, bool(copy_for))
+        return _loaded[source, copy_for]
 
 
-def _load(source: str) -> Any:
+def _open(path: Path, as_copy: bool) -> Any:
+    if not as_copy:
+        return interface().dlopen(str(path))
+    with tempfile.TemporaryDirectory() as scratch:
+        return interface().dlopen(shutil.copy(path, f"{scratch}/copy{len(_loaded)}.so"))
+
+
+def _load(source: str, as_copy: bool) -> Any:
     recipe = "\0".join([source, _headers(), _processor(), os.environ.get("CC", ""), *_FLAGS])
     entry = cache_folder() / f"{hashlib.sha256(recipe.encode()).hexdigest()[:32]}.so"
     with contextlib.suppress(OSError):
         content = entry.read_bytes()
         if _checksum(content[:-_CHECKSUM_BYTES]) == content[-_CHECKSUM_BYTES:]:
-            return interface().dlopen(str(entry))
+            return _open(entry, as_copy)
     with tempfile.TemporaryDirectory() as scratch:
         built = Path(scratch) / entry.name
         _compile(source, built)
         with contextlib.suppress(OSError):  # a cache that cannot be written only costs time
             _store(built.read_bytes(), entry)
-            return interface().dlopen(str(entry))
+            return _open(entry, as_copy)
         return interface().dlopen(str(built))
 
 

@@ -13,7 +13,7 @@ from .._driver.options import default_points
 from .._errors import InputError
 from .._inputs.keywords import refuse_unknown
 from .._inputs.parameters import by_name
-from .._inputs.values import real_number
+from .._inputs.values import time_span
 from .._results.result import Result
 from .._runtime.firedrake_import import has_firedrake
 from .settings import ADAPTIVE, FIXED, KEYWORDS, Keywords
@@ -35,14 +35,14 @@ def resume(result: Result, t_end: Any, options: dict[str, Any]) -> Result:
             f"resume keeps the scheme, so it takes no {changed[0]}. To change that, call solve "
             "from this solution's t_end and y_end."
         )
-    end, tail = real_number(t_end, "t_end"), result.trajectory.t[-2:]
+    end, tail = time_span((0, t_end), may_be_endless=True)[1], result.trajectory.t[-2:]
     if (end - tail[-1]) * (tail[-1] - tail[0]) < 0:
         raise InputError(
             f"t_end = {end:g} lies behind the solution's end, {result.t_end:g}. Go further the "
             "same way."
         )
 
-    data = result.trajectory.y[:, -1]
+    data = result.shown(result.trajectory.y[:, -1])
     try:
         more = solve_like(result, (result.t_end, end), data, _keywords(result, options))
     except Stopped as stop:
@@ -86,7 +86,7 @@ def _keywords(result: Result, options: dict[str, Any]) -> dict[str, Any]:
         times = nodes[-1] - np.array([0.01, 0]) * (nodes[-1] - nodes[-2])
         with np.errstate(all="ignore"):
             slope = np.diff(result.trajectory(times))[:, 0] / np.diff(times)
-        kept["initial_slope"] = np.nan_to_num(slope)
+        kept["initial_slope"] = result.shown(np.nan_to_num(slope))
     return kept | options
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._driver.events import Events, checked_events
 from .._driver.options import Method, Tolerances, checked_method, checked_tolerances
 from .._driver.scheme import Symmetry, standard_form
+from .._equation.complex_fields import in_real_fields
 from .._equation.ode import ODE
 from .._errors import InputError
 from .._expressions.program import Array
@@ -76,9 +77,10 @@ class Settings:
     initial_slope: Array | None
 
 
-def form_of(problem: Any) -> Form:
+def form_of(problem: Any, data: Any = 0, parameters: Any = None) -> Form:
+    """The form to solve. Complex `data` or `parameters` make an `ODE` complex."""
     if isinstance(problem, ODE):
-        return standard_form(inner(problem))
+        return standard_form(in_real_fields(inner(problem), data, parameters))
     if not isinstance(problem, WeakForm):
         raise InputError(
             f"problem must be an ODE or a WeakForm, not {problem!r}. Make one with ODE(equation, "

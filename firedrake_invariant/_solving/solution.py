@@ -37,7 +37,7 @@ class Solution(Face[Result]):
     @property
     def y(self) -> Array:
         """The state at `t`, shaped (state, time)."""
-        return self._inner.y
+        return self._inner.shown(self._inner.y)
 
     @property
     def engine(self) -> str:
@@ -64,11 +64,11 @@ class Solution(Face[Result]):
     @property
     def y_events(self) -> list[Array]:
         """For each event, the states at its times, shaped (time, state) as in scipy."""
-        return self._inner.y_events
+        return [self._inner.shown(y.T).T for y in self._inner.y_events]
 
     def __call__(self, times: Any) -> Array:
         """The state at these times, shaped (state, *times.shape)."""
-        return self._inner(times)
+        return self._inner.shown(self._inner(times))
 
     @property
     def mesh(self) -> Array:
@@ -83,7 +83,7 @@ class Solution(Face[Result]):
     @property
     def y_end(self) -> Array:
         """The state at `t_end`."""
-        return self._inner.trajectory.y[:, -1].copy()
+        return self._inner.shown(self._inner.trajectory.y[:, -1].copy())
 
     @property
     def degree(self) -> int:

@@ -50,9 +50,11 @@ def solve(
     problem
         An `ODE`, which stands for its standard form, or a `WeakForm`.
     t_span
-        The first and the last time. The last may be the earlier.
+        The first and the last time. The last may be the earlier, and infinite if a terminal event
+        ends the run.
     y0
-        The initial state: each unknown followed by its lower derivatives.
+        The initial state: each unknown followed by its lower derivatives; or a mapping from
+        those to their values. If it or the equation is complex, so is the solution.
     symmetry
         None solves the form as given. A `MovingFrame` invariantises it. For a `GroupAction` a
         cross-section is chosen, and for "auto" the group too. What was chosen is changed during
@@ -124,5 +126,5 @@ def solve(
         initial_slope=initial_slope,
         guess=guess,
     )
-    task = checked_task(form_of(problem), t_span, keywords)
+    task = checked_task(form_of(problem, y0, parameters), t_span, keywords)
     return delivered(lambda: task.solve(y0, parameters))

@@ -12,6 +12,7 @@ from .._driver.loop import Stopped
 from .._driver.mesh import Mesh
 from .._driver.options import Method
 from .._engines.firedrake import FiredrakeEngine
+from .._equation.complex_fields import ComplexFields, as_complex
 from .._equation.ode import ODE
 from .._errors import InputError
 from .._expressions.program import Array
@@ -70,7 +71,9 @@ class FiredrakeStepper:
         refuse_unknown(options, (*_OPTIONS, "step", "parameters"))
         t0, self._step = real_number(t0, "t0"), real_number(step, "step")
         keywords = Keywords(step=step, engine="firedrake", **options)
-        task = checked_task(form_of(problem), (t0, t0 + self._step), keywords)
+        task = checked_task(form_of(problem, y0, parameters), (t0, t0 + self._step), keywords)
+        if task.settings.form.ode.kicks:
+            raise InputError("FiredrakeStepper cannot apply a DiracDelta. Use solve.")
         engines: list[FiredrakeEngine] = []
 
         def new_engine(form: PointwiseForm, method: Method, rule: Quadrature) -> FiredrakeEngine:
@@ -93,7 +96,8 @@ class FiredrakeStepper:
     @property
     def y(self) -> Array:
         """The current state."""
-        return self._loop.record.ends()[1:, -1]
+        ode, y = self._loop.run.form.ode, self._loop.record.ends()[1:, -1]
+        return as_complex(ode.labels[1:], y) if isinstance(ode, ComplexFields) else y
 
     @property
     def solution(self) -> Solution:

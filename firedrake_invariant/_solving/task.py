@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,8 +12,16 @@ import numpy as np
 
 from .._driver.atlas import Atlas
 from .._driver.engines import Engines
+from .._driver.kicks import Kicks
 from .._driver.loop import Amplified, Loop, Stopped
-from .._driver.mesh import Mesh, checked_t_eval, even_mesh, given_mesh, require_countable
+from .._driver.mesh import (
+    Mesh,
+    checked_t_eval,
+    endless_bound,
+    even_mesh,
+    given_mesh,
+    require_countable,
+)
 from .._driver.run import EngineSource, Floors, Run
 from .._driver.scheme import scheme
 from .._errors import InputError, warn
@@ -34,6 +43,7 @@ class Task:
     end: float
     mesh: Mesh | None
     t_eval: Array | None
+    is_endless: bool = False  # then `end` only bounds the search for a terminal event
 
     def changed(self, **settings: Any) -> Task:
         return replace(self, settings=replace(self.settings, **settings))
@@ -51,7 +61,9 @@ class Task:
                     f"value with parameters={{{missing[0]!r}: ...}}."
                 )
         return parameter_values(
-            self.settings.form.ode.parameters + self.settings.events.own, parameters
+            self.settings.form.ode.parameters + self.settings.events.own,
+            parameters,
+            self.settings.form.ode.shapes,
         )
 
     def scheme(self, y0: Any, parameters: Mapping[Any, Any] | None) -> Form:
@@ -86,7 +98,8 @@ class Task:
         )
         atlas = Atlas(run, self.settings.freedom, self.end)
         atlas.start(form, z, self.settings.initial_slope)
-        return Loop(run, atlas, self.mesh, self.t_eval, self.settings.dense_output)
+        kicks = Kicks(form.ode, run.p, self.start, self.end, self.mesh)
+        return Loop(run, atlas, kicks, self.t_eval, self.settings.dense_output, self.is_endless)
 
     def solve(
         self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None
@@ -118,7 +131,12 @@ class Task:
 
 
 def checked_task(form: Form, t_span: Any, keywords: Keywords) -> Task:
-    (start, end), settings, mesh = time_span(t_span), checked_settings(form, keywords), None
+    settings, mesh = checked_settings(form, keywords), None
+    can_stop = keywords.mesh is None and any(event.terminal for event in settings.events.given)
+    start, end = time_span(t_span, may_be_endless=can_stop)
+    if is_endless := math.isinf(end):
+        longest = keywords.step if settings.tolerances is None else settings.tolerances.max_step
+        end = endless_bound(start, end, longest)
     if settings.tolerances is not None:
         require_countable(abs(end - start), settings.tolerances.max_step or np.inf, "max_step")
     elif keywords.step is not None:
@@ -126,4 +144,4 @@ def checked_task(form: Form, t_span: Any, keywords: Keywords) -> Task:
     else:
         mesh = given_mesh(start, end, keywords.mesh)
     t_eval = None if keywords.t_eval is None else checked_t_eval(start, end, keywords.t_eval)
-    return Task(settings, start, end, mesh, t_eval)
+    return Task(settings, start, end, mesh, t_eval, is_endless)

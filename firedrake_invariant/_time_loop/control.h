@@ -22,7 +22,8 @@ static double first_step(const Run *run, double span) {
   double rate = 0;
   for (int i = 0; i < run->model.n; i++)
     if (run->left[1 + i] != 0) rate = larger(rate, fabs(run->slope[i] / run->left[1 + i]));
-  const double unit = run->scheme->equivariant ? 1 : fabs(span);
+  const double unit =
+      run->scheme->equivariant || fabs(span) > 1e149 ? 1 : fabs(span);  // or endless
   const double least = larger((run->scheme->equivariant ? 1e-3 : 1e-6) * unit,
                               100 * least_step(run->z[0]) * time_rate);
   return larger(least, smaller(0.05 / rate, 0.02 * unit));

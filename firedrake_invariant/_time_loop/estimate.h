@@ -39,7 +39,9 @@ static int probe_error(Run *run, int probe, int is_final, double *error) {
   double out[n * (1 + 2 * n)], factors[n * n];
   int pivots[n];
   // A node outside the equation's domain is a dead end, unless the formula ends there anyway.
-  residuals_at(run, probe * run->share * rule(run)->probe, probe ? -is_final : 1, out);
+  const int is_singular = run->is_singular && !run->report.elements;
+  residuals_at(run, probe ? run->share * rule(run)->probe : 1e-3 * is_singular,
+               probe ? -is_final : 1, out);
   for (int i = 0; i < n; i++)
     for (int j = 0; j < n; j++) {
       const double *row = out + n + 2 * n * i;
@@ -48,7 +50,7 @@ static int probe_error(Run *run, int probe, int is_final, double *error) {
   if (!lu_factor(n, factors, pivots)) return 0;
   for (int i = 0; i < n; i++) error[i] = reach * out[i];
   lu_solve(n, factors, pivots, error);
-  if (!probe && run->settings.rtol && is_time_to_check_stiffness(run))
+  if (!probe && !is_singular && run->settings.rtol && is_time_to_check_stiffness(run))
     note_stiffness(run, stiffness(n, out + n, factors, pivots, reach, run->tolerance));
   return all_finite(n, error);
 }

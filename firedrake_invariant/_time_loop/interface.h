@@ -54,7 +54,7 @@ typedef struct {
 } Scheme;
 
 // How a switching function enters the equation. See _equation/switches.py.
-typedef enum { JUMP, EDGE, KINK, PEAK } SwitchKind;
+typedef enum { JUMP, STAIR, STAIR_TOP, EDGE, KINK, PEAK } SwitchKind;
 
 // What stays fixed during a run.
 typedef struct {
@@ -71,7 +71,7 @@ typedef struct {
 
   const Watched *switches;  // or NULL
   const SwitchKind *kinds;
-  double *modes;  // for each JUMP and EDGE, which come first: the side whose formula holds
+  double *modes;  // up to the last EDGE: the side, or the stair, whose formula holds
 
   const Watched *events;  // or NULL
   const double *event_p;

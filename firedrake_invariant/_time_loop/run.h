@@ -26,6 +26,7 @@ struct Run {
   double *equation_slope;  // the equation's own, where it was last asked for
   double *guards;          // their values at `left`
   double time_rate;        // Dt̂ at `left`, if equivariant
+  int is_singular;         // whether the run starts at a singular point of the equation
   int orientation;         // the sign of the determinant of a numerical frame's equations
 
   // guess.h

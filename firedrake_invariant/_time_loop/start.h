@@ -79,7 +79,8 @@ static Status start(Run *run) {
 
   const double noise = 1e-13 * largest_of(n, run->left + 1);
   for (int i = 0; i < n; i++) run->frame_started_small[i] = fabs(run->left[1 + i]) <= noise;
-  return update_slope(run) ? OK : NO_SLOPE;
+  run->is_singular = !update_slope(run);
+  return run->is_singular ? NO_SLOPE : OK;
 }
 
 const double *run_slope(const Run *run) { return run->node_slope; }

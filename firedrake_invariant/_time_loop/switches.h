@@ -13,12 +13,31 @@ static int switch_count(const Run *run) {
 
 static int has_mode(const Run *run, int k) { return run->settings.kinds[k] <= EDGE; }
 
+static int is_stair(const Run *run, int k) {
+  return run->settings.kinds[k] == STAIR || run->settings.kinds[k] == STAIR_TOP;
+}
+
+// The sign that a switching function has while its mode is right.
+static int right_side(const Run *run, int k) {
+  return is_stair(run, k) ? 1 : run->settings.modes[k];
+}
+
+// Moves the mode of a stair to the step of the last node, and at least one step this way.
+static void climb(Run *run, int stair, int way) {
+  double values[switch_count(run)];
+  run->settings.switches->values(run->z, 0, 0, run->settings.p, values);
+  const double steps = isfinite(values[stair]) ? floor(values[stair]) : 0;
+  run->settings.modes[stair] += way * steps < 1 && way ? way : steps;
+}
+
 // Sets the modes at the first point. A switching function may hold the modes before its own.
 static void start_modes(Run *run) {
   double values[1 + switch_count(run)];
   for (int k = 0; k < switch_count(run) && has_mode(run, k); k++) {
     run->settings.switches->values(run->z, 0, 0, run->settings.p, values);
-    run->settings.modes[k] = run->settings.kinds[k] == EDGE ? 1 : (values[k] > 0) - (values[k] < 0);
+    run->settings.modes[k] = run->settings.kinds[k] == JUMP ? (values[k] > 0) - (values[k] < 0)
+                                                            : run->settings.kinds[k] == EDGE;
+    if (run->settings.kinds[k] == STAIR) climb(run, k, 0);
   }
 }
 
@@ -44,7 +63,7 @@ static double reach_switch(Run *run, Scan *scan, double reach, int is_hop) {
     if (isnan(from = next_change(scan, 0, reach))) return NAN;
     scan->side = side_at(scan, from);
   }
-  if (has_mode(run, k) && scan->side != run->settings.modes[k]) {
+  if (has_mode(run, k) && scan->side != right_side(run, k)) {
     // It may rest on the switch, or be undefined, for a while before it sets off.
     const double moment = larger(1e-6, 100 * least_step(run->z[0]) / fabs(run->report.step));
     if (from > moment && !(fabs(value_at(scan, moment)) > 0))
@@ -67,7 +86,7 @@ static Status find_switch(Run *run, double reach, int is_hop, double *first) {
   enclose_element(run, settings->switches->ranges, count, settings->p, reach, ranges);
   for (int k = 0; k < count; k++) {
     const int side = (ranges[k].low > 0) - (ranges[k].high < 0);
-    if (side && (!has_mode(run, k) || side == settings->modes[k])) continue;
+    if (side && (!has_mode(run, k) || side == right_side(run, k))) continue;
     if (settings->kinds[k] == EDGE && settings->modes[k] > 0 && !is_hop) continue;
     Scan scan = {run, settings->switches, settings->p, k, .exact_start = 1};
     if (settings->kinds[k] == PEAK && !is_sharp(&scan, reach)) continue;
@@ -84,7 +103,12 @@ static Status find_switch(Run *run, double reach, int is_hop, double *first) {
 // Changes a mode at the last node. If it keeps changing back, on ever shorter steps, the solution
 // can leave the switch on neither side.
 static Status turn(Run *run, int k, int side) {
-  run->settings.modes[k] = side, run->last_step = 0;
+  const int is_top = run->settings.kinds[k] == STAIR_TOP;
+  if (is_stair(run, k))
+    climb(run, k - is_top, is_top ? 1 : -1);
+  else
+    run->settings.modes[k] = side;
+  run->last_step = 0;
   for (int i = 0; run->settings.kinds[k] == EDGE && i < run->model.n; i++)
     run->edge_slack[i] = run->tolerance[i] + 1024 * least_step(run->z[0]) * fabs(run->slope[i]);
   if (++run->turns[k] > 2) run->step /= 10;
