@@ -26,7 +26,7 @@ class Switch(NamedTuple):
 
     JUMP   `sign`, `Heaviside` or an inequality. Its mode stands for the sign of `function`.
     EDGE   `function` stands under a root. Its mode is −1 while the solution rests where it is 0.
-    STAIR  `floor(u)`, whose mode m stands for it: two in a row, u − m and then m + 1 − u.
+    STAIR  u − m for `floor(u)`, whose mode m stands for it. STAIR_TOP, m + 1 − u, follows it.
     KINK   `Abs`, `Min` or `Max`.
     PEAK   the middle of a smooth pulse or ramp, which counts only where `exponent` varies fast.
     """

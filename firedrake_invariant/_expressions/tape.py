@@ -156,8 +156,6 @@ class Tape:
             stand_ins = (_X, _Y)[: len(expr.args)]
             rewritten = _REWRITES[expr.func](*stand_ins)
             return self.lower(rewritten, dict(zip(stand_ins, lower(*expr.args))))
-        if isinstance(expr, sp.Sum | sp.Product):
-            raise InputError(f"{expr} must have finite limits that are whole numbers.")
         if isinstance(expr, sp.Pow):
             if expr.is_number and expr.base.is_negative and not expr.exp.is_integer:
                 raise InputError(f"{expr} is complex. For a real root use sympy's real_root.")

@@ -91,6 +91,10 @@ def _in_scalars(expr: sp.Expr) -> sp.Expr:
     """`expr` with finite sums written out, and a symbol such as "A[0, 1]" for each array entry."""
     if expr.has(sp.Sum, sp.Product):
         expr = expr.replace(lambda e: isinstance(e, sp.Sum | sp.Product), _written_out)
+    for series in expr.atoms(sp.Sum, sp.Product):
+        raise InputError(
+            f"{series} must have whole numbers as limits, at most {_MOST_TERMS} apart."
+        )
     entries = {}
     for x in expr.atoms(sp.Indexed, MatrixElement):
         array, *indices = x.args
@@ -105,7 +109,7 @@ def _written_out(series: sp.Expr) -> sp.Expr:
     join = sp.Add if isinstance(series, sp.Sum) else sp.Mul
     *inner, (k, low, high) = limits
     if not (low.is_Integer and high.is_Integer and -1 <= high - low < _MOST_TERMS):
-        return series  # unless an outer sum fixes its limits, it is refused with the rest
+        return series  # unless an outer sum fixes its limits, it is refused
     term = series.func(term, *inner) if inner else term
     terms = (term.subs(k, value) for value in range(low, high + 1))
     return join(
