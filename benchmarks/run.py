@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ["engines", "peers", "first_call", "ensemble", "scaling", "schemes", "sweep"]
+NAMES = ["engines", "peers", "first_call", "ensemble", "scaling", "schemes", "sweep", "symmetries"]
 
 for name in sys.argv[1:] or NAMES:
     print(f"\n## {name}\n", flush=True)

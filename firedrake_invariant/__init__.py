@@ -16,7 +16,7 @@ from ._forms.weak_form import WeakForm
 from ._frames.moving_frame import MovingFrame, choose_subgroup
 from ._inputs.tabulated import tabulated
 from ._lie.group_action import GroupAction
-from ._search.find import find_symmetries
+from ._search.find import find_symmetries, symmetry_dimension
 from ._solving.solution import Solution, load
 from ._solving.solve import solve
 from ._solving.stepper import FiredrakeStepper
@@ -46,6 +46,7 @@ __all__ = [
     "load",
     "solve",
     "solve_ensemble",
+    "symmetry_dimension",
     "tabulated",
     "to_ufl",
 ]

@@ -41,7 +41,7 @@ def test_demo(run, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "shown"), [("tutorial", "Newton steps"), ("from_the_equation", "passed its limit")]
+    ("name", "shown"), [("tutorial", "Newton steps"), ("from_the_equation", "Found 1 of 8")]
 )
 def test_notebook(name, shown, tmp_path):
     notebook = nbformat.read(ROOT / "demos" / f"{name}.ipynb", as_version=4)

@@ -110,5 +110,7 @@ def choose_subgroup(
     """
     given = generators.generators if isinstance(generators, GroupAction) else generators
     equation = equation_of(ode)
-    frame = best_frame(equation, [dict(g) for g in given], *path_near(equation, near, parameters))
+    frame = best_frame(
+        equation, [dict(g) for g in given], *path_near(equation, near, parameters), plain=False
+    )
     return face(GroupAction, frame.group)

@@ -22,6 +22,7 @@ from .cross_section import Choice, choose_cross_section
 from .frame import Frame
 
 _MOST_GENERATORS, _TRIED_PER_DIMENSION = 16, 4
+_LONGEST_PLAIN = 24  # operations in a generator
 
 
 def best_frame(
@@ -32,12 +33,15 @@ def best_frame(
     *,
     equivariant: bool = False,
     besides: Collection[Group] = (),
+    plain: bool = True,
 ) -> Frame:
-    """The frame of the largest subgroup that serves along all of `path`, or else the furthest."""
+    """The frame of the largest subgroup that serves along all of `path`, or else the furthest.
+
+    If `plain`, any group with short generators and closed formulas comes before the others.
+    """
     best: Choice | None = None
     refusal: InputError | None = None
-    usable = [generators[k] for k in Algebra.of(generators).usable()[:_MOST_GENERATORS]]
-    for group in _free_subgroups(ode, usable, path, p) if usable else ():
+    for group in _subgroups(ode, generators, path, p, plain):
         if group in besides:
             continue
         action = bind(ode, group)
@@ -61,10 +65,35 @@ def best_frame(
     return Frame(best.normalisation)
 
 
-def _free_subgroups(
-    ode: Equation, generators: Sequence[Generator], path: Array, p: Array
+def _subgroups(
+    ode: Equation, generators: Sequence[Generator], path: Array, p: Array, plain: bool
 ) -> Iterator[Group]:
-    """Subgroups that are free at the start of `path`: the largest first, then the simplest."""
+    short = [g for g in generators if sp.count_ops(list(g.values())) <= _LONGEST_PLAIN]
+    tried = False
+    for group in _free_subgroups(ode, short, path, p, numerical=False) if plain else ():
+        tried = True
+        yield group
+    if not tried:
+        yield from _free_subgroups(ode, generators, path, p, numerical=True)
+
+
+def _usable(generators: Sequence[Generator]) -> list[Generator]:
+    """The first that floating point can tell apart, at the samples of just those."""
+    usable = list(generators[: 4 * _MOST_GENERATORS])
+    while usable and len(kept := Algebra.of(usable).usable()[:_MOST_GENERATORS]) < len(usable):
+        usable = [usable[k] for k in kept]
+    return usable
+
+
+def _free_subgroups(
+    ode: Equation, generators: Sequence[Generator], path: Array, p: Array, numerical: bool
+) -> Iterator[Group]:
+    """Subgroups that are free at the start of `path`: the largest first, then the simplest.
+
+    Of those with a flow that has no closed form, one of each dimension comes if `numerical`.
+    """
+    if not (generators := _usable(generators)):
+        return
     jet, algebra = ode.jet, Algebra.of(generators)
     points = [
         {ode.inward(x, "A generator"): ode.inward(c, "A generator") for x, c in g.items()}
@@ -93,14 +122,14 @@ def _free_subgroups(
         closed = filter(algebra.is_closed, combinations(range(len(fields)), dimension))
         free = [chosen for chosen in closed if rank(tangents[list(chosen), :, 0]) == dimension]
         free.sort(key=lambda chosen: (loses_freedom(chosen), sum(costs[k] for k in chosen)))
-        numerical = []
+        others = []
         for chosen in islice(free, _TRIED_PER_DIMENSION):
             try:
                 group = group_of_algebra(Algebra.of([generators[k] for k in chosen]))
             except InputError:  # round-off can blur a bracket or the identity
                 continue
             if sp.Tuple(*group.mapping.values()).has(Flow):
-                numerical.append(group)
+                others.append(group)
             else:
                 yield group
-        yield from numerical[:1]
+        yield from others[:1] if numerical else ()

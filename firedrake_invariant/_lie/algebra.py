@@ -164,6 +164,7 @@ class Algebra:
 
 
 def _are_independent(values: Array) -> bool:
-    rows = values[..., finite_columns(values)].reshape(len(values), -1)
+    values = values[..., finite_columns(values)]
+    rows = (values / (abs(values).max(axis=(0, 1), initial=0) + 1e-300)).reshape(len(values), -1)
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     return bool(lengths.all() and np.linalg.matrix_rank(rows / lengths, tol=1e-11) == len(rows))

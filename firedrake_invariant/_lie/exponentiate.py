@@ -139,7 +139,13 @@ def _growth(rate: sp.Expr) -> sp.Expr:
 
 
 def _integral(rate: sp.Expr) -> sp.Expr:
+    # sympy integrates cos((b + c) a), but not cos(b a + c a).
+    rate = rate.replace(
+        lambda e: isinstance(e, sp.sin | sp.cos | sp.exp),
+        lambda e: e.func(sp.collect(sp.expand(e.args[0]), _A)),
+    )
     primitive = sp.integrate(rate, _A, conds="none")
+    primitive = primitive.replace(sp.Piecewise, lambda generic, *_: generic.expr)
     return sp.factor(primitive - primitive.subs(_A, 0))
 
 
@@ -164,13 +170,16 @@ def _autonomous(rate: sp.Expr, y: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:
             even, odd = _exponential(k**2 * (b**2 + c**2 - a**2) / 4)
             across, along = odd * k * rate / 2, even - odd * rate.diff(y) / 2
             return y + 2 * sp.atan2(across, along) / k, 1 / sp.sqrt(across**2 + along**2)
-    factor, varying = rate.as_independent(y, as_Add=False)
-    base, exponent = varying.as_base_exp()
-    if base == y and exponent.is_number:
-        return y * (1 + (1 - exponent) * factor * _A * y ** (exponent - 1)) ** (
-            1 / (1 - exponent)
-        ), None
-    if base == sp.E and not (k := exponent.diff(y)).has(y):
+    linear = rate.coeff(y, 1)
+    factor, varying = sp.factor_terms(sp.expand(rate - linear * y)).as_independent(y, as_Add=False)
+    base, exponent = sp.powsimp(varying).as_base_exp()
+    if base == y and not sp.Tuple(linear, exponent).has(y):
+        # A Bernoulli equation: y^k obeys a linear one.
+        k = 1 - exponent
+        growth = sp.exp(k * linear * _A)
+        gain = (growth - 1) / linear if linear else k * _A
+        return y * (growth + factor * gain * y**-k) ** (1 / k), None
+    if base == sp.E and linear == 0 and not (k := exponent.diff(y)).has(y):
         shrink = 1 - k * _A * rate
         return y - sp.log(shrink) / k, 1 / sp.sqrt(shrink)
     end = sp.Dummy(real=True)

@@ -1,1 +1,1 @@
-"""The search for an ODE's symmetries."""
+"""The search for the Lie point symmetries of an ODE, and the count of them."""

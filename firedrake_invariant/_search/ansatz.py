@@ -1,106 +1,72 @@
-"""The functions among which the coefficients of symmetry generators are sought."""
+"""The exact solutions of a linear system among the sums of given terms.
+
+A term is a seed, which gives each unknown function a value, times a monomial. Elimination modulo
+a prime says which few terms make up each solution. Its coefficients are then found, and every
+equation checked, in exact arithmetic.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import sympy as sp
-from sympy.functions.elementary.hyperbolic import HyperbolicFunction
-from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from .._equation.jet import Jet
-from .._lie.elimination import nullspace, special_values
-from .._runtime.work_limit import attempt
-from .determining import DeterminingEquations, Term
+from .._lie.algebra import Field
+from .determining import Index, System
+from .functions import roots
+from .matrix import Matrix, Term
+from .sparse import null_vector, pivots_in, supports
 
-_RATE = sp.Symbol("_rate")
-_RATE_SECONDS = 5
-_LOWEST_POWER = -2
+RATE = sp.Symbol("_rate")
 
 
-def build_ansatz(
-    jet: Jet, equations: DeterminingEquations, degree: int, extra: Sequence[sp.Expr]
-) -> list[Term]:
-    """Independent functions, simple ones first so that elimination gives simple generators."""
-    powers = sorted(
-        _powers(len(jet.point), degree), key=lambda ks: (min(ks) < 0, sum(map(abs, ks)))
-    )
-    monomials = [sp.Mul(*map(sp.Pow, jet.point, ks)) for ks in powers]
-    in_time: list[sp.Expr] = attempt(
-        _RATE_SECONDS, lambda: _time_factors(jet, equations, monomials), []
-    )
-    factors = [sp.S.One, *_functions_in(jet), *in_time, *extra]
-    functions = list(dict.fromkeys(f * m for f in factors for m in monomials))
-    repeated = {
-        max(relation) for relation in nullspace(equations.relations(functions), len(functions))
-    }
-    return _in_each_coefficient(jet, [f for k, f in enumerate(functions) if k not in repeated])
+def terms_of(system: System, factors: Iterable[sp.Expr], powers: Sequence[Index]) -> list[Term]:
+    """Each factor times each monomial, in each unknown function."""
+    places = range(system.size)
+    seeds = ([tuple(f if i == k else sp.S.Zero for i in places) for k in places] for f in factors)
+    return [(seed, power) for group in seeds for power in powers for seed in group]
 
 
-def _in_each_coefficient(jet: Jet, functions: Sequence[sp.Expr]) -> list[Term]:
-    return [(component, function) for function in functions for component in range(len(jet.point))]
+def solutions(system: System, terms: Sequence[Term]) -> list[Field]:
+    """A basis of the solutions, which prefers early terms."""
+    terms = independent(system, terms)
+    if not terms:
+        return []
+    matrix = Matrix(system, terms)
+    count, one = len(matrix.ring.surds), matrix.ring.constants.constant(1)
+    # A solution times a surd is a solution too: keep those whose last coefficient has none.
+    wanted = [s for s in supports(matrix.modular_rows(), matrix.columns) if s[-1] % count == 0]
+    vectors = (null_vector(matrix.exact_rows(support), support, one) for support in wanted)
+    return [matrix.field(vector) for vector in vectors if vector]
 
 
-def _powers(count: int, degree: int) -> Iterator[tuple[int, ...]]:
-    if count == 0:
-        yield ()
-        return
-    for k in range(max(_LOWEST_POWER, -degree), degree + 1):
-        yield from ((k, *rest) for rest in _powers(count - 1, degree - abs(k)))
+def solutions_among(system: System, seeds: Iterable[Field]) -> list[Field]:
+    """A basis of the solutions in the span of the seeds."""
+    return solutions(system, [(seed, (0,) * len(system.variables)) for seed in seeds])
 
 
-def _functions_in(jet: Jet) -> list[sp.Expr]:
-    """The equation's own exponentials, waves and logarithms, with their nearest relatives."""
-    found: list[sp.Expr] = []
-    for call in sorted(sp.Tuple(*jet.equations).atoms(sp.Function), key=str):
-        x = call.args[0]
-        if len(call.args) > 1 or not x.has(*jet.point) or x.free_symbols - {*jet.point, *jet.p}:
-            continue
-        if isinstance(call, sp.exp | HyperbolicFunction):
-            found += [sp.exp(k * x) for k in (1, -1)]
-        elif isinstance(call, TrigonometricFunction):
-            found += [sp.cos(x), sp.sin(x)]
-        elif isinstance(call, sp.log):
-            found += [call]
-    return found
+def independent(system: System, terms: Sequence[Term], surds: bool = True) -> list[Term]:
+    """The terms that are not sums of earlier ones. Coefficients may hold surds if `surds`."""
+    terms = list(dict.fromkeys(terms))
+    if all([c for c in seed if c != 0] == [1] for seed in {seed for seed, _ in terms}):
+        return terms  # monomials
+    zero = (0,) * len(system.variables)
+    identity = [{(k, zero): sp.S.One} for k in range(system.size)]
+    matrix = Matrix(replace(system, operators=identity, surface=sp.S.Zero), terms, surds)
+    count = len(matrix.surds)
+    repeated = {s[-1] for s in supports(matrix.modular_rows(), matrix.columns)}
+    return [term for k, term in enumerate(terms) if k * count not in repeated]
 
 
-def _time_factors(
-    jet: Jet, equations: DeterminingEquations, monomials: Sequence[sp.Expr]
-) -> list[sp.Expr]:
-    """The e^(λt) and t^λ that some symmetry contains: λ is where the equations lose rank."""
-    t, found = jet.z[0], []
-    simple = [m for m in monomials if not m.has(t) and m.is_polynomial()]
-    # t^λ is e^(λs) in the time s = log t, in which ξ gains a factor t.
-    for clock, factor in ((t, sp.exp(_RATE * t)), (sp.log(t), t**_RATE)):
-        ansatz = [
-            (i, factor * m / (1 if i else clock.diff(t)))
-            for i, m in _in_each_coefficient(jet, simple)
-        ]
-        for rate in special_values(equations.rows(ansatz), _RATE):
-            growth, frequency = _real_and_imaginary(rate)
-            if any(_may_be_either_sign(e.base) for e in rate.atoms(sp.Pow) if not e.exp.is_Integer):
-                continue  # real for some values of the parameters and complex for others
-            if frequency == 0 and (growth == 0 or (clock != t and growth.is_Integer)):
-                continue
-            waves = [sp.cos(frequency * clock), sp.sin(frequency * clock)] if frequency else [1]
-            found += [factor.subs(_RATE, growth) * wave for wave in waves]
-    return found
-
-
-def _may_be_either_sign(expr: sp.Expr) -> bool:
-    signs = {term.could_extract_minus_sign() for term in sp.Add.make_args(sp.expand(expr))}
-    return bool(expr.free_symbols) and len(signs) > 1
-
-
-def _real_and_imaginary(rate: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """Its parts, where a root of a parameter's negative is taken to be imaginary."""
-    negative = [
-        e
-        for e in rate.atoms(sp.Pow)
-        if e.exp == sp.S.Half
-        and all(x.could_extract_minus_sign() for x in sp.Add.make_args(e.base))
-    ]
-    rate = sp.expand(rate.xreplace({e: sp.I * sp.sqrt(-e.base) for e in negative}))
-    frequency = rate.coeff(sp.I, 1)
-    return rate.coeff(sp.I, 0), -frequency if frequency.could_extract_minus_sign() else frequency
+def special_rates(system: System, terms: Sequence[Term]) -> list[sp.Expr]:
+    """The values of `RATE`, which the seeds hold, at which there may be more solutions."""
+    matrix = Matrix(system, terms)
+    ring = matrix.ring
+    if RATE not in ring.places:
+        return []
+    place = ring.places[RATE] - ring.first_constant
+    rows = matrix.exact_rows(range(matrix.columns))
+    factors = (f for pivot in pivots_in(rows, place) for f, _ in pivot.factor()[1])
+    polynomials = dict.fromkeys(ring.expression(f) for f in factors if f.degrees()[place] > 0)
+    return [x for p in polynomials for x in roots(p, RATE)]

@@ -1,152 +1,146 @@
-"""Lie's determining equations, as a linear system for the coefficients of an ansatz."""
+"""Lie's determining equations, as linear operators on the coefficients of a generator."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from functools import cache, reduce
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
 from .._equation.jet import Jet
-from .._expressions.flow import without_impulses
-from .._lie.elimination import Rows
+from .branches import Slopes, solved_branches
+from .switches import Sign, Switch
 
-Index = tuple[int, ...]  # how often a coefficient is differentiated by t and by each unknown
-Term = tuple[int, sp.Expr]  # one function, in one of the generator's coefficients
-Sum = dict[sp.Expr, sp.Expr]  # an expanded sum: for each function of z, its constant
+Index = tuple[int, ...]  # how often a function is differentiated by each variable
+Operator = dict[tuple[int, Index], sp.Expr]  # the multiplier of each derivative of each function
 
 
-class DeterminingEquations:
-    """pr v (Δ) = 0 on solutions. It is linear in the partial derivatives of v's coefficients.
+@dataclass(frozen=True)
+class System:
+    """Linear equations for `size` functions of `variables`, to hold for all z.
 
-    `rows` splits it by the functions of z that occur. If two of those are secretly dependent,
-    there are too many equations: that can lose a symmetry, but never invents one.
+    They need hold only where `surface` is zero, which by default is everywhere.
     """
 
-    def __init__(self, jet: Jet) -> None:
-        self.jet = jet
-        self._partials: dict[sp.Symbol, tuple[int, Index]] = {}
-        # Many functions of the ansatz share their factors, so each is handled once.
-        self._expanded = cache(self._expand)
-        self._differentiated = cache(self._differentiate)
-        self._logarithmic = cache(lambda f, x: self._expand(without_impulses(f.diff(x)) / f))
-        self._times = cache(lambda a, b: sp.expand(a * b))
+    jet: Jet
+    variables: tuple[sp.Symbol, ...]
+    size: int
+    operators: Sequence[Operator]
+    surface: sp.Expr = sp.S.Zero
 
-        xi, *etas = (self._partial(k, (0,) * len(jet.point)) for k in range(len(jet.point)))
-        field, highest = [xi], []
-        for eta, block in zip(etas, jet.blocks):
-            coefficient = eta
-            for i in block:
-                field.append(coefficient)
-                coefficient = self._total(coefficient) - jet.explicit[jet.v[i]] * self._total(xi)
-            highest.append((coefficient, jet.explicit[jet.v[block[-1]]]))
-        self._multipliers = [
-            self._cleared(
-                coefficient
-                - sp.Add(*(c * without_impulses(f.diff(x)) for c, x in zip(field, jet.z)))
-            )
-            for coefficient, f in highest
+    @cached_property
+    def order(self) -> int:
+        return max((sum(index) for terms in self.operators for _, index in terms), default=0)
+
+    @cached_property
+    def multipliers(self) -> list[sp.Expr]:
+        return [m for terms in self.operators for m in terms.values()]
+
+
+@dataclass(frozen=True)
+class Determining:
+    """pr v (Δ) = 0 on solutions, for the generator v = ξ ∂t + Σ η ∂y."""
+
+    jet: Jet
+
+    @cached_property
+    def branches(self) -> list[Slopes]:
+        return solved_branches(self.jet)
+
+    @cached_property
+    def system(self) -> System:
+        """The conditions for a symmetry of all the branches."""
+        return self._system([terms for b in self.branches for terms in self._conditions(b)])
+
+    @cached_property
+    def count_is_exact(self) -> bool:
+        """Whether the symmetries near one point are as many as all. Else they may be more."""
+        return max(self.jet.orders) == 1 or not sp.Tuple(*self.branches).has(Switch)
+
+    @cached_property
+    def switches(self) -> list[Switch]:
+        found = {s for slopes in self.branches for f in slopes for s in f.atoms(Switch)}
+        return sorted((s for s in found if s.has(*self.jet.z)), key=sp.default_sort_key)
+
+    @cached_property
+    def tangencies(self) -> list[System]:
+        """A symmetry of every piece must also leave the surfaces between the pieces in place."""
+        prolonged = self._prolonged(self.branches[0])[0] if self.switches else []
+
+        def kept(*exprs: sp.Expr, surface: sp.Expr = sp.S.Zero) -> System:
+            return self._system([_sum(_applied(prolonged, self.jet.z, e)) for e in exprs], surface)
+
+        return [
+            kept(s.args[0], surface=s.args[0]) if isinstance(s, Sign) else kept(*s.args[0].args)
+            for s in self.switches
         ]
 
-    def rows(self, ansatz: Sequence[Term]) -> Rows:
-        """The equations, each a dict from places in `ansatz` to their coefficients."""
-        rows: dict[tuple[int, sp.Expr], dict[int, sp.Expr]] = defaultdict(dict)
-        for column, (component, function) in enumerate(ansatz):
-            for equation, multipliers in enumerate(self._multipliers):
-                total = _added(
-                    self._product(self._differentiated(function, index), multiplier)
-                    for (k, index), multiplier in multipliers.items()
-                    if k == component
-                )
-                for f, constant in total.items():
-                    rows[equation, f][column] = constant
-        return list(rows.values())
+    def along_solution(self, expr: sp.Expr, slopes: Slopes) -> sp.Expr:
+        """D expr, where the highest derivatives are `slopes`."""
+        rates = [sp.S.One]
+        for block, slope in zip(self.jet.blocks, slopes):
+            rates += [*(self.jet.z[1 + i] for i in block[1:]), slope]
+        held = expr.free_symbols
+        return sp.Add(*(expr.diff(x) * rate for x, rate in zip(self.jet.z, rates) if x in held))
 
-    def relations(self, functions: Sequence[sp.Expr]) -> Rows:
-        """The equations that say that a combination of these functions is zero."""
-        rows: dict[sp.Expr, dict[int, sp.Expr]] = defaultdict(dict)
-        for column, function in enumerate(functions):
-            for f, constant in self._differentiated(function, (0,) * len(self.jet.point)).items():
-                rows[f][column] = constant
-        return list(rows.values())
+    def _system(self, operators: Sequence[Operator], surface: sp.Expr = sp.S.Zero) -> System:
+        return System(self.jet, self.jet.point, len(self.jet.point), operators, surface)
 
-    def _partial(self, component: int, index: Index) -> sp.Symbol:
-        symbol = sp.Symbol(f"_d{component}_{'_'.join(map(str, index))}", real=True)
-        self._partials[symbol] = component, index
-        return symbol
+    def _conditions(self, slopes: Slopes) -> list[Operator]:
+        prolonged, highest = self._prolonged(slopes)
+        return [
+            _sum([(sp.S.One, top), *_applied(prolonged, self.jet.z, -slope)])
+            for top, slope in zip(highest, slopes)
+        ]
 
-    def _total(self, expr: sp.Expr) -> sp.Expr:
-        """D along a solution, of an expression that is linear in the partial derivatives."""
+    def _prolonged(self, slopes: Slopes) -> tuple[list[Operator], list[Operator]]:
+        """The coefficients on z and on the highest derivatives: φ_{i+1} = Dφ_i − U_{i+1} Dξ."""
         jet = self.jet
-        rates = [sp.S.One, *(jet.explicit[jet.v[block[0]]] for block in jet.blocks)]
-        result = jet.along_solution(expr)
-        for symbol in sorted(expr.free_symbols & self._partials.keys(), key=str):
-            component, index = self._partials[symbol]
-            raised = (self._partial(component, _shifted(index, k, 1)) for k in range(len(index)))
-            result += expr.diff(symbol) * sp.Add(*map(sp.Mul, rates, raised))
-        return result
+        rates = [self.along_solution(x, slopes) for x in jet.point]
 
-    def _cleared(self, condition: sp.Expr) -> dict[tuple[int, Index], Sum]:
-        """The multipliers of the partial derivatives, over a common denominator that is dropped."""
-        symbols = sorted(condition.free_symbols & self._partials.keys(), key=str)
-        multipliers = [sp.factor(_exponential(condition.diff(symbol))) for symbol in symbols]
-        powers: dict[sp.Expr, sp.Expr] = {}
-        for multiplier in multipliers:
-            for base, exponent in (f.as_base_exp() for f in sp.Mul.make_args(multiplier)):
-                if base.is_Add and exponent.is_Rational and exponent < 0:
-                    powers[base] = max(powers.get(base, 0), sp.ceiling(-exponent))
-        denominator = sp.Mul(*(base**exponent for base, exponent in powers.items()))
-        return {
-            self._partials[x]: self._expand(m * denominator) for x, m in zip(symbols, multipliers)
-        }
+        def total(terms: Operator) -> Operator:
+            parts = [(sp.S.One, {k: self.along_solution(m, slopes) for k, m in terms.items()})]
+            for k, rate in enumerate(rates):
+                parts.append((rate, {(c, raised(index, k)): m for (c, index), m in terms.items()}))
+            return _sum(parts)
 
-    def _differentiate(self, function: sp.Expr, index: Index) -> Sum:
-        if not any(index):
-            return reduce(self._product, map(self._expanded, sp.Mul.make_args(function)))
-        k = next(k for k, count in enumerate(index) if count)
-        return _added(
-            self._product({f: constant}, self._logarithmic(factor, self.jet.point[k]))
-            for f, constant in self._differentiated(function, _shifted(index, k, -1)).items()
-            for factor in sp.Mul.make_args(f)
-        )
-
-    def _expand(self, expr: sp.Expr) -> Sum:
-        terms = sp.Add.make_args(sp.expand(_exponential(expr)))
-        pairs = (term.as_independent(*self.jet.z, as_Add=False) for term in terms)
-        return _added({_canonical(f): constant} for constant, f in pairs)
-
-    def _product(self, first: Sum, second: Sum) -> Sum:
-        terms = []
-        for f, a in first.items():
-            for g, b in second.items():
-                number, product = _canonical(f * g).as_coeff_Mul()
-                terms.append({product: self._times(a, b) * number})
-        return _added(terms)
+        xi, *etas = ({(c, (0,) * len(rates)): sp.S.One} for c in range(len(rates)))
+        on_z, highest, stretch = [xi], [], total(xi)
+        for coefficient, block in zip(etas, jet.blocks):
+            for i in block:
+                on_z.append(coefficient)
+                slope = self.along_solution(jet.z[1 + i], slopes)
+                coefficient = _sum([(sp.S.One, total(coefficient)), (-slope, stretch)])
+            highest.append(coefficient)
+        return on_z, highest
 
 
-def _added(sums: Iterable[Sum]) -> Sum:
-    constants = defaultdict(list)
-    for terms in sums:
-        for f, constant in terms.items():
-            constants[f].append(constant)
-    return {f: total for f, parts in constants.items() if (total := sp.Add(*parts)) != 0}
-
-
-def _shifted(index: Index, k: int, by: int) -> Index:
+def raised(index: Index, k: int, by: int = 1) -> Index:
     return (*index[:k], index[k] + by, *index[k + 1 :])
 
 
-def _canonical(product: sp.Expr) -> sp.Expr:
-    """A product in which each |x| has an exponent in [0, 2), since |x|² is x²."""
-    factors = list(sp.Mul.make_args(product))
-    for k, (base, exponent) in enumerate(f.as_base_exp() for f in factors):
-        if isinstance(base, sp.Abs) and base.args[0].is_Symbol and exponent.is_Rational:
-            factors[k] = base.args[0] ** (exponent - exponent % 2) * base ** (exponent % 2)
-    return product if tuple(factors) == sp.Mul.make_args(product) else sp.Mul(*factors)
+def indices(count: int, order: int) -> Iterator[Index]:
+    """All derivatives of exactly this order in `count` variables."""
+    if count == 1:
+        yield (order,)
+        return
+    for k in range(order, -1, -1):
+        yield from ((k, *rest) for rest in indices(count - 1, order - k))
 
 
-def _exponential(expr: sp.Expr) -> sp.Expr:
-    """`expr` with waves as exponentials and sign x as x / |x|, which have canonical products."""
-    expr = expr.replace(sp.sign, lambda x: x / abs(x))
-    return expr.rewrite([sp.sin, sp.cos, sp.tan, sp.cot, sp.sinh, sp.cosh, sp.tanh], sp.exp)
+def _applied(
+    prolonged: Sequence[Operator], z: Sequence[sp.Symbol], expr: sp.Expr
+) -> list[tuple[sp.Expr, Operator]]:
+    """The terms of pr v (expr)."""
+    held = expr.free_symbols
+    return [(expr.diff(x), terms) for x, terms in zip(z, prolonged) if x in held]
+
+
+def _sum(weighted: Iterable[tuple[sp.Expr, Operator]]) -> Operator:
+    parts = defaultdict(list)
+    for weight, terms in weighted:
+        for derivative, multiplier in terms.items():
+            parts[derivative].append(weight * multiplier)
+    return {derivative: m for derivative, terms in parts.items() if (m := sp.Add(*terms)) != 0}

@@ -1,8 +1,8 @@
-"""The search for an equation's Lie point symmetries."""
+"""The public functions that find and count an equation's Lie point symmetries."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -11,16 +11,14 @@ import sympy as sp
 from .._equation.equation import Equation
 from .._equation.jet import Jet
 from .._equation.ode import ODE, equation_of
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._inputs.notation import aligned
 from .._inputs.values import listed, positive_number, whole_number
-from .._lie.algebra import Field, Generator
-from .._lie.elimination import nullspace
+from .._lie.algebra import Generator
 from .._runtime.work_limit import OutOfTime, limited
-from .._symmetry.check import is_generator
-from .._symmetry.prolong import prolong_generator
-from .ansatz import build_ansatz
-from .determining import DeterminingEquations
+from .determining import Determining
+from .dimension import local_dimension
+from .search import Findings, search
 
 
 class Generators(list[Generator]):
@@ -53,21 +51,23 @@ def find_symmetries(
 ) -> list[Generator]:
     """Independent generators of Lie point symmetries, such as `{t: t, y: -2*y}`, simplest first.
 
-    The search is not exhaustive. It solves the determining equations exactly, but only over an
-    ansatz: monomials in t and the unknowns, with powers from −2, times the exponentials, waves
-    and powers of t that the equation calls for. A first-order equation has infinitely many
-    symmetries, of which this finds those within the ansatz. Each generator is verified, and holds
-    for all values of the equation's parameters.
+    The search uses the equation's structure and ever wider ansätze, until it has as many
+    generators as `symmetry_dimension` counts. Some have no closed form, and it can miss others:
+    printed, the list says how many of all it holds. A first-order equation has infinitely many, of
+    which this finds a few. Each generator is verified exactly, and holds for all values of the
+    equation's parameters at which its formula is real.
 
     Parameters
     ----------
     degree
-        The largest sum of a monomial's powers, each counted without its sign. By default 3, or
-        the equation's order if that is higher.
+        Of the ansatz: the largest sum of a monomial's powers, each counted without its sign. By
+        default 3, or the equation's order if that is higher; less for a large system, and more
+        while generators are missing.
     functions
-        More functions of t and the unknowns by which to multiply the monomials, such as `log(y)`.
+        More functions of t and the unknowns by which to multiply the monomials, such as `Ei(t)`.
     time_limit
-        Seconds after which the search ends with an `InputError`.
+        Seconds after which the search returns what it has, with a warning. If it has nothing,
+        that is an `InputError`.
     """
     return symmetries_of(equation_of(ode), degree, functions, time_limit)
 
@@ -76,53 +76,68 @@ def symmetries_of(
     ode: Equation, degree: int | None = None, functions: Any = (), time_limit: float = 15
 ) -> list[Generator]:
     jet = ode.jet
-    degree = max(3, *jet.orders) if degree is None else whole_number(degree, "degree", 0, 20)
-    extra = tuple(ode.inward(f, "A function of the ansatz") for f in listed(functions))
-    if sp.Tuple(*extra).free_symbols - {*jet.point, *jet.p}:
+    degree = None if degree is None else whole_number(degree, "degree", 0, 20)
+    given = tuple(ode.inward(f, "A function of the ansatz") for f in listed(functions))
+    if sp.Tuple(*given).free_symbols - {*jet.point, *jet.p}:
         raise InputError(
             "A function of the ansatz holds a derivative. Use only time and the unknowns."
         )
-    try:
-        fields = limited(
-            positive_number(time_limit, "time_limit"), lambda: _search(jet, degree, extra)
-        )
-    except OutOfTime:
-        raise InputError(
-            f"The search for symmetries passed its limit of {time_limit:g} s. Call find_symmetries "
-            "with a longer time_limit or a lower degree, or give the group yourself."
-        ) from None
+    findings = search(jet, degree, given, positive_number(time_limit, "time_limit"))
+    if findings.obstacle and not findings.fields:
+        raise InputError(findings.obstacle)
+    if findings.obstacle:
+        warn(f"{findings.obstacle} {_note(findings)}")
     variables = (ode.t, *ode.unknowns)
-    result = Generators(
-        {x: ode.outward(c, fields=False) for x, c in zip(variables, field)} for field in fields
-    )
-    result.note = "The search is not exhaustive."
-    if max(jet.orders) == 1:
-        result.note += " A first-order equation has infinitely many symmetries."
+    fields = ode.outward(sp.Tuple(*findings.fields), fields=False)
+    result = Generators(dict(zip(variables, field)) for field in fields)
+    result.note = _note(findings)
     return result
 
 
+def _note(findings: Findings) -> str:
+    found, dimension = len(findings.fields), findings.dimension
+    if dimension == math.inf:
+        return f"Found {found} of infinitely many symmetries: the search is not exhaustive."
+    if dimension == found:
+        return f"Found {found} of {found} symmetries: there are no others."
+    most = "an unknown number of" if findings.bound is None else f"at most {findings.bound}"
+    return f"Found {found} of {dimension or most} symmetries: the search is not exhaustive."
+
+
+def symmetry_dimension(problem: ODE, *, time_limit: float = 60) -> int | float:
+    """The dimension of the algebra of Lie point symmetries, or `math.inf`.
+
+    It counts the solutions of the determining equations without finding them, so whether or not
+    they have closed forms. Special values of the equation's parameters can have more.
+
+    With kinks or jumps, the count on the smooth pieces is only an upper bound. The dimension is
+    then known if `find_symmetries` reaches that bound, and else this raises an `InputError`, as it
+    does after `time_limit` seconds.
+    """
+    jet = equation_of(problem).jet
+    seconds = positive_number(time_limit, "time_limit")
+    try:
+        return _dimension(jet, seconds)
+    except OutOfTime:
+        raise InputError(
+            f"The count of the symmetries passed its limit of {seconds:g} s. Give a longer "
+            "time_limit, or take the number of generators from find_symmetries as a lower bound."
+        ) from None
+
+
 @lru_cache(maxsize=128)
-def _search(jet: Jet, degree: int, extra: tuple[sp.Expr, ...]) -> tuple[Field, ...]:
-    equations = DeterminingEquations(jet)
-    ansatz = build_ansatz(jet, equations, degree, extra)
-    fields = []
-    for vector in nullspace(equations.rows(ansatz), len(ansatz)):
-        field = [
-            sp.Add(*(c * ansatz[k][1] for k, c in vector.items() if ansatz[k][0] == i))
-            for i in range(len(jet.point))
-        ]
-        fields.append(_normalised(field, jet))
-    verified = [f for f in fields if is_generator(jet, prolong_generator(jet, f))]
-    return tuple(sorted(verified, key=lambda field: _complexity(field, jet)))
+def _dimension(jet: Jet, seconds: float) -> int | float:
+    def count() -> int | float:
+        determining = Determining(jet)
+        bound = local_dimension(determining)
+        if determining.count_is_exact:
+            return bound
+        found = len(search(jet, None, (), seconds).fields)
+        if found != bound:
+            raise InputError(
+                "The equation has a kink or a jump, so its symmetries cannot be counted: there are "
+                f"at least {found} and at most {bound}. Count those of each smooth piece instead."
+            )
+        return bound
 
-
-def _complexity(field: Field, jet: Jet) -> tuple[int, int]:
-    """Translations come first, then short formulas."""
-    return any(c.has(*jet.point) for c in field), int(sp.count_ops(field))
-
-
-def _normalised(field: Sequence[sp.Expr], jet: Jet) -> Field:
-    """Scaled so that its first term has the coefficient 1."""
-    first = next((sp.expand(c).as_ordered_terms()[0] for c in field if c != 0), sp.S.One)
-    scale = first.as_independent(*jet.point, as_Add=False)[0].as_coeff_Mul()[0]
-    return tuple(sp.expand(c / scale) for c in field)
+    return limited(seconds, count)

@@ -9,6 +9,7 @@ from notation import mu, t, x, x2, y, y1, y2, y3
 
 import firedrake_invariant as fi
 
+z = sp.Function("z")(t)
 DIMENSIONS = {
     **{
         name: (case.ode, case.dimension)
@@ -67,12 +68,12 @@ def test_the_independent_check_can_fail():
     assert not is_symmetry(CASES["painleve"].ode, CASES["painleve"].generators[0])
 
 
-def test_the_user_can_widen_the_ansatz():
+def test_the_user_can_set_the_ansatz():
     working = fi.examples.working().ode
-    assert len(fi.find_symmetries(working)) == 4
-    assert len(fi.find_symmetries(working, functions=[1 + t, sp.sin(t) ** 2, sp.cos(t) ** 2])) == 4
+    assert len(fi.find_symmetries(working, functions=[1 + t, sp.sin(t) ** 2, sp.cos(t) ** 2])) == 8
     assert len(fi.find_symmetries(working, functions=[sp.log(y), sp.log(y) ** 2])) == 8
     assert len(fi.find_symmetries(fi.ODE(y2 + 3 * y * y1 + y**3, y), degree=7)) == 8
+    assert len(fi.find_symmetries(CASES["chazy"].ode, degree=1)) == 2
 
 
 def test_the_result_says_what_it_does_not_claim():
@@ -86,10 +87,19 @@ def test_the_result_says_what_it_does_not_claim():
 @pytest.mark.parametrize("in_thread", [False, True])
 def test_a_search_that_passes_its_limit_ends_with_a_message(in_thread):
     def search():
+        forced = fi.ODE([x2 + sp.sin(t * y) / (x + y), y2 + sp.exp(t * x) / (t + y)], [x, y])
         with pytest.raises(fi.InputError, match=r"limit of 0.2 s.*time_limit"):
-            fi.find_symmetries(CASES["kepler"].ode, degree=14, time_limit=0.2)
+            fi.find_symmetries(forced, degree=20, time_limit=0.2)
         time.sleep(0.2)  # no stray exception follows
         return len(fi.find_symmetries(CASES["blasius"].ode))
 
     with ThreadPoolExecutor(1) as pool:
         assert (pool.submit(search).result() if in_thread else search()) == 2
+
+
+def test_at_its_limit_the_search_returns_what_it_has():
+    lorenz = [x.diff(t) - 10 * (y - x), y1 - x * (28 - z) + y, z.diff(t) - x * y + 8 * z / 3]
+    ode = fi.ODE(lorenz, [x, y, z])
+    with pytest.warns(UserWarning, match="limit of 0.5 s.*time_limit.*Found . of infinitely"):
+        generators = fi.find_symmetries(ode, degree=20, time_limit=0.5)
+    assert generators[0] == {t: 1, x: 0, y: 0, z: 0}
