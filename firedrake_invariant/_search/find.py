@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -69,13 +70,30 @@ def find_symmetries(
         Seconds after which the search returns what it has, with a warning. If it has nothing,
         that is an `InputError`.
     """
-    return symmetries_of(equation_of(ode), degree, functions, time_limit)
+    equation = equation_of(ode)
+    return _generators(equation, _whole_jet(equation), degree, functions, time_limit)
 
 
-def symmetries_of(
-    ode: Equation, degree: int | None = None, functions: Any = (), time_limit: float = 15
+def symmetries_of(ode: Equation) -> list[Generator]:
+    """Those of the equation between its kicks, which is all that a moving frame needs."""
+    return _generators(ode, ode.jet, None, (), 15)
+
+
+def _whole_jet(ode: Equation) -> Jet:
+    """With the kicks, which a symmetry must respect too."""
+    if sp.Tuple(*ode.equations).has(sp.I):
+        raise InputError(
+            "Symmetries are sought for real equations. Split this one into its real and imaginary "
+            "parts."
+        )
+    if not ode.kicks:
+        return ode.jet
+    return replace(ode.jet, equations=tuple(ode.inward(e, "The equation") for e in ode.equations))
+
+
+def _generators(
+    ode: Equation, jet: Jet, degree: int | None, functions: Any, time_limit: float
 ) -> list[Generator]:
-    jet = ode.jet
     degree = None if degree is None else whole_number(degree, "degree", 0, 20)
     given = tuple(ode.inward(f, "A function of the ansatz") for f in listed(functions))
     if sp.Tuple(*given).free_symbols - {*jet.point, *jet.p}:
@@ -114,7 +132,7 @@ def symmetry_dimension(problem: ODE, *, time_limit: float = 60) -> int | float:
     then known if `find_symmetries` reaches that bound, and else this raises an `InputError`, as it
     does after `time_limit` seconds.
     """
-    jet = equation_of(problem).jet
+    jet = _whole_jet(equation_of(problem))
     seconds = positive_number(time_limit, "time_limit")
     try:
         return _dimension(jet, seconds)
