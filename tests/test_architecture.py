@@ -17,7 +17,7 @@ def imported(path):
         if isinstance(node, ast.ImportFrom) and node.level:
             module = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
             files = [module / alias.name for alias in node.names] if module.is_dir() else [module]
-            yield from (file.with_suffix(".py") for file in files)
+            yield from (x / "__init__.py" if x.is_dir() else x.with_suffix(".py") for x in files)
 
 
 def test_the_manual_lists_every_folder():
