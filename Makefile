@@ -25,7 +25,7 @@ install: ## Only installs what the demos, the notebooks and the tests need
 	@$(RUN) test true
 
 firedrake: ## Only builds Firedrake, and says how to use it
-	@$(RUN) --firedrake plot python -c "import sys; print('Run: source', sys.prefix + '/bin/activate')"
+	@$(RUN) --firedrake plot,pde python -c "import sys; print('Run: source', sys.prefix + '/bin/activate')"
 
 paper: ## The paper's tables and figures, in output/
 	@$(RUN) plot python demos/paper.py --engine native

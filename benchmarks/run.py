@@ -7,7 +7,19 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ["engines", "peers", "first_call", "ensemble", "scaling", "schemes", "sweep", "symmetries"]
+NAMES = [
+    "engines",
+    "peers",
+    "first_call",
+    "ensemble",
+    "scaling",
+    "schemes",
+    "sweep",
+    "symmetries",
+    "pde_accuracy",
+    "pde_frames",
+    "pde_scaling",
+]
 
 for name in sys.argv[1:] or NAMES:
     print(f"\n## {name}\n", flush=True)

@@ -6,6 +6,7 @@ finite element schemes for ordinary differential equations" (arXiv:1907.00961).
 
 from . import examples
 from ._analysis.convergence import ConvergenceTable, convergence
+from ._analysis.either import find_symmetries, load
 from ._analysis.ensemble import solve_ensemble
 from ._analysis.equivariance import equivariance_defect
 from ._driver.events import Event
@@ -16,8 +17,12 @@ from ._forms.weak_form import WeakForm
 from ._frames.moving_frame import MovingFrame, choose_subgroup
 from ._inputs.tabulated import tabulated
 from ._lie.group_action import GroupAction
-from ._search.find import find_symmetries, symmetry_dimension
-from ._solving.solution import Solution, load
+from ._pde.front.pde import PDE
+from ._pde.front.solution import PDESolution
+from ._pde.front.solve import solve_pde
+from ._pde.front.stepper import PDEStepper
+from ._search.find import symmetry_dimension
+from ._solving.solution import Solution
 from ._solving.solve import solve
 from ._solving.stepper import FiredrakeStepper
 
@@ -25,6 +30,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ODE",
+    "PDE",
     "ConvergenceTable",
     "Event",
     "FiredrakeStepper",
@@ -34,6 +40,8 @@ __all__ = [
     "Interrupted",
     "MovingFrame",
     "NotASymmetryError",
+    "PDESolution",
+    "PDEStepper",
     "SetupError",
     "Solution",
     "StepError",
@@ -46,6 +54,7 @@ __all__ = [
     "load",
     "solve",
     "solve_ensemble",
+    "solve_pde",
     "symmetry_dimension",
     "tabulated",
     "to_ufl",

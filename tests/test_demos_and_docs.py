@@ -17,6 +17,7 @@ DEMOS = {
     "non_projectable": ["[-0.04098688  0.02320299]; on its image: [-0.04098688  0.02320299]"],
     "naive": ["5.04e+00", "4.31e-05  2.00"],
     "tan_through_poles": ["stops at t = 1.570796", "reaches t = 100"],
+    "spreading_humps": ["{x: 1}, {t: 2*t, x: x, u(t, x): -u(t, x)}", "mass 1.32934\nt = 1e+06"],
     "paper": [
         "2  1.56e-01 1.58e-07  1.58e-07  1.98e-07",
         "6.25      no, no   no, yes",
@@ -41,7 +42,12 @@ def test_demo(run, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "shown"), [("tutorial", "Newton steps"), ("from_the_equation", "Found 1 of 8")]
+    ("name", "shown"),
+    [
+        ("tutorial", "Newton steps"),
+        ("from_the_equation", "Found 1 of 8"),
+        ("pde", "t = 0.054591746"),
+    ],
 )
 def test_notebook(name, shown, tmp_path):
     notebook = nbformat.read(ROOT / "demos" / f"{name}.ipynb", as_version=4)
@@ -73,7 +79,9 @@ def test_links_in_the_manual(page):
 def test_the_reference_names_everything_public():
     reference = (ROOT / "docs" / "reference.md").read_text()
     assert [
-        name for name in [*fi.__all__, *fi.solve.__kwdefaults__] if f"`{name}" not in reference
+        name
+        for name in [*fi.__all__, *fi.solve.__kwdefaults__, *fi.solve_pde.__kwdefaults__]
+        if f"`{name}" not in reference
     ] == []
 
 

@@ -6,7 +6,7 @@ import csv
 import io
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -17,6 +17,9 @@ from .._errors import InputError
 from .._forms.form import MOST_DEGREE
 from .._forms.weak_form import WeakForm
 from .._inputs.values import listed, positive_number, time_span, whole_number
+from .._pde.front.convergence import in_space, in_time
+from .._pde.front.pde import PDE
+from .._results.norms import Measure
 from .._results.plots import plot_convergence
 from .._runtime.files import atomic_write
 from .._solving.settings import Keywords, form_of
@@ -104,7 +107,7 @@ class ConvergenceTable:
 
 
 def convergence(
-    problem: ODE | WeakForm,
+    problem: ODE | WeakForm | PDE,
     t_span: Any,
     y0: Any,
     *,
@@ -134,7 +137,17 @@ def convergence(
         As for `solve_ensemble`, and the other keywords of `solve`.
 
     If a run fails, its exception is raised, and holds the rows of the other runs as `table`.
+
+    A PDE takes the keywords of `solve_pde`, and its errors are those at the last time. If `domain`
+    is a list of meshes, the rows refine space instead of time: for each `space_degree`, on those
+    meshes, with their numbers of cells and mean widths.
     """
+    if isinstance(problem, PDE):
+        if executor is not None or l2_points is not None:
+            raise InputError("For a PDE, convergence takes no executor and no l2_points.")
+        options["progress"] = progress
+        if isinstance(options.get("domain"), list | tuple):
+            return _in_space(problem, t_span, y0, exact, elements, step, degree, options)
     start, end = time_span(t_span)
     if fixed := sorted(options.keys() & {"mesh", "rtol", "atol", "t_eval", "dense_output"}):
         raise InputError(f"convergence makes its own meshes and output, and takes no {fixed[0]}.")
@@ -149,13 +162,14 @@ def convergence(
     runs = [(whole_number(d, "degree", 1, MOST_DEGREE), h) for d in _several(degree) for h in steps]
     if not runs:
         raise InputError("convergence needs at least one degree and one mesh.")
+    if isinstance(problem, PDE):
+        return _table(in_time(problem, t_span, y0, exact, runs, options))
+    form = form_of(problem, y0, options.get("parameters"))
 
     def job(degree: int, step: float, **changes: Any) -> Job:
         keywords = options | {"degree": degree, "step": step, "progress": False} | changes
         return Job(
-            checked_task(
-                form_of(problem, y0, options.get("parameters")), t_span, Keywords.of(keywords)
-            ),
+            checked_task(form, t_span, Keywords.of(keywords)),
             y0,
             options.get("parameters"),
         )
@@ -170,38 +184,66 @@ def convergence(
     if exact is None:
         exact = outcomes.pop()
 
+    def measures() -> Iterator[Measure]:
+        for (_, run_step), outcome in zip(runs, outcomes):
+            if isinstance(outcome, Solution) and not isinstance(exact, Exception):
+                yield _measure(outcome, run_step, exact, l2_points)
+        for failure in (exact, *outcomes):
+            if isinstance(failure, Exception):
+                raise failure
+
+    return _table(measures())
+
+
+def _in_space(
+    pde: PDE,
+    t_span: Any,
+    u0: Any,
+    exact: Any,
+    elements: Any,
+    step: Any,
+    degree: Any,
+    options: Mapping[str, Any],
+) -> ConvergenceTable:
+    if elements is not None or len(_several(step)) > 1:
+        raise InputError(
+            "With a list of meshes, convergence takes one step or none, and no elements."
+        )
+    slabs = {"step": step, "degree": None if len(_several(degree)) > 1 else _several(degree)[0]}
+    degrees = _several(options.get("space_degree") or (1, 2, 3))
+    return _table(
+        in_space(pde, t_span, u0, exact, options["domain"], degrees, {**options, **slabs})
+    )
+
+
+def _measure(solution: Solution, step: float, exact: Any, points: int | None) -> Measure:
+    noise, span = 1e-14 * abs(solution.y).max(), abs(solution.t[-1] - solution.t[0])
+    errors = solution.errors(exact, points=points)
+    return Measure(
+        solution.degree, solution.stats["elements"], step, *errors, noise * math.sqrt(span), noise
+    )
+
+
+def _table(measures: Iterable[Measure]) -> ConvergenceTable:
     rows: list[Row] = []
-    for (run_degree, run_step), outcome in zip(runs, outcomes):
-        if isinstance(outcome, Solution) and not isinstance(exact, Exception):
-            rows.append(
-                _row(
-                    outcome,
-                    run_step,
-                    exact,
-                    l2_points,
-                    rows[-1] if rows and rows[-1].degree == run_degree else None,
-                )
-            )
-    for failure in (exact, *outcomes):
-        if isinstance(failure, Exception):
-            failure.table = ConvergenceTable(tuple(rows))  # type: ignore[attr-defined]
-            raise failure
+    try:
+        for run in measures:
+            rows.append(_row(run, rows[-1] if rows and rows[-1].degree == run.degree else None))
+    except Exception as failure:
+        failure.table = ConvergenceTable(tuple(rows))  # type: ignore[attr-defined]
+        raise
     return ConvergenceTable(tuple(rows))
 
 
-def _row(
-    solution: Solution, step: float, exact: Any, points: int | None, before: Row | None
-) -> Row:
-    l2, nodal = solution.errors(exact, points=points)
+def _row(run: Measure, before: Row | None) -> Row:
     l2_eoc = nodal_eoc = math.nan
-    if before is not None and before.step != step:
-        noise, refinement = 1e-14 * abs(solution.y).max(), math.log(step / before.step)
-        l2_noise = noise * math.sqrt(abs(solution.t[-1] - solution.t[0]))
-        if min(l2, before.l2) > l2_noise:
-            l2_eoc = math.log(l2 / before.l2) / refinement
-        if min(nodal, before.nodal) > noise:
-            nodal_eoc = math.log(nodal / before.nodal) / refinement
-    return Row(solution.degree, solution.stats["elements"], step, l2, l2_eoc, nodal, nodal_eoc)
+    if before is not None and before.step != run.step:
+        refinement = math.log(run.step / before.step)
+        if min(run.l2, before.l2) > run.l2_noise:
+            l2_eoc = math.log(run.l2 / before.l2) / refinement
+        if min(run.nodal, before.nodal) > run.nodal_noise:
+            nodal_eoc = math.log(run.nodal / before.nodal) / refinement
+    return Row(run.degree, run.elements, run.step, run.l2, l2_eoc, run.nodal, nodal_eoc)
 
 
 def _several(value: Any) -> list[Any]:

@@ -12,6 +12,8 @@ from .._expressions.program import Array
 from .._forms.weak_form import WeakForm
 from .._inputs.immutable import inner
 from .._lie.group_action import GroupAction, group_of
+from .._pde.front.equivariance import pde_defect
+from .._pde.front.pde import PDE
 from .._solving.resume import solve_like
 from .._solving.settings import form_of
 from .._solving.solution import delivered
@@ -21,7 +23,7 @@ from .._symmetry.check import require_symmetry
 
 
 def equivariance_defect(
-    problem: ODE | WeakForm,
+    problem: ODE | WeakForm | PDE,
     t_span: Any,
     y0: Any,
     *,
@@ -35,18 +37,23 @@ def equivariance_defect(
     the first run's mesh. The difference in each entry of the state is divided by that entry's
     size at the node, where the size is above 1.
 
+    For a PDE the element must be affine. The second run has the images of the mesh, the data, the
+    walls and the step, and the difference is that at the last time, over the solution's range.
+
     Parameters
     ----------
     group, element
         The group, and the values of its parameters as a dict or in the order of its `identity`.
     **options
-        The keywords of `solve` that select the scheme, such as `symmetry` and `equivariant`.
+        The keywords of `solve` or `solve_pde` that select the scheme, such as `symmetry`.
     """
     if unwanted := sorted(options.keys() & {"t_eval", "events"}):
         raise InputError(f"The defect is measured at all the nodes, so leave out {unwanted[0]}.")
+    if isinstance(problem, PDE):
+        return pde_defect(problem, t_span, y0, group, element, options)
     action = bind(form_of(problem).ode, group_of(group))
     require_symmetry(action)
-    g, p = action.checked_element(element), action.ode.values(options.get("parameters"))
+    g, p = action.group.checked_element(element), action.ode.values(options.get("parameters"))
     first = solve(problem, t_span, y0, **options)
     image: Array = action.program(action.images)(np.vstack([first.t, first.y]), (), g, p)
     if not np.isfinite(image).all() or len(set(np.sign(np.diff(image[0])))) > 1:

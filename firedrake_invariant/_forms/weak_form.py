@@ -103,7 +103,7 @@ class WeakForm(Face[Form]):
         move = None
         if group is not None:
             action = bind(self._inner.ode, group_of(group))
-            move = action, action.checked_element(element)
+            move = action, action.group.checked_element(element)
         p = self._inner.ode.values(parameters)
         return invariance.evaluate(self._inner, curve, t_span, degree, p, move)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -25,6 +25,17 @@ def time_of(unknowns: Iterable[Any]) -> sp.Symbol:
             f"The unknowns must all depend on one variable, but they depend on {times}."
         )
     return times[0]
+
+
+def arguments_of(unknowns: Sequence[Any]) -> tuple[sp.Symbol, ...]:
+    """Time, followed by the space variables if the unknowns are those of a PDE."""
+    arguments = {u.args for u in unknowns if isinstance(u, AppliedUndef)}
+    spellings = {tuple(map(str, x)) for x in arguments if all(a.is_Symbol for a in x)}
+    if len(spellings) == 1 and all(
+        isinstance(u, AppliedUndef) and len(u.args) > 1 for u in unknowns
+    ):
+        return tuple(unknowns[0].args)
+    return (time_of(unknowns),)
 
 
 def respelt(expr: sp.Expr, known: Iterable[sp.Expr]) -> sp.Expr:

@@ -14,7 +14,7 @@ from sympy.core.function import AppliedUndef
 
 from .._errors import InputError
 from .._expressions.program import Array, split
-from .._inputs.notation import real_symbols, real_twins, respelt, symbols_in, time_of
+from .._inputs.notation import arguments_of, real_symbols, real_twins, respelt, symbols_in
 from .._inputs.values import expression
 from .._numerics.sampling import finite_columns, generic_values, probe, random_points
 
@@ -36,10 +36,11 @@ class PointSpace:
             raise InputError(f"{name} must be a dict whose keys are time and the unknowns.")
         keys = [x for mapping in mappings for x in mapping]
         values = [expression(x, name) for mapping in mappings for x in mapping.values()]
-        times = {x.name: x for x in keys if isinstance(x, sp.Symbol)}
         unknowns = [x for x in keys if not isinstance(x, sp.Symbol)]
-        t = time_of(unknowns) if unknowns else next(iter(times.values()))
-        if times.keys() - {t.name}:
+        symbols = {x.name: x for x in keys if isinstance(x, sp.Symbol)}
+        independent = arguments_of(unknowns) if unknowns else tuple(symbols.values())
+        names = [x.name for x in independent]
+        if symbols.keys() - set(names):
             raise InputError(
                 f"The keys {keys} must be time and functions of it, such as t and Function('y')(t)."
             )
@@ -51,9 +52,11 @@ class PointSpace:
             raise InputError(
                 f"{name} holds a derivative. A point symmetry uses only time and the unknowns."
             )
-        unknowns += [y for y in calls if [str(x) for x in y.args] == [t.name]]
-        by_name = {y.name: respelt(y, [t]) for y in unknowns}
-        return PointSpace((t, *by_name.values()), symbols_in(values, besides=[t]))
+        unknowns += [y for y in calls if [str(x) for x in y.args] == names]
+        by_name = {y.name: respelt(y, independent) for y in unknowns}
+        return PointSpace(
+            (*independent, *by_name.values()), symbols_in(values, besides=independent)
+        )
 
     @cached_property
     def coordinates(self) -> tuple[sp.Symbol, ...]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from .._errors import InputError
@@ -13,7 +14,8 @@ from .._expressions.flow import derivative
 from .._expressions.program import Array
 from .._inputs.immutable import Immutable
 from .._inputs.notation import respelt
-from .._inputs.values import expression, listed
+from .._inputs.parameters import by_name
+from .._inputs.values import expression, listed, real_number
 from .._numerics.sampling import agree, probe, random_points
 from .algebra import Algebra, Generator, PointSpace
 from .exponentiate import exponentiate
@@ -98,6 +100,19 @@ class Group(Immutable):
             for g, vector in zip(free, matrix.nullspace())
         ]
         return dict(reversed(pairs))
+
+    def checked_element(self, element: Any) -> Array:
+        """The parameters' values, from a dict by symbol or name, or from a list in their order."""
+        names = [symbol.name for symbol in self.identity]
+        if isinstance(element, Mapping):
+            given = by_name(element, "The group element")
+            element = [given[name] for name in names] if given.keys() == set(names) else ()
+        if np.size(element) != len(names):
+            raise InputError(f"A group element needs one value for each of {names}, and no others.")
+        g = np.array([real_number(x, "A group parameter") for x in np.ravel(element)])
+        if (abs(probe([list(self.identity)], self.constraints)(g)) > 1e-12 * (1 + g @ g)).any():
+            raise InputError(f"The group element must satisfy {self.constraints} = 0.")
+        return g
 
     def _check_identity(self) -> None:
         for constraint in self.constraints:

@@ -26,6 +26,18 @@ class Errors(NamedTuple):
     nodal: float
 
 
+class Measure(NamedTuple):
+    """One run of a convergence study: what was refined, its errors, and the round-off in them."""
+
+    degree: int
+    elements: int
+    step: float
+    l2: float
+    nodal: float
+    l2_noise: float
+    nodal_noise: float
+
+
 def exact_state(result: Result, exact: Any) -> Callable[[Array], Array]:
     """A function from times to states, out of whatever the user gave as `exact`."""
     size = len(result.y) // (2 if result.is_complex else 1)

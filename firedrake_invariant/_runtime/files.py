@@ -11,18 +11,30 @@ from typing import IO, Any
 
 
 @contextmanager
-def atomic_write(path: str | os.PathLike[str], mode: str) -> Iterator[IO[Any]]:
-    """A file that replaces `path` only once it is complete and on the disk."""
+def staged_path(path: str | os.PathLike[str], comm: Any = None) -> Iterator[Path]:
+    """A name for a file that replaces `path` once it is complete, shared by MPI's `comm`."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
-    staged = target.with_name(f".{uuid.uuid4().hex}.part")
-    text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
+    name, is_owner = f".{uuid.uuid4().hex}.part", comm is None or comm.rank == 0
+    staged = target.with_name(name if comm is None else comm.bcast(name))
+    wait = (lambda: None) if comm is None else comm.barrier
     try:
-        with staged.open(mode, **text) as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        staged.replace(target)
+        yield staged
+        wait()
+        if is_owner:
+            staged.replace(target)
     finally:
-        staged.unlink(missing_ok=True)
+        if is_owner:
+            staged.unlink(missing_ok=True)
+    wait()
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str], mode: str) -> Iterator[IO[Any]]:
+    """A file that replaces `path` only once it is complete and on the disk."""
+    text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
+    with staged_path(path) as staged, staged.open(mode, **text) as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())

@@ -47,31 +47,10 @@ class Generators(list[Generator]):
         return aligned([*rows, rf"&\text{{{self.note}}}"])
 
 
-def find_symmetries(
-    ode: ODE, *, degree: int | None = None, functions: Any = (), time_limit: float = 15
+def all_symmetries_of(
+    ode: Equation, degree: int | None, functions: Any, time_limit: float
 ) -> list[Generator]:
-    """Independent generators of Lie point symmetries, such as `{t: t, y: -2*y}`, simplest first.
-
-    The search uses the equation's structure and ever wider ansätze, until it has as many
-    generators as `symmetry_dimension` counts. Some have no closed form, and it can miss others:
-    printed, the list says how many of all it holds. A first-order equation has infinitely many, of
-    which this finds a few. Each generator is verified exactly, and holds for all values of the
-    equation's parameters at which its formula is real.
-
-    Parameters
-    ----------
-    degree
-        Of the ansatz: the largest sum of a monomial's powers, each counted without its sign. By
-        default 3, or the equation's order if that is higher; less for a large system, and more
-        while generators are missing.
-    functions
-        More functions of t and the unknowns by which to multiply the monomials, such as `Ei(t)`.
-    time_limit
-        Seconds after which the search returns what it has, with a warning. If it has nothing,
-        that is an `InputError`.
-    """
-    equation = equation_of(ode)
-    return _generators(equation, _whole_jet(equation), degree, functions, time_limit)
+    return _generators(ode, _whole_jet(ode), degree, functions, time_limit)
 
 
 def symmetries_of(ode: Equation) -> list[Generator]:

@@ -16,7 +16,7 @@ from .._frames.moving_frame import MovingFrame
 from .._inputs.immutable import Face, face
 from .._inputs.values import whole_number
 from .._lie.group_action import GroupAction
-from .._results.files import read, save, write_csv
+from .._results.files import save, write_csv
 from .._results.norms import Errors, errors, exact_state
 from .._results.plots import plot_errors, plot_solution
 from .._results.result import Result
@@ -156,11 +156,6 @@ class Solution(Face[Result]):
             f"{self.t_end:g}: {self.stats['elements']} elements of degree {self.degree}{kind}, "
             f"{self.engine} engine>"
         )
-
-
-def load(path: str | os.PathLike[str]) -> Solution:
-    """Read a file that `Solution.save` wrote. This needs no Firedrake, and no pickle."""
-    return Solution(read(path))
 
 
 def delivered(run: Callable[[], Result]) -> Solution:

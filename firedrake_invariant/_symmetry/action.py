@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -16,8 +15,6 @@ from .._errors import InputError
 from .._expressions.flow import derivative
 from .._expressions.program import Array, Program, split
 from .._inputs.notation import real_symbols, substitute
-from .._inputs.parameters import by_name
-from .._inputs.values import real_number
 from .._lie.group import Group
 from .._lie.isolate import solve_near
 from .._numerics.newton import newton
@@ -140,19 +137,6 @@ class Action:
         targets = self.identity[free] + offsets
         g, _ = newton(lambda g: split(program(g, targets), len(g)), self.identity[:, None], floor=1)
         return g[:, 0]
-
-    def checked_element(self, element: Any) -> Array:
-        """The values of g from a dict by symbol or name, or from a list in the group's order."""
-        names = [symbol.name for symbol in self.group.identity]
-        if isinstance(element, Mapping):
-            given = by_name(element, "The group element")
-            element = [given[name] for name in names] if given.keys() == set(names) else ()
-        if np.size(element) != len(names):
-            raise InputError(f"A group element needs one value for each of {names}, and no others.")
-        g = np.array([real_number(x, "A group parameter") for x in np.ravel(element)])
-        if (abs(probe([self.g], self.constraints)(g)) > 1e-12 * (1 + g @ g)).any():
-            raise InputError(f"The group element must satisfy {self.group.constraints} = 0.")
-        return g
 
     @property
     def _targets(self) -> tuple[sp.Symbol, ...]:

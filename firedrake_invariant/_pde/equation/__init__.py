@@ -1,0 +1,1 @@
+"""The equation in plain symbols, its weak form and its linearisation."""

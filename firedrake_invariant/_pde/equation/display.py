@@ -1,0 +1,73 @@
+"""The weak form, for reading."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from ..._inputs.notation import aligned
+from ..._lie.algebra import Field
+from .by_parts import by_parts
+from .evolution import Evolution
+from .jet import Partial, partials_in
+
+
+@dataclass(frozen=True, repr=False)
+class PDEForm:
+    """The weak form on the fixed mesh, without its boundary terms. It displays as LaTeX.
+
+    Each speed μ multiplies the characteristic of one generator, and is constant on a slab.
+    """
+
+    _evolution: Evolution
+    _characteristics: Sequence[Field] = ()  # for each generator, one for each entry of the state
+
+    def __repr__(self) -> str:
+        rows = (" + ".join(f"({c}) φ{by}" for c, by in terms) for terms in self._terms())
+        return "\n".join(f"∫ [{row}] {self._dx} = 0" for row in rows)
+
+    def _repr_latex_(self) -> str:
+        rows = (
+            " + ".join(rf"\left({sp.latex(c)}\right) \varphi{by}" for c, by in terms)
+            for terms in self._terms()
+        )
+        return aligned(rf"\int \left[{row}\right] {self._dx} &= 0" for row in rows)
+
+    @property
+    def _dx(self) -> str:
+        return " ".join(f"d{x}" for x in self._evolution.names.variables[1:])
+
+    def _terms(self) -> list[list[tuple[sp.Expr, str]]]:
+        """For each equation, its factors, each with the subscript of its test function."""
+        subscripts = ["", *(f"_{x}" for x in self._evolution.names.variables[1:])]
+        return [[(c, by) for c, by in zip(row, subscripts) if c != 0] for row in self._rows()]
+
+    def _rows(self) -> Iterator[list[sp.Expr]]:
+        """For each equation, the factors of the test function and of its derivatives."""
+        jet, names = self._evolution.jet, self._evolution.names
+        balances = by_parts(jet)
+        w = {u: sp.Symbol(self._auxiliary(k)) for k, u in enumerate(balances.auxiliary)}
+        slopes = {u.shifted(1): sp.Symbol(f"{x}_{names.variables[1]}") for u, x in w.items()}
+
+        def shown(expr: sp.Expr, auxiliary: dict[Partial, sp.Symbol]) -> sp.Expr:
+            ours = {u.symbol: auxiliary[u] for u in partials_in(expr) if u in auxiliary}
+            return names.short(expr.xreplace(ours))
+
+        time = "tau" if self._characteristics else names.variables[0].name
+        for k, (u, row) in enumerate(zip(jet.state, balances.rows)):
+            rate = sp.Symbol(
+                f"({names.label(u)})_{time}" if u.counts[0] else f"{names.label(u)}_{time}"
+            )
+            frame = (sp.Symbol(f"mu_{a + 1}") * q[k] for a, q in enumerate(self._characteristics))
+            yield [shown(x, w | slopes) for x in (rate - row.source + sp.Add(*frame), *row.flux)]
+        for u, field in w.items():
+            slope = names.short(u.shifted(1 + u.axes[0], -1).symbol)
+            yield [field, *(slope * int(k == u.axes[0]) for k in range(jet.dimension))]
+
+    def _auxiliary(self, k: int) -> str:
+        names = self._evolution.names
+        taken = {x.name for x in names.variables + names.unknowns + names.parameters}
+        letter = next(name for name in ("w", "q", "omega", "W") if name not in taken)
+        return letter + (str(k + 1) if len(by_parts(self._evolution.jet).auxiliary) > 1 else "")

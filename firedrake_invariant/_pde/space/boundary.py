@@ -1,0 +1,116 @@
+"""The keyword `boundary`, checked against the mesh and the equation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from ..._errors import InputError
+from ..._expressions.program import Array
+from ..._inputs.values import expression, listed
+from ..equation.evolution import Evolution
+from ..equation.jet import FieldJet
+from ..symmetry.suitable import Surroundings
+from .domain import Domain
+
+
+@dataclass(frozen=True)
+class Wall:
+    """Parts of the boundary, and the value of each unknown there, or None for no flux."""
+
+    markers: tuple[int | str, ...]
+    values: tuple[sp.Expr | None, ...]
+
+    def on_state(self, jet: FieldJet) -> dict[int, sp.Expr]:
+        """The values by place in the state, with their time derivatives where it holds those."""
+        given = ((k, self.values[u.unknown], u.counts[0]) for k, u in enumerate(jet.state))
+        return {k: g.diff(jet.t, count) for k, g, count in given if g is not None}
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """Either the edge of a window on the whole space, or walls. One without values has no flux."""
+
+    is_far: bool = False
+    walls: tuple[Wall, ...] = ()
+
+    @staticmethod
+    def of(given: Any, evolution: Evolution, domain: Domain) -> Boundary:
+        is_far = isinstance(given, str) and given == "far"
+        if not is_far and not isinstance(given, Mapping | None):
+            raise InputError(
+                "boundary must be 'far', a dict from markers to values such as {'on_boundary': 0}, "
+                f"or None for no flux, not {given!r}."
+            )
+        if given and not domain.has_boundary:
+            raise InputError(
+                f"The mesh is periodic and has no boundary, so boundary={given!r} cannot apply. "
+                "Leave it out, or use a mesh with ends."
+            )
+        if is_far or not given:
+            return Boundary(is_far)
+        named = [m for key in given if key != "on_boundary" for m in _markers(key, domain)]
+        if len(set(named)) < len(named):
+            raise InputError(f"boundary names a marker twice among {named}. Give each one value.")
+        rest = (
+            tuple(m for m in domain.markers if m not in named) if named else domain.whole_boundary
+        )
+        walls = (
+            Wall(rest if key == "on_boundary" else _markers(key, domain), _values(value, evolution))
+            for key, value in given.items()
+        )
+        return Boundary(walls=tuple(wall for wall in walls if wall.markers))
+
+    def bare_markers(self, unknown: int, domain: Domain) -> list[Any]:
+        """The walls through which that unknown has no flux."""
+        valued = {
+            m for wall in self.walls if wall.values[unknown] is not None for m in wall.markers
+        }
+        if self.is_far or not domain.has_boundary or "on_boundary" in valued:
+            return []
+        return [m for m in domain.markers or domain.whole_boundary if m not in valued]
+
+    def surroundings(self, jet: FieldJet, domain: Domain, far_states: Array) -> Surroundings:
+        return Surroundings(
+            periodic=domain.periodic,
+            sliding=domain.sliding,
+            has_walls=domain.has_boundary and not self.is_far,
+            wall_values=tuple(wall.values for wall in self.walls),
+            has_bare_walls=any(self.bare_markers(i, domain) for i in range(len(jet.orders))),
+            far_states=tuple(
+                tuple(expression(float(x), "A far state") for x in state[jet.unknowns])
+                for state in far_states
+            ),
+            is_autonomous=self.is_autonomous(jet),
+        )
+
+    def changes(self, t: sp.Symbol) -> bool:
+        return any(g is not None and g.has(t) for wall in self.walls for g in wall.values)
+
+    def is_autonomous(self, jet: FieldJet) -> bool:
+        return not self.changes(jet.t) and not sp.Tuple(*jet.written).has(jet.t)
+
+
+def _markers(key: Any, domain: Domain) -> tuple[int | str, ...]:
+    for marker in listed(key):
+        if isinstance(marker, bool) or marker not in domain.markers:
+            raise InputError(
+                f"The mesh has no boundary marker {marker!r}. Use one of {domain.markers}, or "
+                "'on_boundary' for all."
+            )
+    return tuple(m if isinstance(m, str) else int(m) for m in listed(key))
+
+
+def _values(given: Any, evolution: Evolution) -> tuple[sp.Expr | None, ...]:
+    names, values = evolution.names, listed(given)
+    if len(values) == 1:
+        values *= len(names.unknowns)
+    if len(values) != len(names.unknowns):
+        raise InputError(
+            f"A boundary value must be one expression, or one for each of {list(names.unknowns)} "
+            f"with None for no flux, but it is {given!r}."
+        )
+    return tuple(None if g is None else names.known(g, "A boundary value") for g in values)

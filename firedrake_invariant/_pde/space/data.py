@@ -1,0 +1,126 @@
+"""The initial data: its values at the nodes, and its state far from a window."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..._errors import InputError
+from ..._expressions.program import Array
+from ..._inputs.values import listed
+from .domain import fill, rows_of
+from .imports import firedrake
+from .problem import Problem
+from .rim import FLAT
+
+_FURTHER = (2.0, 8.0, 1e3, 1e8, 1e16)  # in half-widths of the window
+
+
+class Data:
+    """`u0`, with one expression or Firedrake function for each entry of the state."""
+
+    def __init__(self, problem: Problem, t0: float, u0: Any) -> None:
+        self._fd, self._problem, self._t0 = firedrake(), problem, t0
+        self._entries = self._checked(u0)
+        domain = problem.domain
+        self.values = self._sampled(domain.nodes, self._fd.Function(domain.vectors(1)))
+        self.fine_values = self._sampled(domain.fine_nodes, domain.fine(1))
+        both = np.vstack([self.values, self.fine_values])
+        if domain.anywhere(~np.isfinite(both)):
+            x = domain.gathered(
+                np.vstack([domain.nodes, domain.fine_nodes])[~np.isfinite(both).all(1)]
+            )
+            raise InputError(
+                f"u0 is not finite at {x[0].tolist()}. Give data that is real and finite on the "
+                "whole mesh; a Piecewise can fill in a limit."
+            )
+        self.ranges = domain.largest(both) + domain.largest(-both)
+        self.heights = domain.largest(abs(both))
+
+    def _checked(self, u0: Any) -> list[Any]:
+        import ufl
+
+        names, state = self._problem.evolution.names, self._problem.jet.state
+        entries: list[Any] = []
+        for entry in listed(u0):
+            if not isinstance(entry, ufl.core.expr.Expr):
+                entries.append(names.known(entry, "u0"))
+            else:
+                entries += [entry[k] for k in np.ndindex(entry.ufl_shape)]
+        if len(entries) != len(state):
+            second = " An unknown of second order in time needs its first time derivative too."
+            raise InputError(
+                f"u0 must hold {len(state)} item(s), for {', '.join(map(names.label, state))}, "
+                f"but it holds {len(entries)}.{second * (max(self._problem.jet.orders) > 1)}"
+            )
+        return entries
+
+    def _sampled(self, x: Array, function: Any) -> Array:
+        """The values at x, which are the nodes of `function`."""
+        return np.hstack(
+            [
+                self._problem.evaluated([entry], self._t0, x)
+                if isinstance(entry, sp.Expr)
+                else self._interpolated(entry, function)
+                for entry in self._entries
+            ]
+        )
+
+    def _interpolated(self, entry: Any, function: Any) -> Array:
+        try:
+            return rows_of(function.interpolate(self._fd.as_vector([entry])))
+        except Exception as error:  # Firedrake has a different one for each kind of mismatch
+            raise InputError(
+                f"u0 cannot be interpolated onto domain ({type(error).__name__}). Give a Function "
+                "on that mesh, or on one that covers it."
+            ) from error
+
+    def miss(self) -> float:
+        """By what share of its range the interpolant misses the data between the nodes."""
+        domain = self._problem.domain
+        errors = domain.largest(abs(domain.refined(self.values) - self.fine_values))
+        return float((errors / np.maximum(self.ranges, 1e-9 * self.heights + 1e-300)).max())
+
+    def projected(self) -> Array:
+        """The L2 projection. Unlike the interpolant, it has the mass of data that jumps."""
+        fd, domain = self._fd, self._problem.domain
+        fine = domain.fine(self._problem.size)
+        fill(fine, self.fine_values)
+        loads = fd.assemble(
+            fd.inner(fine, fd.TestFunction(domain.vectors(len(self._entries)))) * fd.dx
+        )
+        return self._problem.calculus.projected(rows_of(loads))
+
+    def far_values(self) -> Array:
+        """The far state beyond each node of the edge. Those that cannot be told apart are equal."""
+        domain, edge = self._problem.domain, self.values[self._problem.domain.edge]
+        far, doubt, uneven = (
+            edge.copy(),
+            1e-14 * self.heights,
+            self._problem.rim.unevenness(self.values),
+        )
+        for k, entry in enumerate(self._entries):
+            if isinstance(entry, sp.Expr):
+                for distance in _FURTHER:
+                    x = domain.nodes[domain.edge] + (distance - 1) * domain.from_middle[domain.edge]
+                    values = self._problem.evaluated([entry], self._t0, x)[:, 0]
+                    far[:, k] = np.where(np.isfinite(values), values, far[:, k])
+            else:
+                doubt[k] += 5 * uneven[k]
+        self._require_flat(np.maximum(domain.largest(abs(far - edge)), uneven))
+        for k, column in enumerate(domain.gathered(far).T):
+            for level in (column.min(), column.max(), 0.0):
+                far[abs(far[:, k] - level) <= doubt[k], k] = level
+        return far
+
+    def _require_flat(self, changes: Array) -> None:
+        names, state = self._problem.evolution.names, self._problem.jet.state
+        for u, change, extent, height in zip(state, changes, self.ranges, self.heights):
+            if change > FLAT * extent + 1e-11 * height:
+                raise InputError(
+                    f"With boundary='far' the data must be flat at the edge of the mesh and "
+                    f"beyond, but {names.label(u)} still changes by {change:.2g} there, and its "
+                    f"range is {extent:.2g}. Widen the mesh, or give walls or a periodic mesh."
+                )

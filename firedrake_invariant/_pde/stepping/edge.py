@@ -1,0 +1,45 @@
+"""Whether the far state is held at the edge of a window, and whether it is stable."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..equation.waves import Waves
+from ..record.history import Snapshot
+from ..space.problem import Problem
+from ..symmetry.pose import Motion
+
+_PECLET = 10
+
+
+def holds_edge(problem: Problem, motion: Motion, now: Snapshot, way: float) -> bool:
+    """True, unless the whole edge of a window closes in faster than anything can come back.
+
+    The solution then flows out, and a value at the edge would only make a boundary layer.
+    """
+    domain, velocity = problem.domain, motion.velocity
+    if not problem.boundary.is_far or way * np.trace(velocity.on_space) >= 0:
+        return problem.boundary.is_far
+    outward = domain.from_middle[domain.edge]
+    radius = np.linalg.norm(outward, axis=1, keepdims=True)
+    normals, k = outward / radius, _PECLET / radius
+    exponents = _waves(problem, now).exponents(k * normals)
+    inward = -way * (velocity.points(domain.nodes[domain.edge]) * normals).sum(
+        axis=1, keepdims=True
+    )
+    return domain.anywhere(k * inward - way * exponents.imag <= abs(exponents.real))
+
+
+def instability(problem: Problem, motion: Motion, now: Snapshot, way: float) -> float:
+    """The rate at which a flat disturbance of the far state grows, as the frame sees it."""
+    if not problem.boundary.is_far:
+        return 0.0
+    rates = _waves(problem, now).symbol(np.zeros(problem.jet.dimension)).real
+    exponents = way * np.linalg.eigvals(rates - motion.velocity.on_state).real
+    return float(problem.domain.largest(exponents).max())
+
+
+def _waves(problem: Problem, now: Snapshot) -> Waves:
+    edge = problem.domain.edge
+    state = dict(zip(problem.jet.state, now.values[edge].T))
+    return Waves(problem.jet, problem.p, now.pose.s, problem.domain.nodes[edge], state)

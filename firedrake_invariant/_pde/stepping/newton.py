@@ -1,0 +1,97 @@
+"""PETSc's options for the stages, and when Newton's method stops."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._expressions.program import Array
+from ..space.domain import Domain
+
+_TOLERANCES = {"snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test", "snes_type"}
+
+
+def solver_parameters(
+    domain: Domain, stages: int, is_adaptive: bool, given: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """Defaults that need no external package, under the user's options."""
+    from petsctools import flatten_parameters
+
+    chosen: dict[str, Any] = flatten_parameters(dict(given or {}))
+    newton = {
+        "snes_type": "newtonls",
+        "snes_linesearch_type": "basic",
+        "snes_max_it": 12 if is_adaptive else 40,
+        "snes_lag_jacobian": 3 if is_adaptive else 1,
+        "snes_force_iteration": True,
+        "mat_type": "aij",
+    }
+    if "pc_type" in chosen:  # the defaults below only make sense together
+        return newton | chosen
+    return newton | _linear_solver(domain, stages) | chosen
+
+
+def _linear_solver(domain: Domain, stages: int) -> dict[str, Any]:
+    lu: dict[str, Any] = {
+        "pc_type": "lu",
+        "pc_factor_mat_solver_type": "petsc",
+        "pc_factor_mat_ordering_type": "rcm" if domain.dimension == 1 else "nd",
+    }
+    if domain.comm.size > 1:
+        lu = {"pc_type": "asm", "pc_asm_overlap": 4} | _prefixed("sub_", lu)
+    krylov = {
+        "ksp_type": "gmres",
+        "ksp_rtol": 1e-6,
+        "ksp_atol": 0,
+        "ksp_gmres_restart": 100,
+        "ksp_max_it": 400,
+    }
+    if domain.dimension == 1 or stages == 1:
+        return lu | (krylov if domain.comm.size > 1 else {"ksp_type": "preonly"})
+    # Gauss–Seidel over the stages factorises blocks that are far smaller than the whole.
+    by_stage = {"pc_type": "fieldsplit", "pc_fieldsplit_type": "multiplicative", "mat_type": "nest"}
+    return krylov | by_stage | _prefixed("fieldsplit_", lu | {"ksp_type": "preonly"})
+
+
+def _prefixed(prefix: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {prefix + name: value for name, value in options.items()}
+
+
+def has_own_test(given: Mapping[str, Any] | None) -> bool:
+    """Whether the user has chosen how Newton's method stops."""
+    from petsctools import flatten_parameters
+
+    return bool(_TOLERANCES & flatten_parameters(dict(given or {})).keys())
+
+
+class StoppingRule:
+    """Stops when the updates still to come, if they shrink as the last did, are within `goal`.
+
+    A residual would not do: its size depends on the mesh, the units and the penalty at the edge.
+    """
+
+    def __init__(self, domain: Domain, width: int) -> None:
+        self._domain, self._width = domain, width
+        self.goal: Callable[[Array], Array] = np.ones_like  # from the sizes of the first update
+        self._goal, self._last = np.ones(1), np.inf
+
+    def __call__(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
+        reasons = snes.ConvergedReason
+        if not np.isfinite(norms[2]):
+            return int(reasons.DIVERGED_FUNCTION_NANORINF)
+        if iteration == 0:
+            return int(reasons.ITERATING)
+        update = snes.getSolutionUpdate().array_r.reshape(-1, self._width)
+        change = self._domain.largest(abs(update))
+        if iteration == 1:
+            self._goal, self._last = self.goal(change), np.inf
+        size = float((change[: len(self._goal)] / self._goal).max())
+        ratio, self._last = size / self._last if self._last else 0.0, size
+        is_round_off = ratio > 0.5 and size < 300
+        if size <= 1 or is_round_off or (0 < ratio < 0.5 and size * ratio / (1 - ratio) <= 1):
+            return int(reasons.CONVERGED_SNORM_RELATIVE)
+        if iteration >= snes.getTolerances()[3]:
+            return int(reasons.DIVERGED_MAX_IT)
+        return int(reasons.DIVERGED_DTOL if ratio > 1e3 else reasons.ITERATING)

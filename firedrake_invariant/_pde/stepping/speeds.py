@@ -1,0 +1,128 @@
+"""The motion of the frame that changes v least."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ..._expressions.program import Array
+from ..record.history import Snapshot
+from ..space.form import FramedForm
+from ..space.problem import Problem
+from ..symmetry.pose import Affine, Motion
+from .edge import holds_edge
+from .zoom import extra_zoom
+
+_CUT_OFF = 1e-3  # a motion is left out if its effects on v cancel to this share of their size
+_FLAT = 1e-8  # a state that varies by less has only round-off to follow
+
+
+class Speeds:
+    """Chooses the motion for each slab, as time runs in the direction `way`.
+
+    Any speeds give the exact equation, so they need no accuracy. But nothing here depends on the
+    origin, the units or the basis of the algebra, and that makes the scheme equivariant.
+    """
+
+    def __init__(self, problem: Problem, form: FramedForm, way: float, is_damped: bool) -> None:
+        self._problem, self._form, self._way, self._is_damped = problem, form, way, is_damped
+        self.pace = 0.0  # at which the last motion changes the solution, in its own sizes
+
+    def best(
+        self, now: Snapshot, sizes: Array, mesh_error: float, scales_time: bool = True
+    ) -> Motion:
+        problem, basis = self._problem, self._problem.basis
+        if not scales_time and len(basis):
+            basis = np.tensordot(null_space(basis[None, :, 0, 0]).T, basis, 1)
+        state = now.values[:, : problem.size] / sizes
+        ranges = problem.domain.largest(state) + problem.domain.largest(-state)
+        if not len(basis) or ranges.max() < _FLAT:
+            self.pace = 0.0
+            return Motion(now.pose, problem.rest)
+        fit = _Fit(problem, self._form, now, sizes, basis)
+        speeds = fit.least_squares(np.zeros(len(fit.basis)), np.eye(len(fit.basis)))
+        can_zoom = problem.boundary.is_far and fit.zooms.any()
+        if can_zoom and holds_edge(problem, fit.motion(speeds), now, self._way):
+            speeds = self._zoomed(fit, speeds, mesh_error)
+        self.pace = float(problem.domain.largest(abs(np.tensordot(speeds, fit.q, 1))).max())
+        return fit.motion(speeds)
+
+    def _zoomed(self, fit: _Fit, speeds: Array, mesh_error: float) -> Array:
+        """The best speeds that zoom as the window needs, and move its middle as these do."""
+        problem, way, shown = self._problem, self._way, self._problem.jet.unknowns
+
+        def rates() -> Array:
+            return (
+                way
+                * (problem.calculus.projected(fit.loads) - np.tensordot(speeds, fit.q, 1))[:, shown]
+            )
+
+        zoom = way * float(speeds @ fit.zooms)
+        extra = extra_zoom(
+            problem.rim,
+            fit.v[:, shown],
+            fit.gradients[:, shown],
+            rates,
+            zoom,
+            mesh_error,
+            self._is_damped,
+        )
+        if not extra:
+            return speeds
+        effects = np.vstack([fit.zooms, fit.shifts.T])
+        change = np.linalg.pinv(effects, rcond=1e-9)[:, 0] * way * extra
+        return fit.least_squares(speeds + change, null_space(effects, rcond=1e-9))
+
+
+class _Fit:
+    """F(v) and the characteristics Q_a(v) = φ_a − ξ_a·∇v, in units of the sizes of v.
+
+    `basis` spans the generators that move v at all, and is orthonormal in ∫ |ξ|² |∇v|² + |φ|².
+    """
+
+    def __init__(
+        self, problem: Problem, form: FramedForm, now: Snapshot, sizes: Array, basis: Array
+    ) -> None:
+        self._problem, self._pose, domain = problem, now.pose, problem.domain
+        state = now.values[:, : problem.size]
+        self.v, self.loads = (
+            state / sizes,
+            form.loads(now.pose, now.values)[:, : problem.size] / sizes,
+        )
+        self.gradients = problem.calculus.gradients(self.v)
+        velocities = [Affine(matrix, now.pose.s, domain.dimension) for matrix in basis]
+        xi = np.array([velocity.points(domain.nodes) for velocity in velocities])
+        phi = np.array([velocity.states(state) / sizes for velocity in velocities])
+        sums = self._orthonormal(xi, phi)
+        self.basis = np.tensordot(sums, basis, 1)
+        self.q = np.tensordot(sums, phi - np.einsum("anx,nkx->ank", xi, self.gradients), 1)
+        for characteristic in self.q:
+            form.off_walls(characteristic)
+        weighted = np.array([*map(problem.calculus.loads, self.q), self.loads])
+        products = domain.total(np.einsum("ank,bnk->ab", self.q, weighted))
+        self._gram, self._right = products[:, :-1], products[:, -1]
+        # How fast each grows the window, and moves its middle in units of its width.
+        middle, whole = (domain.lower + domain.upper) / 2, domain.upper - domain.lower
+        axes = max(domain.dimension - len(domain.periodic), 1)
+        self.zooms = sums @ [np.trace(velocity.on_space) / axes for velocity in velocities]
+        self.shifts = sums @ np.array([velocity.points(middle) / whole for velocity in velocities])
+
+    def _orthonormal(self, xi: Array, phi: Array) -> Array:
+        steepness = np.linalg.norm(self.gradients, axis=(1, 2))[:, None]
+        weights = np.sqrt(self._problem.calculus.weights)[:, None]
+        columns = (np.concatenate([xi * steepness, phi], axis=2) * weights).reshape(len(xi), -1).T
+        stack = self._problem.domain.gathered(np.asarray(np.linalg.qr(columns, mode="r")))
+        lengths = np.linalg.norm(stack, axis=0)
+        lengths[lengths == 0] = 1
+        _, singular, rows = np.linalg.svd(stack / lengths, full_matrices=False)
+        kept = singular > 1e-10
+        return np.asarray(rows[kept] / singular[kept, None] / lengths)
+
+    def least_squares(self, speeds: Array, free: Array) -> Array:
+        """The best speeds that differ from these by a sum of the orthonormal columns of `free`."""
+        squares, axes = np.linalg.eigh(free.T @ self._gram @ free)
+        axes, squares = free @ axes[:, squares > _CUT_OFF**2], squares[squares > _CUT_OFF**2]
+        return np.asarray(speeds + axes @ ((self._right - self._gram @ speeds) @ axes / squares))
+
+    def motion(self, speeds: Array) -> Motion:
+        return Motion(self._pose, self._problem.rest + np.tensordot(speeds, self.basis, 1))

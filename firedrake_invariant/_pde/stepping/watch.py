@@ -1,0 +1,99 @@
+"""Warnings, once of each kind, that the numbers can no longer be trusted."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import exprel
+
+from ..._errors import warn
+from ..._expressions.program import Array
+from ..record.result import Memory
+from ..space.gauges import Gauge
+from ..space.problem import Problem
+from ..space.rim import FLAT
+
+COARSE = 1e-3  # the share of its range by which the mesh may miss a solution without a warning
+_SLIP = 2  # between what a soliton and a reaction front show: 1 and 3
+_MOST_FAR_GROWTH = 25
+_ROUND_OFF = 1e-10
+
+
+class Watch:
+    """Looks at each new state. Warnings wait in a queue until the run's record is whole."""
+
+    def __init__(self, problem: Problem, memory: Memory, is_damped: bool) -> None:
+        self._unknowns, self._memory = problem.jet.unknowns, memory
+        self._gauge = Gauge(problem.domain, len(self._unknowns))
+        self._rim = problem.rim if problem.boundary.is_far else None
+        self._time = problem.evolution.names.variables[0]
+        self._is_damped, self.mesh_error = is_damped, 0.0
+        self._sizes = np.zeros(len(self._unknowns))  # the largest that have been seen
+        self._pending: list[str] = []
+
+    def look_at_mesh(
+        self, t: float, values: Array, sizes: Array, travel: float = 0.0, scaling: float = 0.0
+    ) -> None:
+        """Since the last look, the solution has changed by `travel` times its own size.
+
+        A Galerkin method misses speeds and frequencies by the square of its relative error in the
+        gradient. Over a long way that adds up to more than the error on any one slice. Diffusion
+        forgets it, though, as the time scale changes by the factor exp(`scaling`).
+        """
+        memory, sizes = self._memory, sizes[self._unknowns]
+        errors, missed, whole = self._gauge(values[:, self._unknowns], sizes)
+        self._sizes = np.maximum(self._sizes, sizes)
+        # What grows from a constant is at first all error. It is judged by what it becomes.
+        memory.young_errors = {k: max(x, errors[k]) for k, x in memory.young_errors.items()}
+        errors[list(memory.young_errors)] = 0
+        counted = errors > _ROUND_OFF * sizes
+        slip = missed[counted].sum() / whole[counted].sum() if counted.any() else 0.0
+        fading = -scaling * self._is_damped
+        memory.drift = float(memory.drift * np.exp(fading) + _SLIP * slip * travel * exprel(fading))
+        self.mesh_error = float((errors / sizes).max())
+        self.note_space_error(t, max(self.mesh_error, memory.drift))
+
+    def look_back(self, t: float) -> None:
+        for k, error in self._memory.young_errors.items():
+            size = max(self._sizes[k], self._memory.peaks[self._unknowns[k]])
+            self.note_space_error(t, error / size if size else 0.0)
+
+    def look_at_window(self, t: float, values: Array, sizes: Array, is_held: bool) -> None:
+        if self._rim is None:
+            return
+        uneven = self._rim.unevenness(values[:, self._unknowns])
+        self._memory.has_spilled |= bool((uneven > FLAT * sizes[self._unknowns]).any())
+        if is_held and self._memory.has_spilled:
+            self.warn(
+                "window",
+                f"From {self._time} = {t:.6g} the window does not hold the solution, which has "
+                "reached its edge. Use a wider mesh.",
+            )
+
+    def note_far_growth(self, t: float, growth: float) -> None:
+        self._memory.far_growth = max(self._memory.far_growth + growth, 0)
+        if self._memory.far_growth > _MOST_FAR_GROWTH:
+            self.warn(
+                "far",
+                f"The far state is unstable, and by {self._time} = {t:.6g} even the faint tail "
+                "that the window cuts off may matter. A front that this tail pulls is then too "
+                "slow. Check the result on a wider mesh.",
+            )
+
+    def note_space_error(self, t: float, error: float) -> None:
+        self._memory.space_error = max(self._memory.space_error, float(error))
+        if error > COARSE:
+            self.warn(
+                "mesh",
+                f"The mesh is too coarse for the solution: by {self._time} = {t:.6g} the error in "
+                f"space has reached about {error:.1g} of its range. Refine the mesh or raise "
+                "space_degree; stats['space_error'] has the largest estimate.",
+            )
+
+    def warn(self, kind: str, text: str) -> None:
+        if kind not in self._memory.warnings:
+            self._memory.warnings[kind] = text
+            self._pending.append(text)
+
+    def speak(self) -> None:
+        while self._pending:
+            warn(self._pending.pop(0))

@@ -1,0 +1,1 @@
+"""Point symmetries of a PDE, and the affine ones as matrices."""
