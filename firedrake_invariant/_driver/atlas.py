@@ -54,9 +54,14 @@ class Atlas:
         try:
             start(self._run, form, z, slope, self._end)
         except InputError:
-            if self.freedom != "group" or form.frame is None:
+            if self.freedom == "none" or form.frame is None:
                 raise
+            # A resumed run can stand where its first frame has long since ended.
             start(self._run, _without_frame(form), z, slope, self._end)
+            if not any(try_form(self._run, f, z) for f in self._new_cross_sections(form, z)):
+                if self.freedom != "group":
+                    raise
+                try_form(self._run, _without_frame(form), z)
         self.first = self._run.form
         self._adopt(z[0], self.first)
 
