@@ -64,7 +64,7 @@ def test_a_pulse_of_any_width_counts_in_both_directions(start, digits):
         values = {a: start, b: start + width}
         solution = fi.solve(ode, (-50 * sign, 50 * sign), 0, parameters=values, engine="native")
         assert solution.y_end[0] == pytest.approx(sign * width, rel=1e-4)
-        assert solution.stats["switches"] == 2
+        assert all(abs(solution.t - edge).min() < 1e-12 for edge in values.values())
 
 
 def test_a_jump_in_time_is_a_node():
