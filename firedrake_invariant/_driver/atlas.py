@@ -89,13 +89,13 @@ class Atlas:
             spares = [f for f in self._forms if f.frame and f.frame.group == form.frame.group]
             if self._try(spares, z, form):
                 return True
-            if was_impatient and patience < _PATIENCE:
-                return self._persist(form, z, _PATIENCE)
+            if was_impatient and patience < _PATIENCE and self._persist(form, z, _PATIENCE):
+                return True
             goes_on = self._solution_goes_on(z, step)
             if goes_on and self._try(self._new_cross_sections(form, z), z, form):
                 return True
-        if was_impatient:
-            return self._persist(form, z, math.inf)
+        if was_impatient and self._persist(form, z, math.inf):
+            return True
         if self.freedom == "group":
             others = chain(self._forms, self._new_groups(form, z)) if goes_on else ()
             # On a given mesh the standard scheme could cross a singularity unseen.

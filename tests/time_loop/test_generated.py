@@ -1,7 +1,7 @@
 """A quick slice of benchmarks/sweep.py."""
 
 import pytest
-from generated import FAMILIES, airy, dip, verdict
+from generated import FAMILIES, airy, dip, forced, verdict
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,3 +16,7 @@ def test_the_standard_scheme_is_right(family, seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_equivariant_scheme_is_right(family, seed):
     assert verdict(family, seed, symmetry="auto", equivariant=True)[0] in ("right", "warned")
+
+
+def test_auto_goes_on_when_its_frame_overflows_at_a_node():
+    assert verdict(forced, 11, symmetry="auto", equivariant=True)[0] in ("right", "warned")
