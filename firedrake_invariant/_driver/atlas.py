@@ -166,7 +166,6 @@ class Atlas:
 
     def _adopt(self, t: float, old: Form) -> None:
         run, form = self._run, self._run.form
-        run.add_rule(0)
         if self.freedom == "none":
             return
         if (form.frame and form.frame.group) != (old.frame and old.frame.group):

@@ -92,7 +92,6 @@ class Loop:
         self.run.place(z, self.run.slope())
         if not try_form(self.run, self.run.form, z):
             self._handle_failure()
-        self.run.add_rule(0)
 
     def _advance(self, end: float, ctrl_c: CtrlC) -> bool:
         """One batch. Returns whether a terminal event ended the run."""

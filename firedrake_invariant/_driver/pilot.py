@@ -46,7 +46,6 @@ def pilot(
     with Engines() as engines:
         run = Run(form, _METHOD, _TOLERANCES, p, engines, floors="unwatched")
         start(run, form, z, slope, end)
-        run.add_rule(0)
         first = run.initial_trajectory()
         rows, used = np.vstack([first.rows, np.empty((elements, first.rows.shape[1]))]), 1
         while run.report.status == 0 and used < len(rows) and rows[used - 1, 0] != end:

@@ -28,7 +28,8 @@ def start(run: Run, form: Form, z: Array, slope: Array | None, end: float) -> No
         slope = slope_at_singular_point(form.ode.jet, z, run.p, end - z[0])
         if slope is not None:
             run.place(z, slope)
-            return run.use(form)  # its only complaint is the slope, which it now has
+            run.use(form)  # its only complaint is the slope, which it now has
+            return run.add_rule(0)
     raise _refusal(run, z, run.p)
 
 
@@ -42,7 +43,10 @@ def try_form(run: Run, form: Form, z: Array) -> bool:
         g = frame.normalisation.search(z, run.p)
         if g is not None:
             run.use(form.changed(frame=replace(frame, numerical=True)), g)
-    return not run.failure
+    if run.failure:
+        return False
+    run.add_rule(0)
+    return True
 
 
 def _refusal(run: Run, z: Array, p: Array) -> InputError:
