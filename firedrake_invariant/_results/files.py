@@ -13,7 +13,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._expressions.program import Array
-from .._runtime.files import atomic_write
+from .._runtime.files import atomic_write, require_format
 from .encoding import decode_program, encode_form, encode_program
 from .result import Result
 from .trajectory import Chart, Trajectory, row_width
@@ -68,13 +68,7 @@ def read(path: str | os.PathLike[str]) -> Result:
         try:
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].tobytes())
-                if header["format"] != FORMAT:
-                    raise ValueError(f"its format is {header['format']!r}")
-                if header["version"] > VERSION:
-                    raise InputError(
-                        f"{path} has format version {header['version']}, and this release reads up "
-                        f"to version {VERSION}. Upgrade firedrake_invariant."
-                    )
+                require_format(path, header, FORMAT, VERSION)
                 return _result(header, archive)
         except InputError:
             raise

@@ -1,4 +1,4 @@
-"""Writing a file without ever leaving half of one."""
+"""Writing a file without ever leaving half of one, and checking its format."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
+
+from .._errors import InputError
 
 
 @contextmanager
@@ -38,3 +40,14 @@ def atomic_write(path: str | os.PathLike[str], mode: str) -> Iterator[IO[Any]]:
         yield file
         file.flush()
         os.fsync(file.fileno())
+
+
+def require_format(path: str | os.PathLike[str], header: Any, name: str, version: int) -> None:
+    """Raise unless a saved header names this format, in this version or an earlier one."""
+    if header["format"] != name:
+        raise ValueError(f"its format is {header['format']!r}")
+    if header["version"] > version:
+        raise InputError(
+            f"{path} has format version {header['version']}, and this release reads up to "
+            f"version {version}. Upgrade firedrake_invariant."
+        )

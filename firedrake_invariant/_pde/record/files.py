@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._expressions.program import Array
-from ..._runtime.files import staged_path
+from ..._runtime.files import require_format, staged_path
 from ..space.domain import Domain, fill, rows_of
 from ..space.imports import firedrake, irksome
 from ..symmetry.pose import Affine, Motion
@@ -97,13 +97,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     try:
         with h5py.File(path, "r") as file:  # unlike PETSc, it fails cleanly on a damaged file
             saved = json.loads(file[_GROUP]["header"][()].tobytes())
-        if saved["format"] != FORMAT:
-            raise ValueError(f"its format is {saved['format']!r}")
-        if saved["version"] > VERSION:
-            raise InputError(
-                f"{path} has format version {saved['version']}, and this release reads up to "
-                f"version {VERSION}. Upgrade firedrake_invariant."
-            )
+        require_format(path, saved, FORMAT, VERSION)
         with fd.CheckpointFile(os.fspath(path), "r") as file:
             problem = header.decode_problem(saved["problem"], file.load_mesh(saved["mesh"]))
             history = _history(
