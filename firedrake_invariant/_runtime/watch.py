@@ -25,7 +25,7 @@ class Progress:
 
     def update(self, done: float, note: str = "") -> None:
         if self._show is None and time.monotonic() > self._started + _DELAY_SECONDS:
-            self._show = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+            self._show = _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
         if not self._show or not self._total:
             return
         if self._bar is None:
@@ -44,6 +44,12 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def _in_notebook() -> bool:
+    """Whether a Jupyter kernel runs this process. A script may import its modules too."""
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
 
 
 def _tqdm() -> Any:

@@ -70,6 +70,8 @@ class Terminal(io.StringIO):
     ],
 )
 def test_the_bar_shows_on_long_runs_in_a_terminal(monkeypatch, stream, progress, delay, shown):
+    import ipykernel  # noqa: F401 - importing it does not make a script a notebook
+
     errors = stream()
     monkeypatch.setattr("sys.stderr", errors)
     monkeypatch.setattr(watch, "_DELAY_SECONDS", delay)
