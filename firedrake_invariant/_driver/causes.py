@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from .._expressions.program import Array
+from .._inputs.values import abridged
 from .run import Run
 
 _SHORTER = "Take a shorter step, or adaptive ones; the solution may also end here."
@@ -38,10 +39,7 @@ def cause(run: Run, z: Array) -> str:
         )
     if reason := _at_a_switch(run, last if failure == "STEP_UNDERFLOW" else failure):
         return reason
-    if "NOT_FINITE" in (failure, last) and run.model.programs["form"].names & {
-        "piece",
-        "undefined",
-    }:
+    if "NOT_FINITE" in (failure, last) and run.model.operations & {"piece", "undefined"}:
         return (
             "the equation is undefined beyond here, probably because the data of tabulated, or the "
             "cases of a Piecewise, end. Extend them, or end the run earlier."
@@ -61,7 +59,7 @@ def cause(run: Run, z: Array) -> str:
         return f"the steps shrank to nothing, and {_leaving(run, guard)} {_OTHER_FRAME}"
     lately = f" On longer steps, {_CAUSES[last]}" if last in _CAUSES else ""
     return (
-        f"the steps shrank to nothing, with the state at {z[1:].tolist()}.{lately} The solution is "
+        f"the steps shrank to nothing, with the state at {abridged(z[1:].tolist())}.{lately} The solution is "
         "probably singular here; if it is not, loosen rtol or give atol."
     )
 

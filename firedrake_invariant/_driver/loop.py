@@ -192,7 +192,7 @@ class Loop:
     def _settings(self) -> dict[str, Any]:
         run, tolerances = self.run, self.run.tolerances
         settings = dict(vars(run.method), dense_output=self._dense)
-        if run.method.quadrature is None and not run.report.radau_elements:
+        if run.method.quadrature is None and not (run.report.radau_elements or run.collocates):
             settings["quadrature"] = run.method.rules[0].points
         names = (x.name for x in run.form.ode.parameters + run.events.own)
         settings["parameters"] = dict(zip(names, run.values.tolist()))

@@ -8,12 +8,17 @@ from typing import Any
 
 import sympy as sp
 
+from .._engines.sparse_form import SparseForm, sparse_form
 from .._equation.jet import Jet
+from .._expressions import loops
+from .._expressions.c_loops import add_enclosure, add_function
 from .._expressions.c_source import Source
 from .._expressions.program import Program
+from .._expressions.shapes import Shapes
 from .._forms.form import Form
 from .._forms.pointwise import PointwiseForm
 from .._inputs.notation import real_symbols
+from .._runtime.compiler import interface
 
 Exprs = tuple[sp.Expr, ...]
 
@@ -26,15 +31,19 @@ class Model:
 
     pointer: Any
     form: PointwiseForm
-    programs: dict[str, Program]
+    programs: dict[str, Program]  # none if `sparse`
+    operations: frozenset[str]  # the kinds that the form holds
     is_smooth: bool  # whether one formula holds everywhere
     has_linear_slopes: bool
+    sparse: SparseForm | None = None
 
 
 @lru_cache(maxsize=256)
 def compiled_model(form: Form, equivariant: bool, adaptive: bool) -> Model:
     pointwise = form.with_modes if adaptive else form.pointwise
     jet = pointwise.jet
+    if jet.is_large and form.frame is None:
+        return _sparse_model(pointwise)
     g = form.frame.action.g if form.frame else ()
 
     def program(exprs: Any, variables: tuple[sp.Symbol, ...] = ()) -> Program:
@@ -69,6 +78,7 @@ def compiled_model(form: Form, equivariant: bool, adaptive: bool) -> Model:
         library.model(),
         pointwise,
         programs,
+        programs["form"].names,
         is_smooth=not any(
             programs[name].names & _KINKS for name in ("equation", "act") if name in programs
         ),
@@ -76,6 +86,12 @@ def compiled_model(form: Form, equivariant: bool, adaptive: bool) -> Model:
             programs.get("equation", programs["form"]), pointwise.size
         ),
     )
+
+
+def _sparse_model(form: PointwiseForm) -> Model:
+    sparse = sparse_form(form)
+    pointer = interface().new("Model *", {"n": form.size, "form": sparse.linearised})
+    return Model(pointer, form, {}, sparse.operations, True, sparse.is_linear_in_slopes, sparse)
 
 
 def _is_linear_in_slopes(linearised: Program, n: int) -> bool:
@@ -88,13 +104,19 @@ def compiled_watch(
     jet: Jet, p: tuple[sp.Symbol, ...], functions: Exprs, exponents: Exprs = ()
 ) -> Any:
     """The `Watched` of `interface.h` for these functions of z and p."""
-    rates = real_symbols("r", len(jet.z))
-    inputs = [jet.z, rates, (), p]
     source = Source("_numerics/interval.h", "_time_loop/interface.h")
-    source.function("values", Program.build(inputs, functions))
-    source.enclosure("ranges", Program.build(inputs, functions))
-    source.enclosure("rates", Program.rates(inputs, functions))
-    source.enclosure("exponents", Program.build(inputs, exponents))
+    if jet.is_large:
+        shapes = Shapes.of(functions, jet.z, (), p)
+        add_function(source, "values", loops.values(shapes))
+        add_enclosure(source, "ranges", loops.values(shapes))
+        add_enclosure(source, "rates", loops.rates(shapes))
+        add_enclosure(source, "exponents", loops.values(Shapes.of(exponents, jet.z, (), p)))
+    else:
+        inputs = [jet.z, real_symbols("r", len(jet.z)), (), p]
+        source.function("values", Program.build(inputs, functions))
+        source.enclosure("ranges", Program.build(inputs, functions))
+        source.enclosure("rates", Program.rates(inputs, functions))
+        source.enclosure("exponents", Program.build(inputs, exponents))
     source.add(f"static const Watched it = {{{len(functions)}, values, ranges, rates, exponents}};")
     source.add("const Watched *watched(void) { return &it; }")
     return source.library().watched()

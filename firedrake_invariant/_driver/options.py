@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._equation.jet import MOST_DENSE_ENTRIES, MOST_SMALL_ENTRIES
 from .._errors import InputError
 from .._expressions.program import Array
 from .._forms.form import MOST_DEGREE
@@ -19,7 +20,7 @@ from .._runtime.firedrake_import import has_firedrake
 DEFAULT_RTOL = 1e-8
 LEAST_RTOL = 1e-14
 MOST_POINTS = 128
-MOST_UNKNOWNS = 2048  # on one element: the state's size times the degree
+MOST_UNKNOWNS = 2048  # on one dense element: the state's size times the degree
 
 
 @dataclass(frozen=True)
@@ -82,28 +83,28 @@ def checked_method(
     engine: Any,
     solver_parameters: Any,
     guess: Any = "continued",
+    has_frame: bool = False,
 ) -> Method:
+    if engine is None:
+        suits_firedrake = size <= MOST_SMALL_ENTRIES or solver_parameters
+        engine = "firedrake" if suits_firedrake and has_firedrake() else "native"
+    is_sparse = size > MOST_SMALL_ENTRIES and engine == "native" and not has_frame
     if degree is None:
-        degree = 3 if tolerances is None else default_degree(tolerances.rtol, size)
+        degree = 3 if tolerances is None else default_degree(tolerances.rtol, size, is_sparse)
     degree = whole_number(degree, "degree", 1, MOST_DEGREE)
-    if size * degree > MOST_UNKNOWNS:
-        raise InputError(
-            f"An element would have {size * degree} unknowns, and the limit is {MOST_UNKNOWNS}. "
-            f"Use a degree of at most {MOST_UNKNOWNS // size}."
-        )
     if quadrature is not None and not (isinstance(quadrature, str) and quadrature == "radau"):
         name = f"quadrature, if not 'radau', at degree {degree}"
         quadrature = whole_number(quadrature, name, degree, MOST_POINTS)
     if not isinstance(equivariant, bool | np.bool_):
         raise InputError(f"equivariant must be True or False, not {equivariant!r}.")
-    if engine is None:
-        engine = "firedrake" if has_firedrake() else "native"
     for name, value, choices in (
         ("engine", engine, ("firedrake", "native")),
         ("guess", guess, ("continued", "constant")),
     ):
         if value not in choices:
             raise InputError(f"{name} must be {choices[0]!r} or {choices[1]!r}, not {value!r}.")
+    if not is_sparse:
+        _require_dense(size, degree, has_frame)
     if not isinstance(solver_parameters, Mapping | None):
         raise InputError("solver_parameters must be a dict of PETSc options.")
     if solver_parameters and engine == "native":
@@ -118,6 +119,26 @@ def default_points(degree: int) -> int:
     return max(9, degree + 3)
 
 
-def default_degree(rtol: float, size: int) -> int:
-    """About the cheapest degree for this tolerance. Large systems pay its cube, and get less."""
-    return max(3, min(round(2 - 0.75 * math.log10(rtol)), 9, max(4, 128 // size)))
+def default_degree(rtol: float, size: int, is_sparse: bool = False) -> int:
+    """About the cheapest degree for this tolerance. A dense element pays its cube, and a sparse
+    one has eight vector lanes to fill."""
+    most = 8 if is_sparse else min(9, max(4, 128 // size))
+    return max(3, min(round(2 - 0.75 * math.log10(rtol)), most))
+
+
+def _require_dense(size: int, degree: int, has_frame: bool) -> None:
+    if size > MOST_DENSE_ENTRIES:
+        what, remedy = (
+            ("A scheme with a symmetry", "Leave out symmetry.")
+            if has_frame
+            else ("The Firedrake engine", "Pass engine='native', and no solver_parameters.")
+        )
+        raise InputError(
+            f"{what} takes at most {MOST_DENSE_ENTRIES} entries of the state, and this system has "
+            f"{size}. {remedy}"
+        )
+    if size * degree > MOST_UNKNOWNS:
+        raise InputError(
+            f"An element would have {size * degree} unknowns, and the limit is {MOST_UNKNOWNS}. "
+            f"Use a degree of at most {MOST_UNKNOWNS // size}."
+        )

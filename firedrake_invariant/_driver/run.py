@@ -9,11 +9,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._engines.sparse import SparseEngine
+from .._equation.jet import MOST_DENSE_ENTRIES
 from .._expressions.program import Array
 from .._forms.form import Form
 from .._forms.pointwise import PointwiseForm
 from .._numerics import legendre
 from .._numerics.legendre import Quadrature
+from .._numerics.sparse import Sparse
 from .._results.trajectory import Chart, Trajectory, row_width
 from .._runtime.compiler import interface, load
 from .engines import Engine
@@ -58,7 +61,8 @@ class Run:
         n = settings.n = len(form.ode.state)
         settings.degree, settings.constant_guess = method.degree, method.guess == "constant"
         # A group that the run may choose has no constraints, and so at most 1 + n parameters.
-        settings.most_m = max(1 + n, len(form.frame.action.g) if form.frame else 0)
+        if n <= MOST_DENSE_ENTRIES:
+            settings.most_m = max(1 + n, len(form.frame.action.g) if form.frame else 0)
         moved_by = settings.most_m if method.equivariant else None
         settings.row_width = row_width(n, method.degree, moved_by)
         modes, weights = (form.switches.modes, form.switches.weights) if tolerances else ((), ())
@@ -95,13 +99,26 @@ class Run:
 
     def add_rule(self, which: int) -> None:
         """Give the scheme its usual rule (0) or that for stiff stretches (1), with an engine."""
-        rule, quadrature = self.scheme.rules[which], self.method.rules[which]
+        rule, method = self.scheme.rules[which], self.method
         self.report.status = 0
-        if not rule.engine:
-            engine = self._new_engine(self.model.form, self.method, quadrature)
-            self._engines.append(engine)
-            rule.engine, rule.memory, rule.points = engine.solve, engine.memory, quadrature.points
-            rule.bases, rule.probe, rule.peak = _tables(self.method.degree, quadrature)
+        if rule.engine:
+            return
+        quadrature = method.rules[which]
+        if self.collocates:
+            quadrature = quadrature._replace(points=method.degree)
+        engine: Engine
+        if self.model.sparse and method.engine == "native":
+            engine = SparseEngine(self.model.sparse, method.degree, quadrature)
+        else:
+            engine = self._new_engine(self.model.form, method, quadrature)
+        self._engines.append(engine)
+        rule.engine, rule.memory, rule.points = engine.solve, engine.memory, quadrature.points
+        rule.bases, rule.probe, rule.peak = _tables(method.degree, quadrature)
+
+    @property
+    def collocates(self) -> bool:
+        """Whether the run saves work by taking no more points than its degree."""
+        return bool(self.model.sparse and self.tolerances and self.method.quadrature is None)
 
     def through(self, nodes: Array, rows: Array) -> int:
         """Step through `nodes` or the first few of them, and return how many rows that wrote."""
@@ -175,6 +192,10 @@ class Run:
         scheme, model = self._ffi.new("Scheme *"), self.model
         scheme.model, scheme.chart, scheme.patience = model.pointer, -1, math.inf
         scheme.audit_interval = _AUDIT_INTERVAL if model.is_smooth else 1
+        if model.sparse:
+            self._alive.append(sparse := Sparse(model.sparse.pattern))
+            scheme.sparse = sparse.pointer
+            scheme.peers = self._ffi.from_buffer("int[]", model.sparse.peers)
         if (frame := self.form.frame) is None:
             return scheme
         action, fixed = frame.action, frame.normalisation.coordinates

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._equation.jet import MOST_DENSE_ENTRIES
 from .._errors import FrameError, InputError
 from .._expressions.program import Array
 from .._forms.form import Form
 from .._frames.normalisation import require_free_at
+from .._inputs.values import abridged
 from .causes import NO_WAY_BACK
 from .run import Run
 from .slopes import only_slope, slope_at_singular_point
@@ -20,11 +22,15 @@ def start(run: Run, form: Form, z: Array, slope: Array | None, end: float) -> No
     if slope is None:
         slope = np.zeros(len(z) - 1)
         if not run.compiled(form).has_linear_slopes:
+            form.ode.jet.require_dense(
+                "The equation is implicit, and the search for its branches",
+                "Pass initial_slope, the rough derivative of the state at the start.",
+            )
             slope = np.array(only_slope(form.ode, tuple(z), tuple(run.p)))
     run.place(z, slope)
     if try_form(run, form, z):
         return None
-    if form.frame is None and form.is_standard and end != z[0]:
+    if form.frame is None and form.is_standard and end != z[0] and len(slope) <= MOST_DENSE_ENTRIES:
         slope = slope_at_singular_point(form.ode.jet, z, run.p, end - z[0])
         if slope is not None:
             run.place(z, slope)
@@ -51,7 +57,7 @@ def try_form(run: Run, form: Form, z: Array) -> bool:
 
 def _refusal(run: Run, z: Array, p: Array) -> InputError:
     ode, frame = run.form.ode, run.form.frame
-    where = f"{ode.t} = {z[0]:g}, y0 = {z[1:].tolist()}"
+    where = f"{ode.t} = {z[0]:g}, y0 = {abridged(z[1:].tolist())}"
     if run.failure == "NO_WAY_BACK":
         return FrameError(f"The initial data ({where}) cannot be moved back. {NO_WAY_BACK}")
     if frame is not None:

@@ -24,7 +24,7 @@ typedef struct {
   Lanes residual[N], derivative[ENTRIES + 1];
   Lanes test[DEGREE];          // lifted test functions, times the weights
   Lanes frame_rate[M + 1][N];  // ∂g/∂U
-  Factors factors;
+  ElementFactors factors;
   int uses_left;  // elements for which the factors may still serve
   double step;    // the step for which they were made
 } Memory;

@@ -14,7 +14,7 @@ typedef struct {
   double lower[SIZE][PADDED];
   double reciprocals[SIZE];  // of U's diagonal
   int pivots[SIZE];
-} Factors;
+} ElementFactors;
 
 static inline void subtract_multiple(double *restrict x, double multiple,
                                      const double *restrict column, int from, int to) {
@@ -29,7 +29,7 @@ static inline void exchange(double *x, int i, int j) {
 
 // Returns 0 if the matrix is singular. Zeros, which the equations that link a field to the next
 // leave in plenty, cost nothing.
-static int factor(Factors *f) {
+static int factor(ElementFactors *f) {
   for (int k = 0; k < SIZE; k++) {
     double *column = f->upper[k], *lower = f->lower[k], largest = 0;
     int best = k;
@@ -50,7 +50,7 @@ static int factor(Factors *f) {
 }
 
 // x has PADDED entries, and is used up.
-static inline void solve_with(const Factors *f, double *restrict x, double *restrict solution) {
+static inline void solve_with(const ElementFactors *f, double *restrict x, double *restrict solution) {
   for (int k = 0; k < SIZE; k++) {
     if (f->pivots[k] != k) exchange(x, k, f->pivots[k]);
     subtract_multiple(x, x[k], f->lower[k], k + 1, SIZE);

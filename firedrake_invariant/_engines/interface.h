@@ -12,6 +12,9 @@ typedef struct {
   int hasty;     // whether to give up early, since a better guess or a shorter step follows
   void *memory;  // the engine's own
   long iterations, jacobians;  // running totals
+  // Unless `floors` is NULL, entry i need only be right to well within rtol × its size + floors[i].
+  double rtol;
+  const double *floors;
 } Element;
 
 typedef enum {
@@ -51,3 +54,22 @@ Verdict judge_update(Progress *progress, int n, int degree, double step, const d
 // What the native engine's library exports.
 Status solve_element(Element *element);
 long element_memory(void);
+
+// The memory of the engine for large systems. See _engines/sparse_element.h.
+typedef struct {
+  const Pattern *pattern;
+  Function *form;
+  PointsFunction *residuals;
+  int (*solve_whole)(const Element *element);  // sets `update` from `integrals`, or returns 0
+  int count;                                   // of the points
+  // The bases of U and of its slope: at each eight of the points, and in the element's middle.
+  const double *points, *bases, *middle;
+  const double *test;                  // from values at the points to Legendre coefficients
+  const double *shifts, *into, *back;  // the eigenvalues, and the ways to and from their vectors
+  double *z, *v, *r, *integrals, *update, *linearised, *lu;
+  double step;  // for which `lu` was made
+} Split;
+
+// What a large form's library exports.
+Function *linearised_form(void);
+PointsFunction *form_at_points(void);

@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._expressions.c_source import Source
-from .._expressions.program import Array, Program
-from .._expressions.tape import FUNCTIONS
+from .._expressions.c_source import Source, calls_library
+from .._expressions.program import Array
 from .._forms.pointwise import PointwiseForm
 from .._numerics import legendre
 from .._numerics.legendre import Quadrature
 from .._runtime.compiler import interface
 
 _VECTOR = 4
-_LIBRARY_CALLS = frozenset(FUNCTIONS) | {"pow", "atan2", "flow", "special", "place", "piece"}
 
 
 class NativeEngine:
@@ -52,7 +50,7 @@ def element_source(form: PointwiseForm, degree: int, quadrature: Quadrature) -> 
 
     lanes = -(-points // _VECTOR) * _VECTOR
     # Padding is free in vector instructions, but would cost a full call of a library function.
-    scalar = form.g or any(_calls_library(kernel) for kernel in kernels.values())
+    scalar = form.g or any(calls_library(kernel) for kernel in kernels.values())
     source = Source("_engines/interface.h")
     source.add("#include <math.h>")
     sizes = {
@@ -96,11 +94,6 @@ def _in_diagonal_order(form: PointwiseForm) -> list[sp.Expr]:
             placed[slope] = residual
             waiting.remove(residual)
     return [placed[v] if v in placed else waiting.pop() for v in form.jet.v]
-
-
-def _calls_library(program: Program) -> bool:
-    roots = {data for name, _, data in program.operations if name == "root"}
-    return bool(program.names & _LIBRARY_CALLS or roots - {2})
 
 
 def _tables(degree: int, quadrature: Quadrature, lanes: int, lifted: bool) -> dict[str, Array]:

@@ -13,13 +13,13 @@ from sympy.core.function import AppliedUndef
 from .._errors import InputError
 from .._expressions.program import Array
 from .._inputs.immutable import Immutable
-from .._inputs.notation import real_twins, respelt, symbols_in, time_of
+from .._inputs.notation import Spelling, real_twins, respelt, symbols_in, time_of
 from .._inputs.parameters import Shapes, parameter_values
-from .._inputs.values import expression, listed, real_array
+from .._inputs.values import abridged, expression, listed, real_array
 from .jet import Jet
 from .kicks import Kick, set_kicks_aside
 
-MOST_STATE_ENTRIES = 256
+MOST_STATE_ENTRIES = 100_000
 
 
 class Equation(Immutable):
@@ -30,7 +30,6 @@ class Equation(Immutable):
     equations: tuple[sp.Expr, ...]
     parameters: tuple[sp.Symbol, ...]
     state: tuple[sp.Expr, ...]
-    fields: tuple[sp.Expr, ...]
     orders: tuple[int, ...]
     shapes: Shapes
 
@@ -48,23 +47,33 @@ class Equation(Immutable):
         if len(given) != len({y.name for y in unknowns}) or len(given) != len(unknowns):
             raise InputError(
                 f"The system is not square: it has {len(given)} equation(s) for the unknowns "
-                f"{list(unknowns)}. Give one equation for each unknown, and each unknown once."
+                f"{abridged(unknowns)}. Give one equation for each unknown, and each unknown once."
             )
         parameters = symbols_in(given, besides=[t])
-        equations = tuple(_evaluated(respelt(e, [t, *unknowns, *parameters])) for e in given)
-        orders = tuple(_order(y, equations) for y in unknowns)
+        spelling = Spelling([t, *unknowns, *parameters])
+        equations = tuple(_evaluated(spelling(e)) for e in given)
+        orders = _orders(unknowns, equations)
         if sum(orders) > MOST_STATE_ENTRIES:
             raise InputError(
                 f"The state has {sum(orders)} entries, and the limit is {MOST_STATE_ENTRIES}. "
-                "Larger systems need a sparse solver, such as Irksome's."
+                "Larger systems need a parallel solver, such as Irksome's."
             )
-        state = tuple(y.diff(t, k) for y, order in zip(unknowns, orders) for k in range(order))
+        state = tuple(_rate(y, k) for y, order in zip(unknowns, orders) for k in range(order))
         self._set(t=t, unknowns=unknowns, equations=equations, parameters=parameters)
-        self._set(state=state, fields=_fields(t, len(state), equations), orders=orders)
+        self._set(state=state, orders=orders)
 
     @property
     def key(self) -> tuple[Any, ...]:
         return self.equations, self.unknowns
+
+    @cached_property
+    def fields(self) -> tuple[sp.Expr, ...]:
+        """U_0, U_1, ..., under another letter if the equations use those names."""
+        taken = {x.name for x in sp.Tuple(*self.equations).atoms(sp.Symbol, AppliedUndef)}
+        letter, places = "U", range(len(self.state))
+        while taken & {f"{letter}_{i}" for i in places}:
+            letter += "U"
+        return tuple(sp.Function(f"{letter}_{i}", real=True)(self.t) for i in places)
 
     def latex(self, expr: sp.Expr) -> str:
         """LaTeX as in the paper: no argument (t), and derivatives as subscripts."""
@@ -82,16 +91,24 @@ class Equation(Immutable):
     @cached_property
     def coordinates(self) -> dict[sp.Expr, sp.Symbol]:
         """The jet coordinate for everything that the user may write."""
-        jet = Jet(self.orders, real_twins(self.parameters))
-        highest = {self.state[b[-1]].diff(self.t): jet.v[b[-1]] for b in jet.blocks}
-        slopes = (field.diff(self.t) for field in self.fields)
-        ours = dict(zip((self.t, *self.fields, *slopes, *self.parameters), jet.z + jet.v + jet.p))
-        return dict(zip(self.state, jet.z[1:])) | highest | ours
+        jet, slopes = self._bare_jet, (_rate(field, 1) for field in self.fields)
+        return self._own_coordinates | dict(zip((*self.fields, *slopes), jet.z[1:] + jet.v))
+
+    @cached_property
+    def _own_coordinates(self) -> dict[sp.Expr, sp.Symbol]:
+        """The same for what the equations may hold."""
+        jet = self._bare_jet
+        highest = {_rate(y, len(b)): jet.v[b[-1]] for y, b in zip(self.unknowns, jet.blocks)}
+        return dict(zip((self.t, *self.state, *self.parameters), jet.z + jet.p)) | highest
+
+    @cached_property
+    def _bare_jet(self) -> Jet:
+        return Jet(self.orders, real_twins(self.parameters))
 
     @cached_property
     def _split(self) -> tuple[Jet, tuple[Kick, ...]]:
-        jet = Jet(self.orders, real_twins(self.parameters))
-        equations = tuple(self.inward(equation, "The equation") for equation in self.equations)
+        jet, coordinates = self._bare_jet, self._own_coordinates
+        equations = tuple(self._translated(e, "The equation", coordinates) for e in self.equations)
         smooth, kicks = set_kicks_aside(equations, jet)
         return Jet(jet.orders, jet.p, smooth), kicks
 
@@ -104,35 +121,43 @@ class Equation(Immutable):
     def kicks(self) -> tuple[Kick, ...]:
         return self._split[1]
 
+    @cached_property
+    def _spelling(self) -> Spelling:
+        return Spelling([self.t, *self.unknowns, *self.fields, *self.parameters])
+
     def respelt(self, expr: sp.Expr) -> sp.Expr:
-        known = [self.t, *self.unknowns, *self.fields, *self.parameters]
-        return _evaluated(respelt(expr, known))
+        return _evaluated(self._spelling(expr))
 
     def inward(self, value: Any, name: str, more: Mapping[sp.Expr, sp.Expr] = {}) -> sp.Expr:
         """An expression of the user's in jet coordinates. `more` translates further symbols."""
         expr = respelt(self.respelt(expression(value, name)), more)
-        coordinates = {**self.coordinates, **more}
-        ours = {x.func for x in self.unknowns + self.fields}
-        for x in expr.atoms(AppliedUndef, sp.Derivative) - coordinates.keys():
-            if (x.expr if x.is_Derivative else x).func in ours:
+        return self._translated(expr, name, {**self.coordinates, **more} if more else self.coordinates)
+
+    def _translated(self, expr: sp.Expr, name: str, coordinates: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+        strangers = [x for x in expr.atoms(AppliedUndef, sp.Derivative) if x not in coordinates]
+        for x in strangers:
+            if (x.expr if x.is_Derivative else x).func in {y.func for y in coordinates if y.is_Function}:
                 raise InputError(
                     f"{name} holds {x}. Use only the state at time {self.t} and its first "
                     "derivative: no delays and no higher derivatives."
                 )
-        if strangers := expr.free_symbols - coordinates.keys():
+        if strangers := [x for x in expr.free_symbols if x not in coordinates]:
             raise InputError(
                 f"{name} holds {', '.join(sorted(map(str, strangers)))}, which the equation does "
-                f"not. Its time is {self.t}, and its parameters are {list(self.parameters)}."
+                f"not. Its time is {self.t}, and its parameters are {abridged(self.parameters)}."
             )
         return expr.xreplace(coordinates)
 
     def outward(self, expr: sp.Expr, *, fields: bool = True) -> sp.Expr:
         """An expression in jet coordinates, in the fields or else in the unknowns."""
-        jet, state = self.jet, self.fields if fields else self.state
-        theirs = (self.t, *state, *(x.diff(self.t) for x in state), *self.parameters)
-        return expr.xreplace(dict(zip(jet.z + jet.v + jet.p, theirs)))
+        state = self.fields if fields else self.state
+        theirs = {"z": (self.t, *state), "v": state, "p": self.parameters}
+        places = {x: self.jet.places[x] for x in expr.free_symbols if x in self.jet.places}
+        return expr.xreplace(
+            {x: _rate(theirs[a][k], int(a == "v")) for x, (a, k) in places.items()}
+        )
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         """Names for time and the state, such as t, y and y'."""
         pairs = zip(self.unknowns, self.orders)
@@ -154,7 +179,7 @@ class Equation(Immutable):
             given = {str(key): value for key, value in y0.items()}
             if len(y0) != len(state) or given.keys() != set(map(str, state)):
                 raise InputError(
-                    f"The keys of {name} must be {list(state)}, but they are {list(y0)}."
+                    f"The keys of {name} must be {abridged(state)}, but they are {abridged(list(y0))}."
                 )
             y0 = [given[str(entry)] for entry in state]
         data = np.atleast_1d(checked(y0, name))
@@ -162,7 +187,7 @@ class Equation(Immutable):
             data = data.ravel()
         if data.shape != (len(state),):
             raise InputError(
-                f"{name} must hold {len(state)} number(s), for {list(state)}, but its "
+                f"{name} must hold {len(state)} number(s), for {abridged(state)}, but its "
                 f"shape is {data.shape}."
             )
         return data
@@ -182,24 +207,26 @@ def _completed(expr: sp.Expr) -> sp.Expr:
 
 def _evaluated(expr: sp.Expr) -> sp.Expr:
     """`expr` with derivatives of products and the like carried out."""
-    return expr.xreplace({d: d.doit() for d in expr.atoms(sp.Derivative)})
+    pending = (d for d in expr.atoms(sp.Derivative) if d.expr.args != tuple(set(d.variables)) or not isinstance(d.expr, AppliedUndef))
+    return expr.xreplace({d: d.doit() for d in pending})
 
 
-def _order(unknown: sp.Expr, equations: tuple[sp.Expr, ...]) -> int:
-    derivatives = sp.Tuple(*equations).atoms(sp.Derivative)
-    order = max((d.derivative_count for d in derivatives if d.expr == unknown), default=0)
-    if order == 0:
-        raise InputError(
-            f"No derivative of {unknown} occurs, so this is not a differential equation for it. "
-            "Eliminate it, or differentiate the equation that defines it."
-        )
-    return int(order)
+def _rate(x: sp.Expr, order: int) -> sp.Expr:
+    """A derivative in time of an unknown, or of one of its derivatives. `diff` is far slower."""
+    if not order:
+        return x
+    y, lower = (x.expr, x.derivative_count) if x.is_Derivative else (x, 0)
+    return sp.Expr.__new__(sp.Derivative, y, sp.Tuple(y.args[0], lower + order))
 
 
-def _fields(t: sp.Symbol, count: int, equations: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
-    """U_0, U_1, ..., under another letter if the equations use those names."""
-    taken = {x.name for x in sp.Tuple(*equations).atoms(sp.Symbol, AppliedUndef)}
-    letter = "U"
-    while taken & {f"{letter}_{i}" for i in range(count)}:
-        letter += "U"
-    return tuple(sp.Function(f"{letter}_{i}", real=True)(t) for i in range(count))
+def _orders(unknowns: Sequence[sp.Expr], equations: Sequence[sp.Expr]) -> tuple[int, ...]:
+    orders: dict[sp.Expr, int] = {}
+    for d in sp.Tuple(*equations).atoms(sp.Derivative):
+        orders[d.expr] = max(orders.get(d.expr, 0), int(d.derivative_count))
+    for unknown in unknowns:
+        if not orders.get(unknown):
+            raise InputError(
+                f"No derivative of {unknown} occurs, so this is not a differential equation for "
+                "it. Eliminate it, or differentiate the equation that defines it."
+            )
+    return tuple(orders[unknown] for unknown in unknowns)

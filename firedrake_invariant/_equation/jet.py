@@ -21,6 +21,8 @@ from .._numerics.newton import Mask, newton
 from .._numerics.sampling import finite_columns, generic_values, probe, random_points
 from .._runtime.work_limit import attempt
 
+MOST_SMALL_ENTRIES = 32  # larger systems have sparse Jacobians, unless they have a frame
+MOST_DENSE_ENTRIES = 256  # for all that takes a dense one
 _SOLVE_SECONDS = 5
 
 
@@ -33,12 +35,34 @@ class Jet:
     equations: tuple[sp.Expr, ...] = ()
 
     @cached_property
+    def is_large(self) -> bool:
+        return sum(self.orders) > MOST_SMALL_ENTRIES
+
+    def require_dense(self, what: str, remedy: str) -> None:
+        if (size := sum(self.orders)) > MOST_DENSE_ENTRIES:
+            raise InputError(
+                f"{what} takes at most {MOST_DENSE_ENTRIES} entries of the state, and this system "
+                f"has {size}. {remedy}"
+            )
+
+    @cached_property
     def z(self) -> tuple[sp.Symbol, ...]:
         return real_symbols("z", 1 + sum(self.orders))
 
     @cached_property
     def v(self) -> tuple[sp.Symbol, ...]:
         return real_symbols("v", sum(self.orders))
+
+    @cached_property
+    def places(self) -> dict[sp.Symbol, tuple[str, int]]:
+        """For each coordinate, which of "z", "v" and "p" holds it, and where."""
+        groups = zip("zvp", (self.z, self.v, self.p))
+        return {x: (letter, k) for letter, group in groups for k, x in enumerate(group)}
+
+    def held(self, expr: sp.Expr, letter: str) -> list[int]:
+        """The places of those coordinates of "z", "v" or "p" that `expr` holds."""
+        places = (self.places.get(x, ("", 0)) for x in expr.free_symbols)
+        return sorted(k for group, k in places if group == letter)
 
     @cached_property
     def node(self) -> tuple[sp.Symbol, ...]:

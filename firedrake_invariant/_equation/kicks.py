@@ -46,7 +46,8 @@ def set_kicks_aside(
         kicks.append(
             Kick(-argument.xreplace({t: sp.S.Zero}) / rate, tuple(c / abs(rate) for c in strengths))
         )
-    return tuple(e.xreplace(dict.fromkeys(deltas, sp.S.Zero)) for e in equations), tuple(kicks)
+    between = dict.fromkeys(deltas, sp.S.Zero)
+    return tuple(e.xreplace(between) for e in equations), tuple(kicks)
 
 
 def kick_times(jet: Jet, kicks: tuple[Kick, ...], p: Array) -> Array:

@@ -53,13 +53,17 @@ class Switches:
     @cached_property
     def weights(self) -> tuple[sp.Symbol, ...]:
         """Factors of the residuals, by which the time loop keeps delicate entries solvable."""
-        return (
-            real_symbols("w", len(self.residuals)) if self.delicate and len(self.jet.v) > 1 else ()
-        )
+        is_pivoted = len(self.jet.v) > 1 and not self.jet.is_large
+        return real_symbols("w", len(self.residuals)) if self.delicate and is_pivoted else ()
+
+    @cached_property
+    def _edges(self) -> dict[sp.Expr, sp.Symbol]:
+        return {s.function: mode for s, mode in zip(self.found, self.modes) if s.kind == "EDGE"}
 
     def with_edges(self, expr: sp.Expr) -> sp.Expr:
         """`expr` with each root zero while the solution rests on its edge."""
-        edges = {s.function: mode for s, mode in zip(self.found, self.modes) if s.kind == "EDGE"}
+        if not (edges := self._edges):
+            return expr
         return expr.replace(
             lambda e: _is_root(e) and e.base in edges,
             lambda e: sp.Piecewise((e, edges[e.base] > 0), (0, True)),
@@ -73,7 +77,7 @@ def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
     known: dict[sp.Expr, sp.Symbol] = {}
 
     def is_of_z(expr: sp.Expr) -> bool:
-        return bool(expr.has(*jet.z)) and not expr.has(*jet.v)
+        return bool(jet.held(expr, "z")) and not jet.held(expr, "v")
 
     def is_jump(e: sp.Basic) -> bool:
         return isinstance(e, _JUMPS) and is_of_z(e)
@@ -97,17 +101,18 @@ def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
         return e.func(mode, 0) if e.is_Relational else e.func(mode, *e.args[1:])
 
     # `replace` works from the inside out, so a function holds only the modes before its own.
-    frozen = tuple(r.replace(is_jump, with_mode) for r in residuals)
-    equations = tuple(e.replace(is_jump, with_mode) for e in jet.equations)
-    everything = sp.Tuple(*frozen, *(s.function for s in jumps))
-    others = [s for s in dict.fromkeys(_continuous(everything, jet)) if is_of_z(s.function)]
+    frozen = {e: e.replace(is_jump, with_mode) for e in dict.fromkeys(residuals + jet.equations)}
+    residuals, equations = (tuple(frozen[e] for e in x) for x in (residuals, jet.equations))
+    everything = sp.Tuple(*residuals, *(s.function for s in jumps))
+    parts = {e for e in everything.atoms(sp.Pow, sp.Function, sp.Min, sp.Max) if not _is_tame(e)}
+    others = [s for s in dict.fromkeys(_continuous(parts, jet)) if is_of_z(s.function)]
     found = (*jumps, *others)
     modes = tuple(_mode(k) for k, s in enumerate(found) if s.kind not in ("KINK", "PEAK"))
-    arguments = [e.base for e in everything.atoms(sp.Pow) if not e.exp.is_integer]
-    arguments += [e.args[0] for e in everything.atoms(sp.log)]
+    arguments = [e.base for e in parts if e.is_Pow and not e.exp.is_integer]
+    arguments += [e.args[0] for e in parts if isinstance(e, sp.log)]
     delicate = vanishing_entries(jet, arguments)
     jet = Jet(jet.orders, jet.p + modes, equations) if modes else jet
-    return Switches(jet, frozen, found, modes, delicate)
+    return Switches(jet, residuals, found, modes, delicate)
 
 
 def vanishing_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:
@@ -116,11 +121,11 @@ def vanishing_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:
     return frozenset(i for i, z in enumerate(jet.z[1:]) if z in factors)
 
 
-def _continuous(exprs: sp.Tuple, jet: Jet) -> Iterator[Switch]:
+def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
     """The edges, then the kinks, then the peaks."""
 
     def atoms(*kinds: type) -> list[sp.Expr]:
-        return sorted(exprs.atoms(*kinds), key=sp.default_sort_key)
+        return sorted((e for e in parts if isinstance(e, kinds)), key=sp.default_sort_key)
 
     guarded = sp.Tuple(*atoms(sp.Piecewise)).atoms(sp.Pow)  # the user has seen to those
     for power in atoms(sp.Pow):
@@ -134,13 +139,14 @@ def _continuous(exprs: sp.Tuple, jet: Jet) -> Iterator[Switch]:
         yield from _extrema(e.args[0], e.args[0], jet)
     for base, k in (e.args for e in atoms(sp.Pow) if e.exp.is_number):
         # The tails of a rational pulse in the state are slow enough for the error control to see.
-        if abs(k) >= _HIGH_POWER or (k < 0 and not base.has(*jet.z[1:])):
+        if abs(k) >= _HIGH_POWER or (k < 0 and not any(jet.held(base, "z"))):
             yield from _extrema(base, k * sp.log(abs(base)), jet)
 
 
 def _extrema(expr: sp.Expr, exponent: sp.Expr, jet: Jet) -> Iterator[Switch]:
-    for x in filter(expr.has, jet.z):
-        slope = without_impulses(expr.diff(x)).as_independent(*jet.z, as_Add=False)[1]
+    variables = [jet.z[k] for k in jet.held(expr, "z")]
+    for x in variables:
+        slope = without_impulses(expr.diff(x)).as_independent(*variables, as_Add=False)[1]
         if not slope.has(sp.Derivative, sp.Subs):
             yield Switch("PEAK", _signed(slope)[1], exponent)
 
@@ -152,6 +158,11 @@ def _argument(jump: sp.Basic) -> sp.Expr:
 def _signed(expr: sp.Expr) -> tuple[int, sp.Expr]:
     """`expr` as ± a function, so that it and its negative share one."""
     return (-1, -expr) if expr.could_extract_minus_sign() else (1, expr)
+
+
+def _is_tame(expr: sp.Expr) -> bool:
+    """Whether this is a low power, such as large systems hold by the thousand."""
+    return bool(expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp.p < _HIGH_POWER)
 
 
 def _is_root(expr: sp.Basic) -> bool:

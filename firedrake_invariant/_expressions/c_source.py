@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
@@ -33,6 +34,7 @@ _TEMPLATES = {name: name + "({})" for name in FUNCTIONS} | {
     "floor": "floor({})",
     "undefined": "NAN",
 }
+_LIBRARY_CALLS = frozenset(FUNCTIONS) | {"pow", "atan2", "flow", "special", "place", "piece"}
 
 
 def _number(value: float) -> str:
@@ -40,9 +42,17 @@ def _number(value: float) -> str:
 
 
 @cache
-def _kept(table: Table) -> NDArray[Any]:
-    """The numbers of a table, for as long as a library may point to them."""
-    return table.packed
+def _kept(data: Table | bytes) -> Any:
+    """The numbers of a table or an array, for as long as a library may point to them."""
+    return data.packed if isinstance(data, Table) else data
+
+
+def calls_library(program: Listing) -> bool:
+    """Whether any operation is a call, which no compiler turns into a vector instruction."""
+    return any(
+        name in _LIBRARY_CALLS or (name == "root" and data != 2)
+        for name, _, data in program.operations
+    )
 
 
 class Source:
@@ -50,7 +60,7 @@ class Source:
 
     def __init__(self, *headers: str) -> None:
         self._parts = [f'#include "{header}"' for header in headers]
-        self._bound: dict[Any, int] = {}  # special functions and tables, which come at run time
+        self._bound: dict[Any, int] = {}  # special functions and data, which come at run time
         self._fields: dict[sp.Lambda, str] = {}
 
     def __str__(self) -> str:
@@ -63,11 +73,11 @@ class Source:
         text = f"static void *bound[{len(self._bound)}];\n{self}"
         text += "void bind_pointer(int k, void *pointer) { bound[k] = pointer; }\n"
         # Other data need a copy of their own, but no new compilation.
-        library = load(text, copy_for=tuple(x for x in self._bound if isinstance(x, Table)))
+        library = load(text, copy_for=tuple(x for x in self._bound if isinstance(x, Table | bytes)))
         for thing, k in self._bound.items():
-            is_table = isinstance(thing, Table)
+            is_data = isinstance(thing, Table | bytes)
             library.bind_pointer(
-                k, interface().from_buffer(_kept(thing)) if is_table else c_function(*thing)
+                k, interface().from_buffer(_kept(thing)) if is_data else c_function(*thing)
             )
         return library
 
@@ -111,6 +121,11 @@ class Source:
         text = repr(values.tolist()).replace("[", "{").replace("]", "}")
         self.add(f"static const {kind} {name}{shape} = {text};")
 
+    def array(self, kind: str, values: NDArray[Any]) -> str:
+        """C for a constant array of "int" or "double" that comes at run time."""
+        data = values.astype(np.intc if kind == "int" else float).tobytes()
+        return f"((const {kind} *){self._pointer(data)})"
+
     def function(self, name: str, program: Listing) -> None:
         """Add a `Function`, as `interface.h` declares it."""
         body = self.statements(program, ["z[{}]", "v[{}]", "g[{}]", "p[{}]"], "out[{}]")
@@ -119,11 +134,17 @@ class Source:
 
     def enclosure(self, name: str, program: Listing) -> None:
         """Add an `Enclosure` for a program of (z, v, g, p) that does not read g."""
+        body = self.enclosing(program, ["z[{}]", "v[{}]", "", "exactly(p[{}])"], "out[{}]")
+        arguments = "const Interval *z, const Interval *v, const double *p, Interval *out"
+        self.add(f"static void {name}({arguments}) {{\n{body}}}")
+
+    def enclosing(self, program: Listing, inputs: Sequence[str], output: str) -> str:
+        """`statements` on intervals."""
         lines = []
         for value, (kind, args, data) in enumerate(program.operations):
             operands = ", ".join(f"x{k}" for k in args)
             if kind == "input":
-                text = ("z[{}]", "v[{}]", "", "exactly(p[{}])")[data[0]].format(data[1])
+                text = inputs[data[0]].format(data[1])
             elif kind == "constant":
                 text = f"exactly({_number(data)})"
             elif kind in ("special", "place", "piece"):
@@ -133,9 +154,8 @@ class Source:
             else:
                 text = f"interval_{kind}({operands}{'' if data is None else f', {data}'})"
             lines.append(f"  const Interval x{value} = {text};\n")
-        lines += [f"  out[{k}] = x{value};\n" for k, value in enumerate(program.outputs)]
-        arguments = "const Interval *z, const Interval *v, const double *p, Interval *out"
-        self.add(f"static void {name}({arguments}) {{\n{''.join(lines)}}}")
+        lines += [f"  {output.format(k)} = x{value};\n" for k, value in enumerate(program.outputs)]
+        return "".join(lines)
 
     def statements(self, program: Listing, inputs: Sequence[str], output: str) -> str:
         """C that evaluates `program`. `inputs` and `output` are templates such as "z[{}]"."""

@@ -8,6 +8,38 @@
 typedef void Function(const double *z, const double *v, const double *g, const double *p,
                       double *out);
 
+// The same without a Jacobian, at the first `count` of eight points at once.
+typedef double Points[8];
+typedef void PointsFunction(int count, const Points *z, const Points *v, const double *p,
+                            Points *out);
+
+// Where the Jacobian of n residuals is not zero. Row i has the `columns` from starts[i] up to
+// starts[i + 1]. It is stored from 2 starts[i] on: those entries of ∂r/∂U, then those of ∂r/∂v.
+typedef struct {
+  int n;
+  const int *starts, *columns;
+  // The elimination of _numerics/sparse_lu.h. Pivot k is on the diagonal, in row order[k]. In the
+  // factors it meets some `later` pivots, in the rows `later_entries`, and some `earlier` ones.
+  int fill;           // the length of each of those three lists
+  const int *places;  // of the Jacobian's entries in the factors
+  const int *order, *later_starts, *later, *later_entries, *earlier_starts, *earlier;
+} Pattern;
+
+// The factors of ∂r/∂v + reach ∂r/∂U, for a Jacobian of this pattern. `factor` returns 0 if that
+// is singular. Where the diagonal makes bad pivots, Python's factors stand in for `lu`.
+typedef struct Sparse Sparse;
+struct Sparse {
+  const Pattern *pattern;
+  int (*factor)(Sparse *sparse, const double *jacobian, double reach);
+  void (*solve)(Sparse *sparse, double *x);
+  double *lu;
+  int is_pivoted;
+  int (*pivoted_factor)(const double *jacobian, double reach);
+  void (*pivoted_solve)(double *x);
+};
+int sparse_factor(Sparse *sparse, const double *jacobian, double reach);
+void sparse_solve(Sparse *sparse, double *x);
+
 // All the values of a quantity on a box. It is `rough` if the quantity may jump there, or is
 // undefined in part. The bounds are NaN if it is undefined throughout.
 typedef struct {

@@ -199,7 +199,7 @@ class Tape:
     def _power(self, base: int, exponent: sp.Rational) -> int:
         """A rational power as products of one shared root or reciprocal."""
         p, q = exponent.p, exponent.q
-        if abs(p) > _LARGEST_PRODUCT or q > _LARGEST_PRODUCT:
+        if not is_product(exponent):
             return self.push("pow", base, self.constant(exponent))
         if q > 1:
             base = self.push("root", base, data=q)
@@ -275,6 +275,11 @@ class Tape:
         if any(rate != self.zero for rate in rates[1:]):
             carried = self.push("flow", *args, *rates[1:], data=(tangent(field), size + index))
         return self.push("add", self._times(speed, rates[0]), carried)
+
+
+def is_product(exponent: sp.Expr) -> bool:
+    """Whether a power with this exponent becomes a product."""
+    return bool(exponent.is_Rational) and max(abs(exponent.p), exponent.q) <= _LARGEST_PRODUCT
 
 
 def _special_partial(name: str, arguments: Sequence[sp.Symbol], k: int) -> sp.Expr:

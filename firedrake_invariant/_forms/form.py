@@ -14,7 +14,7 @@ from .._errors import InputError
 from .._frames.closed_form import SECONDS
 from .._frames.frame import Frame
 from .._inputs.immutable import Immutable
-from .._inputs.values import listed
+from .._inputs.values import abridged, listed
 from .._lie.group import Group
 from .._runtime.work_limit import attempt
 from .._symmetry.action import bind
@@ -39,9 +39,10 @@ class Form(Immutable):
             if len(given) != len(ode.fields):
                 raise InputError(
                     f"The form is not square: it has {len(given)} residual(s) for the fields "
-                    f"{list(ode.fields)}. Give one for each."
+                    f"{abridged(ode.fields)}. Give one for each."
                 )
-            if missing := [v for v in ode.jet.v if not sp.Tuple(*given).has(v)]:
+            held = sp.Tuple(*given).free_symbols
+            if missing := [v for v in ode.jet.v if v not in held]:
                 raise InputError(
                     f"No residual holds {ode.outward(missing[0])}. Write the residuals in "
                     "ode.fields: a lower derivative of an unknown stands for a field, not a slope."
@@ -75,8 +76,10 @@ class Form(Immutable):
         switches = self.switches
         if self.frame is not None:
             return invariantise(PointwiseForm(switches.jet, switches.residuals), self.frame)
-        weights = switches.weights or [1] * len(self.given)
-        residuals = tuple(w * switches.with_edges(r) for w, r in zip(weights, switches.residuals))
+        residuals = tuple(map(switches.with_edges, switches.residuals))
+        if not switches.weights:
+            return PointwiseForm(switches.jet, residuals)
+        residuals = tuple(w * r for w, r in zip(switches.weights, residuals))
         return PointwiseForm(replace(switches.jet, p=switches.jet.p + switches.weights), residuals)
 
     @cached_property

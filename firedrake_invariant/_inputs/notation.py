@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -38,21 +39,30 @@ def arguments_of(unknowns: Sequence[Any]) -> tuple[sp.Symbol, ...]:
     return (time_of(unknowns),)
 
 
+class Spelling:
+    """Replaces each symbol or function of an expression by the one in `known` of the same name."""
+
+    def __init__(self, known: Iterable[sp.Expr]) -> None:
+        known = list(known)
+        self._symbols = {x.name: x for x in reversed(known) if x.is_Symbol}
+        self._functions = {x.name: x.func for x in known if isinstance(x, AppliedUndef)}
+
+    def __call__(self, expr: sp.Expr) -> sp.Expr:
+        symbols = {x: self._symbols.get(x.name, x) for x in expr.free_symbols}
+        for symbol in symbols:
+            if symbol.name in self._functions:
+                raise InputError(
+                    f"'{symbol.name}' is both a Symbol and a function of time. Use the function in "
+                    "both places, or rename one of them."
+                )
+        return expr.xreplace({old: new for old, new in symbols.items() if old != new}).replace(
+            lambda e: isinstance(e, AppliedUndef) and self._functions.get(e.name, e.func) != e.func,
+            lambda e: self._functions[e.name](*e.args),
+        )
+
+
 def respelt(expr: sp.Expr, known: Iterable[sp.Expr]) -> sp.Expr:
-    """`expr` with each symbol or function replaced by the one in `known` of the same name."""
-    known = list(known)
-    symbols = {x.name: x for x in reversed(known) if x.is_Symbol}
-    functions = {x.name: x.func for x in known if isinstance(x, AppliedUndef)}
-    for symbol in expr.free_symbols:
-        if symbol.name in functions:
-            raise InputError(
-                f"'{symbol.name}' is both a Symbol and a function of time. Use the function in "
-                "both places, or rename one of them."
-            )
-    return expr.xreplace({x: symbols.get(x.name, x) for x in expr.free_symbols}).replace(
-        lambda e: isinstance(e, AppliedUndef) and e.name in functions,
-        lambda e: functions[e.name](*e.args),
-    )
+    return Spelling(known)(expr)
 
 
 def symbols_in(exprs: Iterable[sp.Expr], besides: Iterable[sp.Expr] = ()) -> tuple[sp.Symbol, ...]:
@@ -68,6 +78,7 @@ def symbols_in(exprs: Iterable[sp.Expr], besides: Iterable[sp.Expr] = ()) -> tup
     return tuple(named[name] for name in sorted(named.keys() - {x.name for x in besides}))
 
 
+@lru_cache(maxsize=64)
 def real_symbols(letter: str, count: int) -> tuple[sp.Symbol, ...]:
     """Symbols for use inside the package."""
     return tuple(sp.Symbol(f"_{letter}{k}", real=True) for k in range(count))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -126,6 +127,13 @@ def listed(value: Any) -> list[Any]:
     if isinstance(value, list | tuple | sp.Tuple):
         return [x for item in value for x in (listed(item) if _is_matrix(item) else [item])]
     return list(value) if isinstance(value, np.ndarray | sp.MatrixBase) else [value]
+
+
+def abridged(items: Sequence[Any]) -> str:
+    """A list for a message, less its middle if it is long."""
+    if len(items) <= 12:
+        return str(list(items))
+    return f"{str(list(items[:4]))[:-1]}, ..., {str(list(items[-2:]))[1:]}"
 
 
 def _is_matrix(value: Any) -> bool:

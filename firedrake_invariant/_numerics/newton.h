@@ -1,7 +1,6 @@
 // Damped Newton iteration on a generated function: the twin of newton.py.
 #pragma once
-#include "_numerics/dense.h"
-#include "_expressions/interface.h"
+#include "_numerics/factors.h"
 
 // function(z, v, g, p) = target, for an unknown x that is one of z, v and g.
 typedef struct {
@@ -11,6 +10,7 @@ typedef struct {
   int n;                 // the number of equations and unknowns
   int width, offset;     // the Jacobian's columns, and the first that belongs to x
   double floor;          // entries of x below this are measured absolutely
+  Sparse *sparse;        // if x is v, and the Jacobian is sparse
 } System;
 
 static inline void evaluate_system(const System *s, double *out) {
@@ -22,14 +22,17 @@ static inline void evaluate_system(const System *s, double *out) {
 // Returns the sign of the Jacobian's determinant at the root, or 0 if none is found.
 static int newton(const System *s, double *x) {
   const int n = s->n;
-  double out[n * (1 + s->width)], factors[n * n], step[n], from[n], size[n], bend[n], damping = 1;
-  int pivots[n], tries = 0;
+  SCRATCH(double, out, n + (s->sparse ? 2 * s->sparse->pattern->starts[n] : n * s->width));
+  SCRATCH(double, vectors, 4 * n);
+  FACTORS(factors, n, s->sparse);
+  double *step = vectors, *from = step + n, *size = from + n, *bend = size + n, damping = 1;
+  int tries = 0;
   evaluate_system(s, out);
   while (all_finite(n, out)) {
-    const int sign = lu_factor_rows(n, out + n + s->offset, s->width, factors, pivots);
+    const int sign = s->sparse ? s->sparse->factor(s->sparse, out + n, 0) : lu_factor_rows(n, out + n + s->offset, s->width, factors.dense, factors.pivots);
     if (!sign) return 0;
     copy(n, out, step), copy(n, x, from);
-    lu_solve(n, factors, pivots, step);
+    solve(&factors, step);
     if (!all_finite(n, step)) return 0;
     double largest = 0, length = 0;
     for (int i = 0; i < n; i++) largest = larger(largest, fabs(x[i]));
@@ -43,7 +46,7 @@ static int newton(const System *s, double *x) {
       if (++tries > 300) return 0;
       evaluate_system(s, out);
       copy(n, out, bend);
-      lu_solve(n, factors, pivots, bend);
+      solve(&factors, bend);
       double bent = 0, moved = 0;
       for (int i = 0; i < n; i++) {
         const double scale = size[i] + damping * fabs(step[i]);

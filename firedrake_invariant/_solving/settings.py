@@ -111,6 +111,7 @@ def checked_settings(form: Form, given: Keywords) -> Settings:
         engine=given.engine,
         solver_parameters=given.solver_parameters,
         guess=given.guess,
+        has_frame=given.symmetry is not None or form.frame is not None,
     )
     slope = given.initial_slope
     return Settings(

@@ -34,13 +34,16 @@ static Status try_proposal(Run *run, double length, double limit) {
 // and pivoting would otherwise solve for that entry from another's equation, to no correct digit.
 static void balance_residuals(Run *run) {
   const int n = run->model.n;
-  double *weights = run->settings.weights, out[n * (1 + 2 * n)];
+  SCRATCH(double, out, linearised_length(run));
+  double *weights = run->settings.weights;
   run->model.form(run->left, run->slope, 0, run->settings.p, out);
   for (int i = 0; i < n; i++) {
+    const Row row = row_of(run, out, i);
     double terms = 0;
-    for (int j = 0; j < n; j++)
-      terms += fabs(out[n + 2 * n * i + n + j]) *
-               (fabs(run->slope[j]) + fabs(run->left[1 + j]) / run->step);
+    for (int k = 0; k < row.count; k++) {
+      const int j = row.columns[k];
+      terms += fabs(row.by_slope[k]) * (fabs(run->slope[j]) + fabs(run->left[1 + j]) / run->step);
+    }
     if (!isnormal(terms) || (terms > 1e-6 && terms < 1e6) || weights[i] / terms > 1e290) continue;
     weights[i] = ldexp(weights[i], -ilogb(terms)), run->last_step = 0;
   }
@@ -59,7 +62,8 @@ static Status judge_element(Run *run, double limit, double end, Excess *excess) 
   for (int aims = 0;; aims++) {
     *excess = estimate_error(run, run->next_z[0] == end);
     const double room = (limit - run->z[0]) / run->report.step;
-    double share, z[1 + run->model.n];
+    SCRATCH(double, z, 1 + run->model.n);
+    double share;
     Status status = find_switch(run, aims && room > 1.02 ? 1.01 : 1, 0, &share);
     if (status != OK || run->landing < 0) return status;
     curve_at(run, share, z);
@@ -137,6 +141,7 @@ static Status try_adaptively(Run *run, double end) {
 
     Excess excess;
     if (run->settings.weights && !run->model.m && run->report.elements) balance_residuals(run);
+    if (sparse_of(run)) set_floors(run);
     status = try_proposal(run, run->step, limit);
     if (status == OK) status = judge_element(run, limit, end, &excess);
     if (status == ABORTED) return status;

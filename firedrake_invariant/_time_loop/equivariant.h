@@ -8,8 +8,9 @@
 static double time_rate(const Run *run, const double *jacobian, const double *moved_slope) {
   if (run->scheme->projectable) return jacobian[0];
   const int size = 1 + run->model.n;
-  double factors[size * size], direction[size];
-  int pivots[size];
+  SCRATCH(double, factors, size * size);
+  SCRATCH(double, direction, size);
+  SCRATCH(int, pivots, size);
   if (!lu_factor_rows(size, jacobian, size, factors, pivots)) return NAN;
   direction[0] = 1, copy(size - 1, moved_slope, direction + 1);
   lu_solve(size, factors, pivots, direction);
@@ -29,7 +30,7 @@ static int move_to_section(const Run *run, const double *z, const double *g, dou
 // Whether the closed form of g⁻¹ undoes g at z. A principal value, as of atan(tan y), may not.
 static int returns_to(const Run *run, const double *z, const double *jacobian) {
   const int size = 1 + run->model.n;
-  double back[size];
+  SCRATCH(double, back, size);
   run->model.inverse(run->left, 0, run->g, run->settings.p, back);
   for (int i = 0; i < size; i++) {
     double miss = 0, allowed = 1e-5 * (1 + fabs(run->left[i]));
@@ -61,7 +62,8 @@ static void move_slope(int n, const double *jacobian, const double *v, double *m
 // passed through infinity: y²∂y is one of y' = y|y| for either sign of y, but not across a pole.
 static int is_still_symmetry(Run *run, const double *jacobian) {
   const int n = run->model.n;
-  double moved[n], sizes[n];
+  SCRATCH(double, moved, n);
+  SCRATCH(double, sizes, n);
   if (!run->model.equation || !equation_slope_at(run, run->next_z)) return 1;
   move_slope(n, jacobian, run->equation_slope, moved, sizes);
   return vanishes(run, run->model.equation, run->right, moved, 0, sizes);
@@ -69,7 +71,7 @@ static int is_still_symmetry(Run *run, const double *jacobian) {
 
 static Status move_left_end(Run *run) {
   const int size = 1 + run->model.n;
-  double image[size * (1 + size)];
+  SCRATCH(double, image, size * (1 + size));
   if (!move_to_section(run, run->z, run->g, run->left, image)) return OUTSIDE_FRAME;
   if (run->model.inverse && !returns_to(run, run->z, image + size)) return NO_WAY_BACK;
   copy(size * size, image + size, run->jacobian);
@@ -95,7 +97,10 @@ static int move_back(const Run *run, const double *moved, double *z) {
 static Status move_element_back(Run *run, double *rate_at_end) {
   const int n = run->model.n, size = 1 + n, points = rule(run)->points;
   const double direction = run->element.step * run->time_rate;
-  double moved[size], image[size * (1 + size)], slope[n], t = run->z[0];
+  SCRATCH(double, moved, size);
+  SCRATCH(double, image, size * (1 + size));
+  SCRATCH(double, slope, n);
+  double t = run->z[0];
   copy(size, run->z, run->next_z);
   if (!run->scheme->projectable) {
     point_at(run, rule(run)->bases + points / 2 * (1 + run->settings.degree), moved);
@@ -118,7 +123,8 @@ static Status move_element_back(Run *run, double *rate_at_end) {
 // The point at the share s of the element on trial, in the user's coordinates.
 static void curve_at(const Run *run, double s, double *z) {
   const int size = 1 + run->model.n;
-  double moved[size], slope[size];
+  SCRATCH(double, moved, size);
+  SCRATCH(double, slope, size);
   element_at(run, s, run->scheme->equivariant ? moved : z, slope);
   if (!run->scheme->equivariant) return;
   for (int i = 0; i < size; i++) z[i] = run->z[i] + s * (run->next_z[i] - run->z[i]);
@@ -132,7 +138,8 @@ static double moved_length(const Run *run, double t) {
   const double length = t - run->z[0];
   if (!run->scheme->projectable) return run->time_rate * length;
   const int size = 1 + run->model.n;
-  double z[size], image[size * (1 + size)];
+  SCRATCH(double, z, size);
+  SCRATCH(double, image, size * (1 + size));
   copy(size, run->z, z), z[0] = t;
   run->model.act(z, 0, run->g, run->settings.p, image);
   const double moved = image[0] - run->left[0];

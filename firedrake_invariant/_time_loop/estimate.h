@@ -14,7 +14,9 @@ static void residuals_at(const Run *run, double s, int inward, double *out) {
   const int n = run->model.n;
   // The equation itself is the better judge: it shares no mistake with the frame.
   Function *residuals = run->model.equation ? run->model.equation : run->model.form;
-  double z[1 + n], v[n], g[1 + run->model.m];
+  SCRATCH(double, z, 1 + n);
+  SCRATCH(double, v, n);
+  double g[1 + run->model.m];
   element_at(run, s, z, v);
   copy(run->model.m, s ? run->right_g : run->left_g, g);
   if (!run->model.equation && is_numerical(run)) locate_frame(run, z, g);
@@ -24,9 +26,7 @@ static void residuals_at(const Run *run, double s, int inward, double *out) {
     residuals(z, v, g, run->settings.p, out);
   }
   for (int i = 0; i < n; i++) {
-    const double *row = out + n + 2 * n * i;
-    double terms = 0;
-    for (int j = 0; j < n; j++) terms += fabs(row[j] * z[1 + j]) + fabs(row[n + j] * v[j]);
+    const double terms = terms_of(row_of(run, out, i), z + 1, v);
     const double noise = isfinite(terms) ? 2 * DBL_EPSILON * terms : 0;
     out[i] = fabs(out[i]) < noise ? 0 : out[i] - copysign(noise, out[i]);
   }
@@ -36,22 +36,17 @@ static void residuals_at(const Run *run, double s, int inward, double *out) {
 static int probe_error(Run *run, int probe, int is_final, double *error) {
   const int n = run->model.n;
   const double reach = rule(run)->peak[probe] * run->element.step;
-  double out[n * (1 + 2 * n)], factors[n * n];
-  int pivots[n];
+  SCRATCH(double, out, linearised_length(run));
+  FACTORS(factors, n, sparse_of(run));
   // A node outside the equation's domain is a dead end, unless the formula ends there anyway.
   const int is_singular = run->is_singular && !run->report.elements;
   residuals_at(run, probe ? run->share * rule(run)->probe : 1e-3 * is_singular,
                probe ? -is_final : 1, out);
-  for (int i = 0; i < n; i++)
-    for (int j = 0; j < n; j++) {
-      const double *row = out + n + 2 * n * i;
-      factors[j * n + i] = row[n + j] + (isfinite(row[j]) ? reach * row[j] : 0);
-    }
-  if (!lu_factor(n, factors, pivots)) return 0;
+  if (!factor(&factors, out, reach)) return 0;
   for (int i = 0; i < n; i++) error[i] = reach * out[i];
-  lu_solve(n, factors, pivots, error);
+  solve(&factors, error);
   if (!probe && !is_singular && run->settings.rtol && is_time_to_check_stiffness(run))
-    note_stiffness(run, stiffness(n, out + n, factors, pivots, reach, run->tolerance));
+    note_stiffness(run, stiffness(run, out, &factors, reach));
   return all_finite(n, error);
 }
 
@@ -68,7 +63,8 @@ static double worst_ratio(int n, const double *errors, const double *tolerance) 
 // group, and in the user's, which overrule those once they find twice the tolerance.
 static Excess estimate_error(Run *run, int is_final) {
   const int n = run->model.n;
-  double errors[2 * n], in_frame[n];
+  SCRATCH(double, errors, 2 * n);
+  SCRATCH(double, in_frame, n);
   set_tolerances(run);
   if (!probe_error(run, 0, is_final, errors) || !probe_error(run, 1, is_final, errors + n)) {
     fill(n, 0, run->error);

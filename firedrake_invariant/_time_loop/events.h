@@ -70,7 +70,7 @@ static Status note_event(Run *run, int k, double s) {
 // Notes the events on the element. After a terminal one, `next_z` is moved back to it.
 static Status note_events(Run *run) {
   const int count = event_count(run);
-  Interval ranges[count];
+  SCRATCH(Interval, ranges, count);
   enclose_element(run, run->settings.events->ranges, count, run->settings.event_p, run->share,
                   ranges);
   const double stop = terminal_share(run, ranges);
@@ -84,7 +84,7 @@ static Status note_events(Run *run) {
     run->sides[k] = scan.side;
   }
   if (isnan(stop)) return OK;
-  double z[1 + run->model.n];
+  SCRATCH(double, z, 1 + run->model.n);
   if (stop != run->share) curve_at(run, stop, z), copy(1 + run->model.n, z, run->next_z);
   return TERMINAL_EVENT;
 }

@@ -5,6 +5,7 @@
 // errors along the linearised flow of the small entries.
 #pragma once
 #include "_time_loop/equivariant.h"
+#include "_time_loop/sparse_growth.h"
 
 static void multiply(int n, const double *a, const double *b, double *restrict product) {
   fill(n * n, 0, product);
@@ -33,8 +34,10 @@ static void add_jacobian(const Run *run, const double *z, double weight, int cou
                          const int *small, double *block, double *work) {
   const int n = run->model.n;
   Function *residuals = run->model.equation ? run->model.equation : run->model.form;
-  double *out = work, *factors = work + n * (1 + 2 * n), v[n], column[n];
-  int pivots[n];
+  SCRATCH(double, v, n);
+  SCRATCH(double, column, n);
+  double *out = work, *factors = work + n * (1 + 2 * n);
+  SCRATCH(int, pivots, n);
   for (int i = 0; i < n; i++) v[i] = (run->next_z[1 + i] - run->z[1 + i]) / run->report.step;
   residuals(z, v, 0, run->settings.p, out);
   if (!lu_factor_rows(n, out + 2 * n, 2 * n, factors, pivots)) return;
@@ -61,7 +64,10 @@ static int cannot_grow(int n, const double *block) {
 
 static void carry_doubt(Run *run, int count, const int *small) {
   const int n = run->model.n;
-  double block[count * count], work[n * (1 + 3 * n)], middle[1 + n], before[count];
+  SCRATCH(double, block, count * count);
+  SCRATCH(double, work, n * (1 + 3 * n));
+  SCRATCH(double, middle, 1 + n);
+  SCRATCH(double, before, count);
   fill(count * count, 0, block), curve_at(run, run->share / 2, middle);
   const double *points[] = {run->z, middle, run->next_z}, simpson[] = {1, 4, 1};
   for (int k = 0; k < 3; k++)
@@ -74,11 +80,29 @@ static void carry_doubt(Run *run, int count, const int *small) {
       if (before[j] != 0) run->doubt[small[i]] += block[i * count + j] * before[j];
 }
 
+// The same for a large system, with all its entries. Returns 0 if that cannot be done.
+static int carry_doubt_sparsely(Run *run, int count, const int *small) {
+  const int n = run->model.n, length = linearised_length(run);
+  SCRATCH(double, mean, length);
+  SCRATCH(double, out, length);
+  SCRATCH(double, middle, 1 + n);
+  SCRATCH(double, v, n);
+  element_at(run, run->share / 2, middle, v), fill(length, 0, mean);
+  const double *points[] = {run->z, middle, run->next_z}, simpson[] = {1 / 6.0, 4 / 6.0, 1 / 6.0};
+  for (int k = 0; k < 3; k++) {
+    run->model.form(points[k], v, 0, run->settings.p, out);
+    for (int e = n; e < length; e++) mean[e] += isfinite(out[e]) ? simpson[k] * out[e] : 0;
+  }
+  return carry_sparsely(run, mean, run->report.step, count, small, run->doubt);
+}
+
 // Follows the doubt across the element on trial, and says whether it has outgrown the tolerance.
 static int has_amplified(Run *run) {
   const int n = run->model.n;
   if (!run->settings.watch_growth || (run->model.m && !run->model.equation)) return 0;
-  int small[n], is_small[n], count = 0, has_doubt = 0;
+  SCRATCH(int, small, n);
+  SCRATCH(int, is_small, n);
+  int count = 0, has_doubt = 0;
   for (int i = 0; i < n; i++) {
     const double relative = run->settings.rtol * run->size[i];
     is_small[i] = run->tolerance[i] > 10 * relative;
@@ -87,7 +111,10 @@ static int has_amplified(Run *run) {
     if (is_small[i] || run->doubt[i] != 0) small[count++] = i, has_doubt |= run->doubt[i] != 0;
   }
   if (!has_doubt) return 0;
-  carry_doubt(run, count, small);
+  if (!sparse_of(run))
+    carry_doubt(run, count, small);
+  else if (!carry_doubt_sparsely(run, count, small))
+    return 1;
   for (int i = 0; i < n; i++) {
     if (!(fabs(run->doubt[i]) <= 1e3 * run->tolerance[i])) return 1;
     if (!is_small[i]) run->doubt[i] = 0;

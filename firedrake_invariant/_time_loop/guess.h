@@ -47,7 +47,8 @@ static void guess_continued(Run *run) {
 static int frames_along(Run *run, double *frames) {
   const int m = run->model.m;
   for (int q = 0; q < rule(run)->points; q++) {
-    double z[1 + run->model.n], *g = frames + q * m;
+    SCRATCH(double, z, 1 + run->model.n);
+    double *g = frames + q * m;
     point_at(run, rule(run)->bases + q * (1 + run->settings.degree), z);
     copy(m, q ? g - m : run->left_g, g);
     if (locate_frame(run, z, g) != run->orientation) return 0;
@@ -63,7 +64,7 @@ static Status call_engine(Run *run, int afresh) {
   if (status != OK) return status;
   // The engine must not have jumped to another sheet of the frame.
   const int count = rule(run)->points * run->model.m;
-  double followed[count];
+  SCRATCH(double, followed, count);
   if (!frames_along(run, followed)) return OUTSIDE_FRAME;
   for (int k = 0; k < count; k++)
     if (fabs(followed[k] - run->element.g[k]) > 1e-5 * (1 + fabs(followed[k])))
@@ -74,7 +75,8 @@ static Status call_engine(Run *run, int afresh) {
 // Reaches a long element through ever longer ones, each starting from the one before.
 static Status solve_by_continuation(Run *run, double step) {
   const int size = run->model.n * run->settings.degree;
-  double reached = 0, stride = 0.25, good[size];
+  SCRATCH(double, good, size);
+  double reached = 0, stride = 0.25;
   Status status = NO_CONVERGENCE;
   guess_straight(run, run->slope);
   copy(size, run->element.w, good);

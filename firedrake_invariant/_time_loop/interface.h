@@ -46,6 +46,8 @@ typedef struct {
   const double *identity;    // of the group
   const double *normalised;  // for each entry of U, whether the cross-section fixes it
   double *guards;            // room for the values of the model's guards
+  Sparse *sparse;            // if the model's Jacobian is sparse; else NULL, as is:
+  const int *peers;          // for each entry of U, the number of its field
   int equivariant, projectable;
   int chart;           // its number in the rows of an equivariant run
   int audit_interval;  // elements between checks of `form` against `equation`

@@ -13,7 +13,7 @@ static long finish(Run *run, Status status, long elements_before) {
 // A batch ends after a tenth of a second, so that Python can see Ctrl-C and show progress.
 // Before element 0 this starts the clock.
 static int has_time_for(Run *run, long k) {
-  if (k % 64 && k & (k - 1)) return 1;
+  if (k % 64 && k & (k - 1) && !sparse_of(run)) return 1;
   struct timespec now;
   clock_gettime(CLOCK_MONOTONIC, &now);
   const double seconds = now.tv_sec + 1e-9 * now.tv_nsec;

@@ -1,18 +1,18 @@
 // What is done at a single point of a run: slopes, frames, guards and consistency.
 #pragma once
-#include "_time_loop/run.h"
+#include "_time_loop/linear.h"
 
 // Moves v to the slope at which `residuals` vanish at z.
 static int solve_slope(const Run *run, Function *residuals, const double *z, const double *g,
                        double *v) {
   const int n = run->model.n;
-  const System system = {residuals, z, v, g, run->settings.p, 0, n, 2 * n, n, 0};
+  const System system = {residuals, z, v, g, run->settings.p, 0, n, 2 * n, n, 0, sparse_of(run)};
   return newton(&system, v);
 }
 
 // Makes `slope` exact at the left end, or leaves it as it is.
 static int update_slope(Run *run) {
-  double slope[run->model.n];
+  SCRATCH(double, slope, run->model.n);
   copy(run->model.n, run->slope, slope);
   if (!solve_slope(run, run->model.form, run->left, run->left_g, slope)) return 0;
   copy(run->model.n, slope, run->slope);
@@ -55,12 +55,10 @@ static int equation_slope_at(Run *run, const double *z) {
 static int vanishes(const Run *run, Function *residuals, const double *z, const double *v,
                     const double *g, const double *sizes) {
   const int n = run->model.n;
-  double out[n * (1 + 2 * n)];
+  SCRATCH(double, out, linearised_length(run));
   residuals(z, v, g, run->settings.p, out);
   for (int i = 0; i < n; i++) {
-    const double *row = out + n + 2 * n * i;
-    double terms = 0;
-    for (int j = 0; j < n; j++) terms += fabs(row[j] * z[1 + j]) + fabs(row[n + j] * sizes[j]);
+    const double terms = terms_of(row_of(run, out, i), z + 1, sizes);
     if (fabs(out[i]) > 1e-6 * terms + 1e-12 || !isfinite(out[i])) return 0;
   }
   return 1;

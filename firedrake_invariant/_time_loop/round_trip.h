@@ -31,9 +31,15 @@ static double unavoidable_loss(const Run *run, int i, double size, double slope)
 // Judges the element at the share s. `errors` holds two estimates in the frame's coordinates.
 static Excess judge_point(Run *run, double s, const double *errors) {
   const int n = run->model.n, size = 1 + n;
-  double moved[size], z[size], slope[size], image[size * (1 + size)], factors[size * size];
-  double change[size], loss[size], error[size];
-  int pivots[size];
+  SCRATCH(double, moved, size);
+  SCRATCH(double, z, size);
+  SCRATCH(double, slope, size);
+  SCRATCH(double, image, size * (1 + size));
+  SCRATCH(double, factors, size * size);
+  SCRATCH(double, change, size);
+  SCRATCH(double, loss, size);
+  SCRATCH(double, error, size);
+  SCRATCH(int, pivots, size);
   element_at(run, s, moved, slope + 1), curve_at(run, s, z);
   run->model.act(z, 0, run->g, run->settings.p, image);
   if (!lu_factor_rows(size, image + size, size, factors, pivots))

@@ -29,13 +29,15 @@ struct Run {
   int is_singular;         // whether the run starts at a singular point of the equation
   int orientation;         // the sign of the determinant of a numerical frame's equations
 
+  int *every_column;  // linear.h: 0, 1, 2, ...
+
   // guess.h
   double *last_w, *forecast, *surprise;  // the last element, and how its first guess missed
   double last_step;                      // 0 if there is no element to continue
   double *shift, *rise, shift_ratio;     // rise[j] = (j + 1) / (2j + 1)
 
   // tolerance.h and estimate.h. The first three are of the element on trial.
-  double *size, *tolerance, *error;
+  double *size, *tolerance, *error, *floors;
   double *yardstick, *started_at_zero, *is_noise, *first_size, first_length;
   double *frame_yardstick, *frame_started_small;
   // round_trip.h: the action's Jacobian at `z`; that, `z` and more when last judged in full

@@ -26,6 +26,7 @@ Run *run_new(const Settings *settings) {
       ARRAY(last_w, n * degree), ARRAY(forecast, n * degree), ARRAY(surprise, n * degree),
       ARRAY(shift, degree * degree), ARRAY(rise, degree),
       ARRAY(size, n), ARRAY(tolerance, n), ARRAY(error, n), ARRAY(doubt, n),
+      ARRAY(floors, n), ARRAY(every_column, n),
       ARRAY(yardstick, n), ARRAY(started_at_zero, n), ARRAY(is_noise, n), ARRAY(first_size, n),
       ARRAY(frame_yardstick, n), ARRAY(frame_started_small, n),
       ARRAY(jacobian, moved * moved), ARRAY(judged_jacobian, moved * moved), ARRAY(judged_z, 1 + n),
@@ -41,6 +42,7 @@ Run *run_new(const Settings *settings) {
   for (int k = 0; k < count; unused += arrays[k++].length)
     *(double **)((char *)run + arrays[k].member) = unused;
   for (int j = 0; j < degree; j++) run->rise[j] = (j + 1.0) / (2 * j + 1);
+  for (int i = 0; i < n; i++) run->every_column[i] = i;
   run->settings = *settings, run->landing = -1;
   run->element.z = run->left, run->element.p = settings->p;
   return run;
@@ -60,7 +62,7 @@ Report *run_place(Run *run, const double *z, const double *v) {
 // Checks the frame and the form at the last node, and finds the slope there.
 static Status start(Run *run) {
   const int n = run->model.n, size = 1 + n;
-  double image[size * (1 + size)];
+  SCRATCH(double, image, run->model.m ? size * (1 + size) : 0);
   if (run->model.m) {
     run->orientation = locate_frame(run, run->z, run->g);
     if (!run->orientation || !move_to_section(run, run->z, run->g, run->left, image))
@@ -69,7 +71,8 @@ static Status start(Run *run) {
   if (run->model.equation && !is_consistent(run, run->z, run->g)) return INCONSISTENT;
   if (run->model.equation) copy(n, run->equation_slope, run->slope);
   if (run->scheme->equivariant) {
-    double slope[n], sizes[n];
+    SCRATCH(double, slope, n);
+    SCRATCH(double, sizes, n);
     copy(n, run->slope, slope);
     move_slope(n, image + size, slope, run->slope, sizes);
   }
@@ -92,7 +95,7 @@ void run_use(Run *run, const Scheme *scheme, const double *g) {
   run->scheme = scheme, run->model = *scheme->model, run->guards = scheme->guards;
   copy(run->model.m, g, run->g), fill(n, 0, run->frame_yardstick);
   run->time_rate = 1, run->step = run->last_step = run->on_radau = 0, run->edge_time = NAN;
-  run->judged_step = 0;
+  run->judged_step = 0, run->element.floors = 0;
   run->report.guard = -1, run->report.last_failure = OK;
   run->report.status = start(run);
 }

@@ -37,7 +37,7 @@ static int right_end_has_frame(Run *run, const double *from) {
 // Ends the element at this share of its polynomial, and sets `next_z`. `g` is a frame nearby.
 static Status close_element(Run *run, double share, const double *g, double *rate_at_end) {
   const int n = run->model.n;
-  double slope[n];
+  SCRATCH(double, slope, n);
   run->share = share;
   if (share == 1)
     set_right_end(run, run->element.step, run->element.w, run->settings.degree);

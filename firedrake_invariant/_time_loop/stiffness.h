@@ -1,22 +1,26 @@
 // Whether the problem is stiff: whether it has modes far too fast for the step. Gauss's rule leaves
 // those undamped, so they pile up. Radau's rule damps them.
 #pragma once
-#include "_time_loop/run.h"
+#include "_time_loop/linear.h"
 
 // The largest |hλ / (1 − hλ)| over the eigenvalues λ of the equation, by power iteration from x.
-// `jacobian` holds the rows (∂r/∂U, ∂r/∂v), and `factors` those of ∂r/∂v + h ∂r/∂U.
-static double stiffness(int n, const double *jacobian, const double *factors, const int *pivots,
-                        double h, const double *scale) {
+// `factors` are those of ∂r/∂v + h ∂r/∂U.
+static double stiffness(const Run *run, const double *linearised, const Factors *factors, double h) {
+  const int n = run->model.n;
+  const double *scale = run->tolerance;
   enum { SETTLING = 2, MEASURED = 4 };
-  double x[n], image[n], growth = 1;
-  for (int i = 0; i < n; i++) x[i] = scale[i] * ((i * i * 7 + 3) % 11 - 5.3);  // a mix of all modes
+  SCRATCH(double, x, n);
+  SCRATCH(double, image, n);
+  double growth = 1;
+  for (int i = 0; i < n; i++) x[i] = scale[i] * ((7L * i * i + 3) % 11 - 5.3);  // a mix of all modes
   for (int k = 0; k < SETTLING + MEASURED; k++) {
     for (int i = 0; i < n; i++) {
+      const Row row = row_of(run, linearised, i);
       image[i] = 0;
-      for (int j = 0; j < n; j++)
-        if (isfinite(jacobian[2 * n * i + j])) image[i] += h * jacobian[2 * n * i + j] * x[j];
+      for (int e = 0; e < row.count; e++)
+        if (isfinite(row.by_state[e])) image[i] += h * row.by_state[e] * x[row.columns[e]];
     }
-    lu_solve(n, factors, pivots, image);
+    solve(factors, image);
     double norm = 0;
     for (int i = 0; i < n; i++) norm = larger(norm, fabs(image[i]) / scale[i]);
     if (!(norm > 0)) return 0;

@@ -24,7 +24,7 @@ static int right_side(const Run *run, int k) {
 
 // Moves the mode of a stair to the step of the last node, and at least one step this way.
 static void climb(Run *run, int stair, int way) {
-  double values[switch_count(run)];
+  SCRATCH(double, values, switch_count(run));
   run->settings.switches->values(run->z, 0, 0, run->settings.p, values);
   const double steps = isfinite(values[stair]) ? floor(values[stair]) : 0;
   run->settings.modes[stair] += way * steps < 1 && way ? way : steps;
@@ -32,7 +32,7 @@ static void climb(Run *run, int stair, int way) {
 
 // Sets the modes at the first point. A switching function may hold the modes before its own.
 static void start_modes(Run *run) {
-  double values[1 + switch_count(run)];
+  SCRATCH(double, values, 1 + switch_count(run));
   for (int k = 0; k < switch_count(run) && has_mode(run, k); k++) {
     run->settings.switches->values(run->z, 0, 0, run->settings.p, values);
     run->settings.modes[k] = run->settings.kinds[k] == JUMP ? (values[k] > 0) - (values[k] < 0)
@@ -43,7 +43,8 @@ static void start_modes(Run *run) {
 
 // Whether the exponent of a peak varies enough, on the element, for the peak to hide.
 static int is_sharp(const Scan *scan, double reach) {
-  Interval box[1 + scan->run->model.n], rates[1 + scan->run->model.n];
+  SCRATCH(Interval, box, 1 + scan->run->model.n);
+  SCRATCH(Interval, rates, 1 + scan->run->model.n);
   if (!bound_element(scan->run, reach, box)) bound_cell(scan->run, 0, reach, box, rates);
   return !(width(enclose(scan, scan->watched->exponents, box, 0)) < SHARP);
 }
@@ -82,7 +83,7 @@ static Status find_switch(Run *run, double reach, int is_hop, double *first) {
   const int count = switch_count(run);
   run->landing = run->turning = -1, *first = reach;
   if (!count) return OK;
-  Interval ranges[count];
+  SCRATCH(Interval, ranges, count);
   enclose_element(run, settings->switches->ranges, count, settings->p, reach, ranges);
   for (int k = 0; k < count; k++) {
     const int side = (ranges[k].low > 0) - (ranges[k].high < 0);
@@ -128,7 +129,7 @@ static int leaves_domain(Run *run) {
   for (int k = 0; k < switch_count(run); k++) {
     if (run->settings.kinds[k] != EDGE || run->settings.modes[k] > 0) continue;
     const int n = run->model.n;
-    Interval box[1 + n];
+    SCRATCH(Interval, box, 1 + n);
     for (int i = 0; i <= n; i++) {
       const double z = run->next_z[i];
       const double radius = i ? run->tolerance[i - 1] + run->edge_slack[i - 1] : least_step(z);

@@ -1,7 +1,8 @@
 // What each entry's error may be on the element on trial.
 //
 // Without `atol`, an entry's yardstick is a thousandth of its size on the first element where it
-// is not zero, so the user's units do not matter.
+// is not zero, so the user's units do not matter. In a large system, the entries of one field share
+// the largest of their yardsticks: the far tail of a front has no scale of its own.
 #pragma once
 #include "_time_loop/run.h"
 
@@ -29,6 +30,29 @@ static double tolerance_for(const Run *run, int i, double size) {
          TINY;
 }
 
+// Sets `shared` to the entries' sizes, or to the largest in their field if they share a yardstick.
+static void share_sizes(const Run *run, double *shared) {
+  const int n = run->model.n, *peers = run->scheme->peers;
+  copy(n, run->size, shared);
+  if (!peers) return;
+  SCRATCH(double, largest, n);
+  fill(n, 0, largest);
+  for (int i = 0; i < n; i++)
+    if (run->size[i] > largest[peers[i]]) largest[peers[i]] = run->size[i];
+  for (int i = 0; i < n; i++)
+    if (!run->settings.relative[i]) shared[i] = largest[peers[i]];
+}
+
+// Lets the engine stop Newton's iteration short of round-off.
+static void set_floors(Run *run) {
+  const double rtol = run->settings.rtol, *atol = run->settings.atol;
+  for (int i = 0; i < run->model.n; i++) {
+    const double yardstick = run->yardstick[i] ? run->yardstick[i] : 1e-6 * run->first_size[i];
+    run->floors[i] = TINY + (atol ? atol[i] : rtol * yardstick);
+  }
+  run->element.rtol = rtol, run->element.floors = run->floors;
+}
+
 // Sets `size` and `tolerance`.
 static void set_tolerances(Run *run) {
   const int n = run->model.n;
@@ -38,14 +62,16 @@ static void set_tolerances(Run *run) {
   else
     element_sizes(run, run->size);
   if (run->first_length == 0)
-    copy(n, run->size, run->first_size), run->first_length = fabs(run->report.step);
+    share_sizes(run, run->first_size), run->first_length = fabs(run->report.step);
   for (int i = 0; i < n; i++) run->tolerance[i] = tolerance_for(run, i, run->size[i]);
 }
 
 // Learns the entries' sizes from an element that was accepted.
 static void update_yardsticks(Run *run) {
+  SCRATCH(double, size, run->model.n);
+  share_sizes(run, size);
   for (int i = 0; i < run->model.n; i++) {
-    const double yardstick = 1e-3 * run->size[i];
+    const double yardstick = 1e-3 * size[i];
     if (run->yardstick[i] == 0 || (run->settings.relative[i] && yardstick < run->yardstick[i]))
       run->yardstick[i] = yardstick;
   }
@@ -77,7 +103,8 @@ static int raise_yardsticks(Run *run) {
 // 1, unless all its changes are far below that.
 static void frame_tolerances(Run *run, double rtol, double *tolerance) {
   const int n = run->model.n;
-  double size[n], *yardstick = run->frame_yardstick;
+  SCRATCH(double, size, n);
+  double *yardstick = run->frame_yardstick;
   element_sizes(run, size);
   const double noise = 100 * DBL_EPSILON * largest_of(n, size);
   for (int i = 0; i < n; i++) {

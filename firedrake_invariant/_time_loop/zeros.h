@@ -20,7 +20,8 @@ typedef struct {
 } Scan;
 
 static double value_at(const Scan *scan, double s) {
-  double z[1 + scan->run->model.n], out[scan->watched->count];
+  SCRATCH(double, z, 1 + scan->run->model.n);
+  SCRATCH(double, out, scan->watched->count);
   curve_at(scan->run, s, z);
   scan->watched->values(z, 0, 0, scan->p, out);
   return out[scan->which];
@@ -28,7 +29,7 @@ static double value_at(const Scan *scan, double s) {
 
 static Interval enclose(const Scan *scan, Enclosure *function, const Interval *z,
                         const Interval *v) {
-  Interval out[scan->watched->count];
+  SCRATCH(Interval, out, scan->watched->count);
   function(z, v, scan->p, out);
   return out[scan->which];
 }
@@ -39,8 +40,9 @@ static Interval band_at(const Scan *scan, double s, double errors) {
   const int n = run->model.n;
   const double moment = least_step(run->z[0]) / fabs(run->report.step) + DBL_EPSILON * s;
   if (scan->exact_start) errors *= smaller(1, s / rule(run)->peak[0]);
-  double before[1 + n], after[1 + n];
-  Interval box[1 + n];
+  SCRATCH(double, before, 1 + n);
+  SCRATCH(double, after, 1 + n);
+  SCRATCH(Interval, box, 1 + n);
   curve_at(run, s - moment, before), curve_at(run, s + moment, after);
   for (int i = 0; i <= n; i++) {
     const double terms = fabs(run->z[i]) + fabs(after[i]) + s * fabs(run->next_z[i] - run->z[i]);
@@ -71,7 +73,9 @@ static double bisect(const Scan *scan, double a, double b) {
 static void bound_cell(const Run *run, double a, double b, Interval *box, Interval *rates) {
   const int size = 1 + run->model.n;
   const double h = (b - a) / (SAMPLES - 1), nudge = 1e-4;
-  double z[SAMPLES][size], beside[size];
+  SCRATCH(double, samples, SAMPLES * size);
+  SCRATCH(double, beside, size);
+  double (*z)[size] = (double(*)[size])samples;
   for (int j = 0; j < SAMPLES; j++) curve_at(run, a + j * h, z[j]);
   // The inverse move can make a curve oscillate in step with the samples. Its slope betrays that.
   if (run->scheme->equivariant) curve_at(run, a + (2 + nudge) * h, beside);
@@ -117,7 +121,8 @@ static double search_cell(Scan *scan, double a, double b) {
   const double middle = (a + b) / 2;
   if (++scan->cells > MOST_CELLS) return NAN;
   if ((b - a) * scan->run->settings.degree <= 2.1) {  // short enough for its samples to bound it
-    Interval box[size], rates[size];
+    SCRATCH(Interval, box, size);
+    SCRATCH(Interval, rates, size);
     bound_cell(scan->run, a, b, box, rates);
     const Interval range = enclose(scan, scan->watched->ranges, box, 0);
     if (is_nothing(range) || (scan->side > 0 && range.low > 0) ||
@@ -168,7 +173,7 @@ static int bound_element(const Run *run, double reach, Interval *box) {
 // Sets `out` to bounds on the whole element for each of `count` functions.
 static void enclose_element(const Run *run, Enclosure *functions, int count, const double *p,
                             double reach, Interval *out) {
-  Interval box[1 + run->model.n];
+  SCRATCH(Interval, box, 1 + run->model.n);
   if (bound_element(run, reach, box))
     functions(box, 0, p, out);
   else

@@ -1,0 +1,170 @@
+// The native engine for large systems: Newton's method with one Jacobian for the whole element.
+//
+// With M = ∂r/∂v and J = ∂r/∂U fixed, Newton's matrix is M ⊗ I + τ J ⊗ A, where A integrates a
+// polynomial. In A's eigenvectors it falls apart into the matrices M + τ λ J, of the state's size,
+// as in Hairer and Wanner's Radau5. One λ of each conjugate pair is enough, and they all go through
+// the same elimination side by side, in vector lanes.
+//
+// The file that includes this defines DEGREE, and WIDTH: a power of two, and no less.
+#include <string.h>
+
+#include "_engines/convergence.h"
+
+#define VECTOR(length) __attribute__((vector_size(8 * (length)), aligned(8), may_alias))
+typedef double Values VECTOR(LANES);  // at some of the points
+typedef double Series VECTOR(WIDTH);  // Legendre coefficients
+typedef double Shifts VECTOR(WIDTH / 2);
+
+typedef struct {
+  Shifts re, im;
+} Number;
+
+static inline Number times(Number a, Number b) {
+  return (Number){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+static inline Number less_product(Number a, Number b, Number c) {
+  return (Number){a.re - b.re * c.re + b.im * c.im, a.im - b.re * c.im - b.im * c.re};
+}
+
+static inline Number reciprocal(Number a) {
+  const Shifts scale = 1 / (a.re * a.re + a.im * a.im);
+  return (Number){a.re * scale, -a.im * scale};
+}
+
+static inline int is_safe(Number pivot, Number entry, double growth) {
+  const Shifts size = pivot.re * pivot.re + pivot.im * pivot.im;
+  const __auto_type safe =
+      (size > 1e-300) & (size < growth * growth * (entry.re * entry.re + entry.im * entry.im));
+  long all = -1;
+  for (int k = 0; k < WIDTH / 2; k++) all &= safe[k];
+  return all != 0;
+}
+#include "_numerics/sparse_lu.h"
+
+enum { MOST_ITERATIONS = 50, MOST_ROUGH_ITERATIONS = 10 };
+
+// The polynomial at some points, given the bases there.
+static void interpolate(const Element *e, int n, const double *points, const Values *value,
+                        const Values *slope, Values *restrict z, Values *restrict v) {
+  const double step = e->step, *left = e->z + 1, *w = e->w;
+  z[0] = e->z[0] + step * *(const Values *)points;
+  for (int i = 0; i < n; i++, w += DEGREE) {
+    Values rise = w[0] * value[0], rate = w[0] * slope[0];
+#pragma GCC unroll 8
+    for (int k = 1; k < DEGREE; k++) rise += w[k] * value[k], rate += w[k] * slope[k];
+    z[1 + i] = left[i] + step * rise, v[i] = rate;
+  }
+}
+
+// Sets `integrals` to the Legendre coefficients of the residuals.
+static void integrate(const Element *e, const Split *split) {
+  const int n = split->pattern->n;
+  Series *restrict integrals = (Series *)split->integrals;
+  for (int first = 0; first < split->count; first += LANES) {
+    const int count = split->count - first < LANES ? split->count - first : LANES;
+    const Values *bases = (const Values *)split->bases + first / LANES * 2 * DEGREE;
+    const Series *test = (const Series *)split->test + first;
+    interpolate(e, n, split->points + first, bases, bases + DEGREE, (Values *)split->z,
+                (Values *)split->v);
+    split->residuals(count, (Points *)split->z, (Points *)split->v, e->p, (Points *)split->r);
+    for (int i = 0; i < n; i++) {
+      Series sum = first ? integrals[i] : (Series){0};
+      for (int q = 0; q < count; q++) sum += split->r[i * LANES + q] * test[q];
+      integrals[i] = sum;
+    }
+  }
+}
+
+// Factors M + τ λ J with the Jacobian in the middle of the element.
+static int factor_jacobian(Element *e, Split *split) {
+  const Pattern *pattern = split->pattern;
+  const int n = pattern->n;
+  const double *value = split->middle, *slope = value + DEGREE;
+  double *restrict z = split->z, *restrict v = split->v;
+  z[0] = e->z[0] + e->step / 2;
+  for (int i = 0; i < n; i++) {
+    double rise = 0, rate = 0;
+#pragma GCC unroll 8
+    for (int k = 0; k < DEGREE; k++)
+      rise += e->w[i * DEGREE + k] * value[k], rate += e->w[i * DEGREE + k] * slope[k];
+    z[1 + i] = e->z[1 + i] + e->step * rise, v[i] = rate;
+  }
+  split->form(z, v, 0, e->p, split->linearised), e->jacobians++;
+
+  Number *lu = (Number *)split->lu, shift = *(const Number *)split->shifts;
+  shift.re *= e->step, shift.im *= e->step;
+  memset(lu, 0, sizeof(Number) * (n + 2 * pattern->fill));
+  for (int i = 0; i < n; i++) {
+    const int first = pattern->starts[i], count = pattern->starts[i + 1] - first;
+    const double *by_state = split->linearised + n + 2 * first, *by_slope = by_state + count;
+    for (int k = 0; k < count; k++) {
+      // A 0/0 such as that of √(u² + v²) at the origin may slow Newton, but must not stop it.
+      const double rate = isfinite(by_state[k]) ? by_state[k] : 0;
+      lu[pattern->places[first + k]] = (Number){by_slope[k] + rate * shift.re, rate * shift.im};
+    }
+  }
+  split->step = e->step;
+  return eliminate(pattern, lu);
+}
+
+// Sets `update` from `integrals`: into the eigenvectors, through the factors, and back.
+static void solve_split(const Split *split) {
+  const int n = split->pattern->n;
+  const Series *into = (const Series *)split->into, *back = (const Series *)split->back;
+  Series *restrict x = (Series *)split->r;
+  for (int i = 0; i < n; i++) {
+    const double *integrals = split->integrals + i * WIDTH;
+    Series sum = integrals[0] * into[0];
+#pragma GCC unroll 8
+    for (int k = 1; k < DEGREE; k++) sum += integrals[k] * into[k];
+    x[i] = sum;
+  }
+  substitute(split->pattern, (const Number *)split->lu, (Number *)split->r);
+  for (int i = 0; i < n; i++) {
+    const double *re = split->r + i * WIDTH, *im = re + WIDTH / 2;
+    Series sum = {0};
+#pragma GCC unroll 4
+    for (int k = 0; k < (DEGREE + 1) / 2; k++) sum += re[k] * back[k] + im[k] * back[WIDTH / 2 + k];
+    *(Series *)(split->update + i * DEGREE) = sum;  // the next entry overwrites the padding
+  }
+}
+
+// Newton's iteration, with the split matrix for as long as that serves. Where it does not, and a
+// shorter step is no remedy, Python solves with the whole matrix.
+Status solve_element(Element *e) {
+  Split *split = e->memory;
+  const int n = split->pattern->n, size = n * DEGREE;
+  Progress progress = {.hasty = e->hasty}, rough = {0};
+  int is_whole = 0, refresh = 1;
+  for (int iteration = 1; iteration <= MOST_ITERATIONS; iteration++) {
+    e->iterations++;
+    integrate(e, split);
+    if (refresh && !is_whole) is_whole = !factor_jacobian(e, split);
+    if (!is_whole)
+      solve_split(split);
+    else if (!all_finite(n * WIDTH, split->integrals))
+      return NOT_FINITE;
+    else if (e->jacobians++, !split->solve_whole(e))
+      return SINGULAR;
+    if (!all_finite(size, split->update)) return NOT_FINITE;
+    for (int k = 0; k < size; k++) e->w[k] -= split->update[k];
+
+    refresh = 0;
+    if (e->floors) {
+      if (is_near_enough(&rough, n, DEGREE, e, split->update)) return OK;
+      if (iteration == MOST_ROUGH_ITERATIONS) break;
+      if (iteration < 3) continue;
+    }
+    // Slow convergence must not be taken for the stalling at round-off.
+    const double before = progress.loose_norm;
+    const int may_stall = is_whole || progress.rate > 0.5;
+    const Verdict verdict =
+        judge(&progress, n, DEGREE, e->step, e->z + 1, e->w, split->update, may_stall);
+    if (verdict != GO_ON) return verdict == CONVERGED ? OK : NO_CONVERGENCE;
+    if (before == 0 || progress.loose_norm <= 1e-13 || progress.loose_norm < 0.25 * before) continue;
+    if (e->floors && progress.loose_norm > 1e-10) break;
+    is_whole |= !e->floors && (progress.loose_norm > 1e-10 || progress.rate < 0.5);
+  }
+  return NO_CONVERGENCE;
+}

@@ -1,0 +1,23 @@
+// Local arrays of any length. A thread's stack may be small, so only short ones go there.
+#pragma once
+#include <stdlib.h>
+
+enum { MOST_STACK_BYTES = 2048 };
+
+__attribute__((noinline, cold, unused)) static void *from_heap(size_t bytes) {
+  void *memory = malloc(bytes);
+  if (!memory) abort();  // a run has by now been granted many times as much
+  return memory;
+}
+
+static inline void release(void **memory) {
+  if (*memory) free(*memory);
+}
+
+// Declares `type name[count]`, until the end of the block.
+#define SCRATCH(type, name, count)                                                   \
+  const size_t name##_bytes = sizeof(type) * (count);                                \
+  type name##_on_stack[MOST_STACK_BYTES / sizeof(type)];                             \
+  __attribute__((cleanup(release))) void *name##_on_heap =                           \
+      name##_bytes > sizeof name##_on_stack ? from_heap(name##_bytes) : 0;           \
+  type *const name = name##_on_heap ? (type *)name##_on_heap : name##_on_stack
