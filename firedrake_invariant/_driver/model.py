@@ -91,6 +91,7 @@ def compiled_model(form: Form, equivariant: bool, adaptive: bool) -> Model:
 def _sparse_model(form: PointwiseForm) -> Model:
     sparse = sparse_form(form)
     pointer = interface().new("Model *", {"n": form.size, "form": sparse.linearised})
+    pointer.is_linear = sparse.is_linear_in_slopes
     return Model(pointer, form, {}, sparse.operations, True, sparse.is_linear_in_slopes, sparse)
 
 

@@ -55,7 +55,9 @@ static inline void interpolate(const Element *e, Memory *restrict m) {
 // Solves for the frame at each point, and on request for how it moves with U.
 static int normalise(Element *e, Memory *m, int with_rates) {
   for (int q = 0; q < POINTS; q++) {
-    double z[1 + N], *g = e->g + q * M, out[M * (1 + M + N)], factors[M * M], rate[M];
+    SCRATCH(double, out, M + M * (M + N));
+    SCRATCH(double, factors, M * M);
+    double z[1 + N], *g = e->g + q * M, rate[M];
     int pivots[M];
     for (int i = 0; i <= N; i++) z[i] = m->z[i][q];
     if (!follow_frame(normalisation, M, M, z, e->p, g)) return 0;

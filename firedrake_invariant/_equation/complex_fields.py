@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._expressions.program import Array
 from .._inputs.notation import respelt
 from .._inputs.parameters import by_name
 from .._inputs.values import number_array
-from .equation import Equation
+from .equation import Equation, rate
 
 PARTS = ("Re ", "Im ")
 
@@ -24,12 +24,7 @@ class ComplexFields(Equation):
     """An equation whose unknowns come in pairs, "Re y" and "Im y". Users still write y."""
 
     def data(self, y0: Any, name: str = "y0") -> Array:
-        real = places(self.labels[1:])[0]
-        whole = [
-            self.state[i].replace(self.unknowns[k].func, self._whole(k).func)
-            for i, k in self._owners(real)
-        ]
-        return as_parts(self.labels[1:], self.entries(y0, name, whole, number_array))
+        return as_parts(self.labels[1:], self.entries(y0, name, self._whole_state, number_array))
 
     def respelt(self, expr: sp.Expr) -> sp.Expr:
         if not {f.name for f in expr.atoms(AppliedUndef)} & {y.name[3:] for y in self.unknowns}:
@@ -41,15 +36,17 @@ class ComplexFields(Equation):
 
     def parts(self, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The real and imaginary parts of an expression in the complex unknowns."""
-        wholes = [self._whole(k) for k in range(0, len(self.unknowns), 2)]
         names = {x.name[3:] for x in self.parameters if x.name.startswith(PARTS)}
-        return _parts(respelt(expr, [self.t, *wholes]), self.t, wholes, names)
+        return _parts(respelt(expr, [self.t, *self._wholes]), set(self._wholes), names)
 
-    def _whole(self, k: int) -> sp.Expr:
-        return sp.Function(self.unknowns[k].name[3:])(self.t)
+    @cached_property
+    def _wholes(self) -> list[sp.Expr]:
+        return [sp.Function(y.name[3:])(self.t) for y in self.unknowns[::2]]
 
-    def _owners(self, entries: Sequence[int]) -> list[tuple[int, int]]:
-        return [(i, k) for k, block in enumerate(self.jet.blocks) for i in block if i in entries]
+    @cached_property
+    def _whole_state(self) -> list[sp.Expr]:
+        pairs = zip(self._wholes, self.orders[::2])
+        return [rate(y, k) for y, order in pairs for k in range(order)]
 
 
 def places(labels: Sequence[str]) -> list[list[int]]:
@@ -72,10 +69,10 @@ def in_real_fields(ode: Equation, data: Any, parameters: Any) -> Equation:
     """`ode` itself, unless it, its data or its parameters are complex."""
     names: frozenset[str] = frozenset()
     if parameters and isinstance(parameters, Mapping):
-        given = [name for name, x in by_name(parameters, "parameters").items() if _is_complex(x)]
-        names = frozenset(
-            x.name for x in ode.parameters if {x.name, x.name.split("[")[0]} & {*given}
-        )
+        given = {name for name, x in by_name(parameters, "parameters").items() if _is_complex(x)}
+        if given:
+            every = (x.name for x in ode.parameters)
+            names = frozenset(name for name in every if {name, name.split("[")[0]} & given)
     return _split(ode, names) if names or ode.holds_i or _is_complex(data) else ode
 
 
@@ -91,7 +88,8 @@ def _is_complex(value: Any) -> bool:
 
 @lru_cache(maxsize=128)
 def _split(ode: Equation, names: frozenset[str]) -> ComplexFields:
-    parts = [part for e in ode.equations for part in _parts(e, ode.t, ode.unknowns, names)]
+    unknowns = set(ode.unknowns)
+    parts = [part for e in ode.equations for part in _parts(e, unknowns, names)]
     fields = ComplexFields(parts, [_field(part, y) for y in ode.unknowns for part in PARTS])
     if fields.orders[::2] != fields.orders[1::2]:
         raise InputError(
@@ -106,7 +104,7 @@ def _field(part: str, unknown: sp.Expr) -> sp.Expr:
 
 
 def _parts(
-    expr: sp.Expr, t: sp.Symbol, unknowns: Sequence[sp.Expr], names: Any
+    expr: sp.Expr, unknowns: set[sp.Expr], names: Any
 ) -> tuple[sp.Expr, sp.Expr]:
     """sympy splits only what it knows to be real, so real symbols stand in for everything."""
     there: dict[sp.Expr, sp.Expr] = {}
@@ -119,7 +117,7 @@ def _parts(
     for x in expr.atoms(sp.Derivative, AppliedUndef, sp.Symbol):
         whole, order = (x.expr, x.derivative_count) if x.is_Derivative else (x, 0)
         if whole in unknowns:
-            real, imaginary = (_field(part, whole).diff((t, order)) for part in PARTS)
+            real, imaginary = (rate(_field(part, whole), order) for part in PARTS)
         elif x.is_Symbol and x.name in names:
             real, imaginary = (sp.Symbol(part + x.name) for part in PARTS)
         else:

@@ -58,7 +58,7 @@ class Equation(Immutable):
                 f"The state has {sum(orders)} entries, and the limit is {MOST_STATE_ENTRIES}. "
                 "Larger systems need a parallel solver, such as Irksome's."
             )
-        state = tuple(_rate(y, k) for y, order in zip(unknowns, orders) for k in range(order))
+        state = tuple(rate(y, k) for y, order in zip(unknowns, orders) for k in range(order))
         self._set(t=t, unknowns=unknowns, equations=equations, parameters=parameters)
         self._set(state=state, orders=orders)
 
@@ -91,14 +91,14 @@ class Equation(Immutable):
     @cached_property
     def coordinates(self) -> dict[sp.Expr, sp.Symbol]:
         """The jet coordinate for everything that the user may write."""
-        jet, slopes = self._bare_jet, (_rate(field, 1) for field in self.fields)
+        jet, slopes = self._bare_jet, (rate(field, 1) for field in self.fields)
         return self._own_coordinates | dict(zip((*self.fields, *slopes), jet.z[1:] + jet.v))
 
     @cached_property
     def _own_coordinates(self) -> dict[sp.Expr, sp.Symbol]:
         """The same for what the equations may hold."""
         jet = self._bare_jet
-        highest = {_rate(y, len(b)): jet.v[b[-1]] for y, b in zip(self.unknowns, jet.blocks)}
+        highest = {rate(y, len(b)): jet.v[b[-1]] for y, b in zip(self.unknowns, jet.blocks)}
         return dict(zip((self.t, *self.state, *self.parameters), jet.z + jet.p)) | highest
 
     @cached_property
@@ -154,7 +154,7 @@ class Equation(Immutable):
         theirs = {"z": (self.t, *state), "v": state, "p": self.parameters}
         places = {x: self.jet.places[x] for x in expr.free_symbols if x in self.jet.places}
         return expr.xreplace(
-            {x: _rate(theirs[a][k], int(a == "v")) for x, (a, k) in places.items()}
+            {x: rate(theirs[a][k], int(a == "v")) for x, (a, k) in places.items()}
         )
 
     @cached_property
@@ -211,7 +211,7 @@ def _evaluated(expr: sp.Expr) -> sp.Expr:
     return expr.xreplace({d: d.doit() for d in pending})
 
 
-def _rate(x: sp.Expr, order: int) -> sp.Expr:
+def rate(x: sp.Expr, order: int) -> sp.Expr:
     """A derivative in time of an unknown, or of one of its derivatives. `diff` is far slower."""
     if not order:
         return x

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from .._errors import InputError
-from .._expressions.program import Array, Program, split
+from .._expressions.program import Array, Program
 from .jet import Jet
 
 
@@ -29,7 +29,10 @@ def set_kicks_aside(
     for delta in deltas:
         argument, *order = delta.args
         rate, impulse = argument.diff(t), sp.Dummy(real=True)
-        strengths = [e.xreplace({delta: impulse}).diff(impulse) for e in equations]
+        strengths = [
+            e.xreplace({delta: impulse}).diff(impulse) if e.has(delta) else sp.S.Zero
+            for e in equations
+        ]
         is_linear = not sp.Tuple(*strengths).has(impulse, sp.DiracDelta, *jet.v)
         if (
             any(order)
@@ -57,19 +60,26 @@ def kick_times(jet: Jet, kicks: tuple[Kick, ...], p: Array) -> Array:
 def kicked(jet: Jet, kicks: list[Kick], z: Array, p: Array, direction: float) -> Array:
     """z after kicks that come together, as the limit of ever narrower pulses."""
     from scipy.integrate import solve_ivp
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
 
     n, links = len(jet.v), [sp.S.Zero] * len(jet.links)
     strengths = [sp.Add(*parts) for parts in zip(*(kick.strengths for kick in kicks))] + links
     push = Program.build([jet.z, jet.p], strengths)
-    residuals = Program.build([jet.z, jet.v, jet.p], jet.residuals, jet.v)
-    if 1 in residuals.select(range(n, n + n * n)).groups:
+    inertia, *places = Program.sparse_jacobian([jet.z, jet.v, jet.p], jet.residuals, jet.v)
+    if 1 in inertia.groups:
         raise InputError("An equation with a DiracDelta must be linear in its highest derivatives.")
 
     def rates(_: float, state: Array) -> Array:
         point = np.append(z[0], state)
-        inertia = split(residuals(point, 0 * state, p), n)[1]
-        return np.asarray(np.linalg.solve(inertia, -push(point, p)), dtype=float)
+        try:
+            factors = splu(csc_array((inertia(point, (), p), places), shape=(n, n)))
+        except RuntimeError:  # singular
+            return np.full(n, np.nan)
+        return np.asarray(factors.solve(-push(point, p)))
 
     scale = abs(z[1:]) + abs(rates(0, z[1:])) + 1e-280
+    if not np.isfinite(scale).all():
+        return np.append(z[0], scale)
     run = solve_ivp(rates, (0, direction), z[1:], "DOP853", rtol=1e-13, atol=1e-15 * scale)
     return np.append(z[0], run.y[:, -1] if run.success else np.full(n, np.nan))

@@ -35,6 +35,18 @@ class Program(Listing):
         return _build(tuple(map(tuple, inputs)), tuple(exprs), tuple(variables))
 
     @staticmethod
+    def sparse_jacobian(
+        inputs: Sequence[Sequence[sp.Expr]], exprs: Sequence[sp.Expr], variables: Sequence[sp.Expr]
+    ) -> tuple[Program, list[int], list[int]]:
+        """The program for the Jacobian's non-zero entries, with their rows and their columns."""
+        tape = Tape(inputs)
+        values = list(map(tape.lower, exprs))
+        gradients = tape.gradients({tape.lower(x): {j: tape.one} for j, x in enumerate(variables)})
+        entries = [(d, i, j) for i, x in enumerate(values) for j, d in gradients[x].items()]
+        derivatives, rows, columns = ([entry[k] for entry in entries] for k in range(3))
+        return Program.pruned(tape.operations, derivatives), rows, columns
+
+    @staticmethod
     def rates(inputs: Sequence[Sequence[sp.Expr]], exprs: Sequence[sp.Expr]) -> Program:
         """The derivatives of `exprs` when the first group of inputs moves at the second's rates."""
         tape = Tape(inputs)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Container, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 from sympy.core.assumptions import check_assumptions
 
 from .._errors import InputError
 from .._expressions.program import Array
-from .values import number_array, real_number
+from .values import abridged, number_array, real_number
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]  # of the arrays whose shapes were declared
 
@@ -34,19 +36,20 @@ def parameter_values(
     """The checked values of `symbols`, from a dict by symbol or by name."""
     if not isinstance(parameters, Mapping | None):
         raise InputError("parameters must be a dict from symbols, or their names, to numbers.")
-    given, names = by_name(parameters or {}, "parameters"), [x.name for x in symbols]
-    if any("[" in name or name.startswith(("Re ", "Im ")) for name in names):
-        given = _entry_by_entry(given, names, dict(shapes))
+    given = by_name(parameters or {}, "parameters")
+    names, pieces, declared = _plan(tuple(symbols))
+    if pieces:
+        given = _entry_by_entry(given, names, pieces, dict(shapes))
     if missing := [name for name in names if name not in given]:
+        listed = ", ".join(missing[:12]) + ", ..." * (len(missing) > 12)
         raise InputError(
-            f"No value was given for {', '.join(missing)}. Pass parameters={{{missing[0]!r}: ...}}."
+            f"No value was given for {listed}. Pass parameters={{{missing[0]!r}: ...}}."
         )
     if unused := [name for name in given if name not in names]:
-        raise InputError(f"{unused[0]} is not among the equation's parameters, {names}.")
+        raise InputError(f"{unused[0]} is not among the equation's parameters, {abridged(list(names))}.")
     values = [real_number(given[name], f"The parameter {name}") for name in names]
-    for symbol, value in zip(symbols, values):
-        declared = len(symbol.assumptions0) > 1
-        if declared and check_assumptions(sp.Rational(value), against=symbol) is False:
+    for symbol, value in ((symbols[k], values[k]) for k in declared):
+        if not _is_allowed(value, frozenset(symbol.assumptions0.items())):
             raise InputError(
                 f"{symbol} = {value:g} contradicts the assumptions with which the symbol was "
                 "declared. Change the value, or declare the symbol without them."
@@ -54,29 +57,64 @@ def parameter_values(
     return np.array(values)
 
 
-def _entry_by_entry(
-    given: dict[Any, Any], names: Sequence[str], shapes: Mapping[str, tuple[int, ...]]
-) -> dict[Any, Any]:
-    """`given` with arrays and complex numbers taken apart, for names such as "Re A[0, 1]"."""
-    entries, used = {}, set()
+class _Piece(NamedTuple):
+    """A name such as "Re A[0, 1]", taken apart."""
+
+    name: str
+    part: str | None
+    whole: str
+    place: tuple[int, ...]
+
+
+@lru_cache(maxsize=256)
+def _plan(symbols: tuple[sp.Symbol, ...]) -> tuple[dict[str, None], list[_Piece], list[int]]:
+    """The names; those that are pieces of a value; and the places of symbols with assumptions."""
+    names, pieces = dict.fromkeys(x.name for x in symbols), []
     for name in names:
         match = re.fullmatch(r"(Re |Im )?(.*?)(?:\[([-\d, ]+)\])?", name)
-        if name in given or match is None or match[2] not in given:
+        if match and match[2] != name:
+            place = tuple(map(int, re.findall(r"-?\d+", match[3] or "")))
+            pieces.append(_Piece(name, match[1], match[2], place))
+    return names, pieces, [k for k, x in enumerate(symbols) if len(x.assumptions0) > 1]
+
+
+@lru_cache(maxsize=256)
+def _is_allowed(value: float, facts: frozenset[tuple[str, bool]]) -> bool:
+    return check_assumptions(sp.Rational(value), **dict(facts)) is not False
+
+
+def _entry_by_entry(
+    given: dict[Any, Any],
+    names: Container[str],
+    pieces: Sequence[_Piece],
+    shapes: Mapping[str, tuple[int, ...]],
+) -> dict[Any, Any]:
+    """`given` with arrays and complex numbers taken apart."""
+    entries, arrays = {}, {}
+    for name, part, whole, place in pieces:
+        if name in given or whole not in given:
             continue
-        part, whole, index = (
-            match[1],
-            match[2],
-            tuple(map(int, re.findall(r"-?\d+", match[3] or ""))),
-        )
-        array = number_array(given[whole], f"The parameter {whole}")
-        if (shape := shapes.get(whole)) and 1 in shape and array.shape == (max(shape),):
-            array = array.reshape(shape)
-        fits = array.ndim == len(index) and all(-n <= k < n for k, n in zip(index, array.shape))
-        if not fits or array.shape != (shape or array.shape):
-            wanted = f"have the shape {shape}" if shape else f"hold {name}"
+        if whole not in arrays:
+            arrays[whole] = _shaped(given[whole], whole, shapes.get(whole))
+        array = arrays[whole]
+        try:
+            entry = array[place] if array.ndim == len(place) else None
+        except IndexError:
+            entry = None
+        if entry is None:
             raise InputError(
-                f"The parameter {whole} must {wanted}, but its shape is {array.shape}."
+                f"The parameter {whole} must hold {name}, but its shape is {array.shape}."
             )
-        entries[name] = {"Re ": np.real, "Im ": np.imag}.get(part, np.asarray)(array[index])
-        used.add(whole)
-    return {name: value for name, value in given.items() if name not in used - {*names}} | entries
+        entries[name] = entry if part is None else entry.real if part == "Re " else entry.imag
+    return {name: x for name, x in given.items() if name in names or name not in arrays} | entries
+
+
+def _shaped(value: Any, name: str, shape: tuple[int, ...] | None) -> NDArray[Any]:
+    array = number_array(value, f"The parameter {name}")
+    if shape and 1 in shape and array.shape == (max(shape),):
+        array = array.reshape(shape)
+    if shape and array.shape != shape:
+        raise InputError(
+            f"The parameter {name} must have the shape {shape}, but its shape is {array.shape}."
+        )
+    return array if array.dtype.kind == "c" else array.astype(float)

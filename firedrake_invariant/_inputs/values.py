@@ -129,9 +129,9 @@ def listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, np.ndarray | sp.MatrixBase) else [value]
 
 
-def abridged(items: Sequence[Any]) -> str:
+def abridged(items: Sequence[Any], most: int = 12) -> str:
     """A list for a message, less its middle if it is long."""
-    if len(items) <= 12:
+    if len(items) <= most:
         return str(list(items))
     return f"{str(list(items[:4]))[:-1]}, ..., {str(list(items[-2:]))[1:]}"
 

@@ -11,6 +11,7 @@ typedef struct {
   int width, offset;     // the Jacobian's columns, and the first that belongs to x
   double floor;          // entries of x below this are measured absolutely
   Sparse *sparse;        // if x is v, and the Jacobian is sparse
+  int is_linear;  // so that one step is enough
 } System;
 
 static inline void evaluate_system(const System *s, double *out) {
@@ -42,7 +43,7 @@ static int newton(const System *s, double *x) {
     }
     for (;;) {
       for (int i = 0; i < n; i++) x[i] = from[i] - damping * step[i];
-      if (length <= 1e-10 && damping == 1) return sign;
+      if (s->is_linear || (length <= 1e-10 && damping == 1)) return sign;
       if (++tries > 300) return 0;
       evaluate_system(s, out);
       copy(n, out, bend);

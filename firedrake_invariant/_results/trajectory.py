@@ -21,7 +21,8 @@ from .._expressions.program import Array, Program, split
 from .._numerics.legendre import value_basis
 from .._numerics.newton import newton
 
-_BATCH = 1 << 15  # times evaluated at once, which bounds the memory that it takes
+_BATCH = 1 << 18  # times × entries evaluated at once, which bounds the memory that it takes
+_LONG_ROW = 200  # coefficients of an element, beyond which it pays to take elements one by one
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,9 @@ class Trajectory:
         result = np.empty((self.size, len(times)))
         direction = -1.0 if self.t[-1] < self.t[0] else 1.0
         ordered = self.t if direction > 0 else self.t[::-1]
-        for first in range(0, len(times), _BATCH):
-            t = np.clip(times[first : first + _BATCH], ordered[0], ordered[-1])
+        batch = max(16, _BATCH // max(8, self.size))
+        for first in range(0, len(times), batch):
+            t = np.clip(times[first : first + batch], ordered[0], ordered[-1])
             if direction > 0:
                 k = np.searchsorted(ordered, t)
             else:
@@ -84,7 +86,7 @@ class Trajectory:
             values, inside = self.y[:, k], self.t[k] != t
             if inside.any():
                 values[:, inside] = self._inside(k[inside], t[inside])
-            result[:, first : first + _BATCH] = values
+            result[:, first : first + batch] = values
         return result
 
     def between_nodes(self, s: Array, first: int = 0, last: int | None = None) -> Array:
@@ -106,6 +108,8 @@ class Trajectory:
         return Trajectory(rows, self.size, self.degree, (*self.charts, *later.charts))
 
     def _inside(self, k: np.ndarray, t: Array) -> Array:
+        if not self.charts and self.size * self.degree > _LONG_ROW:
+            return self._element_by_element(k, t)
         if not self.charts:
             return self._in_chart(None, k, t)
         numbers, values = self.rows[k, self.chart_column].astype(int), np.empty((self.size, len(t)))
@@ -113,6 +117,16 @@ class Trajectory:
             chart, here = None if number < 0 else self.charts[number], numbers == number
             values[:, here] = self._in_chart(chart, k[here], t[here])
         return values
+
+    def _element_by_element(self, k: np.ndarray, t: Array) -> Array:
+        n, steps = self.size, self.rows[k, 1 + self.size]
+        rises = (steps * value_basis(self.degree, (t - self.t[k - 1]) / steps)).T
+        values, order = np.empty((len(t), n)), np.argsort(k)
+        for here in np.split(order, 1 + np.flatnonzero(np.diff(k[order]))):
+            before, row = self.rows[k[here[0]] - 1], self.rows[k[here[0]]]
+            w = row[2 + n : self.chart_column].reshape(n, self.degree)
+            values[here] = before[1 : 1 + n] + rises[here] @ w.T
+        return values.T
 
     def _in_chart(self, chart: Chart | None, k: np.ndarray, t: Array) -> Array:
         n = self.size

@@ -60,6 +60,7 @@ def symmetries_of(ode: Equation) -> list[Generator]:
 
 def _whole_jet(ode: Equation) -> Jet:
     """With the kicks, which a symmetry must respect too."""
+    ode.jet.require_dense("The search for symmetries", "Search a smaller system of the same kind.")
     if sp.Tuple(*ode.equations).has(sp.I):
         raise InputError(
             "Symmetries are sought for real equations. Split this one into its real and imaginary "

@@ -185,6 +185,7 @@ class Action:
 @lru_cache(maxsize=256)
 def bind(ode: Equation, group: Group) -> Action:
     """The one `Action` for this pair, so that nothing is derived twice."""
+    ode.jet.require_dense("A symmetry", "Solve it without one.")
     if clash := {x.name for x in (ode.t, *ode.parameters)} & {g.name for g in group.identity}:
         raise InputError(
             f"'{clash.pop()}' is a symbol of the equation and a group parameter. Rename one."

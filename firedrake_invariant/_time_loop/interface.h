@@ -22,6 +22,7 @@ typedef struct {
   Function *act;            // g·z; Jacobian in z
   Function *snap;           // g·z at the frame, with the cross-section's values exact
   Function *inverse;        // g⁻¹·z in closed form
+  int is_linear;            // whether a sparse `form` is linear in v
 } Model;
 
 // What generated libraries export.

@@ -2,12 +2,23 @@
 #pragma once
 #include "_time_loop/linear.h"
 
+// Whether the residuals of a sparse form are all round-off, at a regular root. On a fine grid that
+// comes long before the slopes have the digits that `newton` asks for.
+static int is_rough_root(const Run *run, const double *z, const double *v) {
+  SCRATCH(double, out, linearised_length(run));
+  FACTORS(factors, run->model.n, sparse_of(run));
+  run->model.form(z, v, 0, run->settings.p, out);
+  for (int i = 0; i < run->model.n; i++)
+    if (!(fabs(out[i]) <= 1e-13 * terms_of(row_of(run, out, i), z + 1, v) + TINY)) return 0;
+  return factor(&factors, out, 0);
+}
+
 // Moves v to the slope at which `residuals` vanish at z.
 static int solve_slope(const Run *run, Function *residuals, const double *z, const double *g,
                        double *v) {
   const int n = run->model.n;
-  const System system = {residuals, z, v, g, run->settings.p, 0, n, 2 * n, n, 0, sparse_of(run)};
-  return newton(&system, v);
+  const System system = {residuals, z, v, g, run->settings.p, 0, n, 2 * n, n, 0, sparse_of(run), run->model.is_linear};
+  return newton(&system, v) || (sparse_of(run) && is_rough_root(run, z, v));
 }
 
 // Makes `slope` exact at the left end, or leaves it as it is.
