@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import os
 from bisect import bisect_right
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from .._errors import InputError
 from .._expressions.program import Array
 from .._results.trajectory import Trajectory
+from .._runtime.memory import memory_limit
 
 _FIRST_ROWS, _MOST_BATCH_ROWS, _MOST_BATCH_BYTES = 256, 4096, 1 << 21
 
@@ -29,7 +28,7 @@ class Record:
         width, point = start.rows.shape[1], 1 + start.size
         self._batch_rows = max(1, min(_MOST_BATCH_ROWS, _MOST_BATCH_BYTES // (8 * width)))
         self._bytes_per_element = 8 * ((width if dense else 0) + (point if t_eval is None else 0))
-        if count is not None and (needed := count * self._bytes_per_element) > _memory_limit():
+        if count is not None and (needed := count * self._bytes_per_element) > memory_limit():
             raise InputError(
                 f"{count:.3g} elements would take {needed / 1e9:.3g} GB, more than this machine "
                 "can spare. Take longer steps, or pass t_eval with dense_output=False."
@@ -49,7 +48,7 @@ class Record:
 
     @property
     def is_full(self) -> bool:
-        return self.elements * self._bytes_per_element > _memory_limit()
+        return self.elements * self._bytes_per_element > memory_limit()
 
     def ends(self) -> Array:
         """The first and the last node as columns (t, y), or the first alone."""
@@ -123,8 +122,3 @@ class Record:
         # In place, the allocator can move pages instead of copying them.
         self._rows.resize((count, self._rows.shape[1]), refcheck=False)
         return self._rows
-
-
-@cache
-def _memory_limit() -> float:
-    return 0.6 * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

@@ -15,7 +15,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-import threading
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,18 +23,19 @@ from typing import Any
 import platformdirs
 
 from .._errors import SetupError
+from .locks import Lock
 
 _PACKAGE = Path(__file__).parent.parent
 # No -ffast-math: the loops rely on NaN to notice that they have left a domain.
 _FLAGS = ["-O2", "-ftree-vectorize", "-fno-math-errno", "-fno-trapping-math", "-fPIC", "-shared"]
 _CHECKSUM_BYTES = 32
-_lock = threading.RLock()
+_loading, _no_fork = Lock(), Lock(brief=True)
 _loaded: dict[tuple[str, tuple[Any, ...]], Any] = {}
 
 
 def interface() -> Any:
     """The cffi view of each `interface.h`, which every compiled library follows."""
-    with _lock:  # C types match only if all threads get the same object
+    with _no_fork():  # C types match only if all threads get the same object
         return _interface()
 
 
@@ -61,17 +62,10 @@ def load(source: str, copy_for: tuple[Any, ...] = ()) -> Any:
 
     Each `copy_for` gets a copy, with static variables of its own.
     """
-    with _lock:
+    with _loading():
         if (source, copy_for) not in _loaded:
             _loaded[source, copy_for] = _load(source, bool(copy_for))
         return _loaded[source, copy_for]
-
-
-def _open(path: Path, as_copy: bool) -> Any:
-    if not as_copy:
-        return interface().dlopen(str(path))
-    with tempfile.TemporaryDirectory() as scratch:
-        return interface().dlopen(shutil.copy(path, f"{scratch}/copy{len(_loaded)}.so"))
 
 
 def _load(source: str, as_copy: bool) -> Any:
@@ -80,14 +74,56 @@ def _load(source: str, as_copy: bool) -> Any:
     with contextlib.suppress(OSError):
         content = entry.read_bytes()
         if _checksum(content[:-_CHECKSUM_BYTES]) == content[-_CHECKSUM_BYTES:]:
-            return _open(entry, as_copy)
-    with tempfile.TemporaryDirectory() as scratch:
-        built = Path(scratch) / entry.name
-        _compile(source, built)
-        with contextlib.suppress(OSError):  # a cache that cannot be written only costs time
-            _store(built.read_bytes(), entry)
-            return _open(entry, as_copy)
-        return interface().dlopen(str(built))
+            return _open_copy(content) if as_copy else _open(entry, content)
+    with _scratch() as scratch:
+        _compile(source, scratch / entry.name)
+        content = (scratch / entry.name).read_bytes()
+    try:
+        _store(content, entry)
+    except OSError:  # a cache that cannot be written only costs time
+        as_copy = True
+    return _open_copy(content) if as_copy else _open(entry, content)
+
+
+def _dlopen(path: Path) -> Any:
+    with _no_fork():
+        return interface().dlopen(str(path.absolute()))
+
+
+def _open(entry: Path, content: bytes) -> Any:
+    try:
+        return _dlopen(entry)
+    except OSError:
+        return _open_copy(content)
+
+
+def _open_copy(content: bytes) -> Any:
+    """Load from the temporary folder or else the cache's, since either may be mounted noexec."""
+    for folder in (None, cache_folder()):
+        try:
+            with _scratch(folder) as scratch:
+                copy = scratch / f"copy{len(_loaded)}.so"
+                copy.write_bytes(content)
+                return _dlopen(copy)
+        except OSError as error:
+            if folder is None:
+                cause = error
+    raise SetupError(
+        f"Compiled code can be loaded neither from {cache_folder()} nor from "
+        f"{tempfile.gettempdir()}. If they are mounted noexec, set FIREDRAKE_INVARIANT_CACHE to a "
+        f"folder that you can write to and run programs from. The system said: {cause}"
+    ) from cause
+
+
+@contextlib.contextmanager
+def _scratch(parent: Path | None = None) -> Iterator[Path]:
+    """A temporary folder. A `TemporaryDirectory` would be removed by a forked child's exit."""
+    folder, owner = tempfile.mkdtemp(dir=parent), os.getpid()
+    try:
+        yield Path(folder)
+    finally:
+        if os.getpid() == owner:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _compile(source: str, target: Path) -> None:
@@ -112,19 +148,33 @@ def _compile(source: str, target: Path) -> None:
             str(target),
             "-lm",
         ]
-        result = subprocess.run(command, capture_output=True, text=True, check=False)
-        if result.returncode == 0 and target.exists():
+        succeeded, messages = _run(command)
+        if succeeded and target.exists():
             return
     raise SetupError(
         f"The C compiler {compiler[0]} failed. Set CC to a working gcc or clang. It said:\n"
-        f"{result.stderr[-2000:]}"
+        f"{messages[-2000:]}"
     )
+
+
+def _run(command: list[str]) -> tuple[bool, str]:
+    with _no_fork():  # a child forked now would hold the pipes open, and the read would never end
+        process = subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, errors="replace"
+        )
+    with process:
+        try:
+            _, messages = process.communicate()
+        except BaseException:
+            process.kill()
+            raise
+    return process.returncode == 0, messages
 
 
 def _store(content: bytes, entry: Path) -> None:
     entry.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=entry.parent) as scratch:
-        staged = Path(scratch) / entry.name
+    with _scratch(entry.parent) as scratch:
+        staged = scratch / entry.name
         staged.write_bytes(content + _checksum(content))
         staged.replace(entry)
 

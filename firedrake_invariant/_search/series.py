@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import random
 import sys
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache, reduce
@@ -15,9 +14,10 @@ from flint import acb, acb_series, arb, ctx, fmpq
 from mpmath.libmp import NoConvergence
 from sympy.core.function import AppliedUndef
 
+from .._runtime.locks import Lock
 from .switches import Opaque, Sign, Switch
 
-_LOCK = threading.RLock()
+_LOCK = Lock()
 _LONGEST = 64  # series
 _LARGEST_EXPONENT = 10_000  # binary, of an argument that mpmath is given
 _NATIVE = {f: f.__name__ for f in (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.erf)}
@@ -31,7 +31,7 @@ class NoValue(Exception):
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
     """FLINT keeps one precision for all threads, so they take turns."""
-    with _LOCK:
+    with _LOCK():
         before = ctx.prec, ctx.cap
         try:
             ctx.prec, ctx.cap = bits, _LONGEST
