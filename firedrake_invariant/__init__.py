@@ -22,8 +22,10 @@ from ._pde.front.solution import PDESolution
 from ._pde.front.solve import solve_pde
 from ._pde.front.stepper import PDEStepper
 from ._search.find import symmetry_dimension
+from ._solving.members import Members
 from ._solving.solution import Solution
 from ._solving.solve import solve
+from ._solving.solver import Solver
 from ._solving.stepper import FiredrakeStepper
 
 __version__ = "0.1.0"
@@ -38,12 +40,14 @@ __all__ = [
     "GroupAction",
     "InputError",
     "Interrupted",
+    "Members",
     "MovingFrame",
     "NotASymmetryError",
     "PDESolution",
     "PDEStepper",
     "SetupError",
     "Solution",
+    "Solver",
     "StepError",
     "WeakForm",
     "choose_subgroup",

@@ -25,7 +25,7 @@ from .._runtime.files import atomic_write
 from .._solving.settings import Keywords, form_of
 from .._solving.solution import Solution
 from .._solving.task import checked_task
-from .parallel import Job, run_all
+from .._solving.parallel import Job, run_all
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

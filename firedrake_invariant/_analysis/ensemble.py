@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from .._equation.equation import Equation
 from .._equation.ode import ODE
-from .._errors import InputError
+from .._fast_path.racer import FINISHED, Outputs
 from .._forms.weak_form import WeakForm
-from .._search.find import symmetries_of
+from .._solving.lanes import race_all
+from .._solving.many import as_arrays, racer_for
+from .._solving.parallel import Outcome, report_failures, run_members
 from .._solving.settings import Keywords, form_of
 from .._solving.solution import Solution
-from .._solving.task import checked_task
-from .parallel import Job, run_all
+from .._solving.sweeps import listed_members
+from .._solving.task import Task, checked_task
+
+_FEW = 64  # members, for which the code across lanes is not worth compiling
 
 
 def solve_ensemble(
@@ -52,71 +53,36 @@ def solve_ensemble(
     task = checked_task(
         form_of(problem, y0s, parameters), t_span, Keywords.of(options | {"progress": False})
     )
-    members = _members(y0s, parameters, task.settings.form.ode)
-    if not members:
-        return []
-    shared = None
-    if task.settings.freedom == "group":
-        symmetries_of(task.settings.form.ode)  # if this fails, then once and not for each member
-    if task.settings.freedom != "none":
-        with suppress(InputError):  # the first member's own failure, or one that all will report
-            shared = task.scheme(*members[0])
-    outcomes = run_all(
-        [Job(task, y0, values, shared) for y0, values in members], executor, progress
-    )
-    failed = [k for k, outcome in enumerate(outcomes) if isinstance(outcome, Exception)]
-    if all(isinstance(outcome, InputError) for outcome in outcomes) and isinstance(
-        outcomes[0], Exception
-    ):
-        raise outcomes[0]
-    if failed:
-        warnings.warn(
-            f"{len(failed)} of {len(outcomes)} members failed, and have their exception in place "
-            f"of a solution. Member {failed[0]}: {outcomes[failed[0]]}",
-            stacklevel=2,
-        )
+    members = listed_members(y0s, parameters, task.settings.form.ode)
+    if task.settings.dense_output or task.t_eval is None or executor or len(members) < _FEW:
+        outcomes = run_members(task, members, executor, progress)
+    else:
+        outcomes = _across_lanes(task, members, progress)
+    errors = {k: x for k, x in enumerate(outcomes) if isinstance(x, Exception)}
+    report_failures(errors, len(outcomes), "their exception in place of a solution")
     return outcomes
 
 
-def _rank(ode: Equation, key: Any) -> int:
-    """The number of indices of this parameter."""
-    start = f"{getattr(key, 'name', key)}["
-    return max(
-        (
-            x.name.count(",") + 1
-            for x in ode.parameters
-            if x.name.removeprefix("Re ").startswith(start)
-        ),
-        default=0,
-    )
+def _across_lanes(
+    task: Task, members: Sequence[tuple[Any, Any]], progress: bool | None
+) -> list[Outcome]:
+    """As `Solver.many` does, but with a `Solution` for each member."""
+    if (racer := racer_for(task)) is None or task.t_eval is None:
+        return run_members(task, members, None, progress)
+    times, (states, values) = task.t_eval, as_arrays(task, members)
+    out = Outputs.empty(*states.shape, len(times), with_last=True)
 
-
-def _members(y0s: Any, parameters: Any, ode: Equation) -> list[tuple[Any, Any]]:
-    try:
-        states = list(y0s)
-    except TypeError:
-        raise InputError("y0s must be a list of initial states, one for each member.") from None
-    if isinstance(parameters, Mapping | None):
-        swept = {
-            key: list(x) for key, x in (parameters or {}).items() if np.ndim(x) > _rank(ode, key)
-        }
-        lengths = set(map(len, swept.values())) or {1}
-        if len(lengths) > 1:
-            raise InputError(
-                f"The lists in parameters must be equally long, not {sorted(lengths)}."
-            )
-        parameters = [
-            {**(parameters or {}), **{key: x[k] for key, x in swept.items()}}
-            for k in range(lengths.pop())
+    def gathered(others: Iterable[Any]) -> list[Any]:
+        rest = iter(others)
+        return [
+            Solution(racer.member(out, k, times, values[k])) if done else next(rest, None)
+            for k, done in enumerate(out.tallies["fate"] == FINISHED)
         ]
-    values = list(parameters)
-    if len(states) == 1:
-        states *= len(values)
-    if len(values) == 1:
-        values *= len(states)
-    if len(states) != len(values):
-        raise InputError(
-            f"There are {len(states)} initial states but {len(values)} sets of parameter values. "
-            "Give equally many, or just one of either."
-        )
-    return list(zip(states, values))
+
+    try:
+        race_all(racer, (task.start, task.end), states, values, times, out, progress)
+        rest = [members[k] for k in np.flatnonzero(out.tallies["fate"] != FINISHED)]
+        return gathered(run_members(task.changed(may_race=False), rest, None, progress))
+    except KeyboardInterrupt as interruption:
+        vars(interruption)["solutions"] = gathered(getattr(interruption, "solutions", ()))
+        raise

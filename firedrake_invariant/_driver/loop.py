@@ -20,6 +20,14 @@ from .run import Run
 from .start import try_form
 
 _NO_EVENT = "the span is endless, and no terminal event has come. Check the event, or give an end."
+NO_ROOM = (
+    "{} elements are all that fit. Raise the degree, loosen rtol, or pass t_eval with "
+    "dense_output=False."
+)
+STATS = (
+    "elements", "rejected", "newton_iterations", "jacobians", "radau_elements", "switches",
+    "frame_changes", "group_changes", "elements_without_symmetry",
+)  # fmt: skip
 _PACE_ELEMENTS = 20_000  # an adaptive run's pace is judged over so many elements
 
 
@@ -136,10 +144,7 @@ class Loop:
     def _require_pace(self, end: float) -> None:
         record, (elements, t) = self.record, self._paced
         if record.is_full or record.elements > MOST_ELEMENTS:
-            raise self._stop(
-                f"{record.elements} elements are all that fit. Raise the degree, loosen rtol, or "
-                "pass t_eval with dense_output=False."
-            )
+            raise self._stop(NO_ROOM.format(record.elements))
         if self._endless and record.elements > ENDLESS:
             raise self._stop(_NO_EVENT)
         if self._endless or record.elements - elements < _PACE_ELEMENTS:

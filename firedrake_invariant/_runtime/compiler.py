@@ -44,7 +44,7 @@ def _interface() -> Any:
     from cffi import FFI
 
     ffi = FFI()
-    for folder in ("_expressions", "_engines", "_time_loop"):
+    for folder in ("_expressions", "_engines", "_time_loop", "_fast_path"):
         ffi.cdef(re.sub(r"(?m)^#.*", "", (_PACKAGE / folder / "interface.h").read_text()))
     return ffi
 

@@ -15,6 +15,9 @@ from .._equation.complex_fields import in_real_fields
 from .._equation.ode import ODE
 from .._errors import InputError
 from .._expressions.program import Array
+from .._fast_path.equations import explicit
+from .._fast_path.racer import Racer
+from .._fast_path.tables import DEGREE
 from .._forms.form import Form
 from .._forms.weak_form import WeakForm
 from .._frames.moving_frame import MovingFrame
@@ -63,7 +66,7 @@ KEYWORDS = frozenset(field.name for field in fields(Keywords))
 class Settings:
     """All that holds whatever the span, the data and the parameters.
 
-    `tolerances` is None on a given mesh.
+    `tolerances` is None on a given mesh. `may_race` says that the keywords allow the fast path.
     """
 
     form: Form
@@ -75,6 +78,14 @@ class Settings:
     dense_output: bool
     progress: bool | None
     initial_slope: Array | None
+    may_race: bool
+
+    def racer(self) -> Racer | None:
+        """The fast path, if it takes this form."""
+        equation = explicit(self.form) if self.may_race else None
+        if equation is None or self.tolerances is None:
+            return None
+        return Racer(self.form, equation, self.method, self.tolerances, self.dense_output)
 
 
 def form_of(problem: Any, data: Any = 0, parameters: Any = None) -> Form:
@@ -112,16 +123,25 @@ def checked_settings(form: Form, given: Keywords) -> Settings:
         solver_parameters=given.solver_parameters,
         guess=given.guess,
     )
-    slope = given.initial_slope
+    slope, events = given.initial_slope, checked_events(ode, given.events)
+    may_race = (
+        tolerances is not None
+        and (method.engine, method.guess) == ("native", "continued")
+        and given.symmetry is None
+        and not events.given
+        and given.degree in (None, DEGREE)
+        and given.quadrature in (None, DEGREE)
+    )
     return Settings(
         form,
         *_checked_symmetry(form, given.symmetry, method.equivariant),
         method,
         tolerances,
-        checked_events(ode, given.events),
+        events,
         bool(given.dense_output),
         given.progress,
         None if slope is None else ode.data(slope, "initial_slope"),
+        may_race,
     )
 
 

@@ -104,7 +104,15 @@ class Task:
     def solve(
         self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None
     ) -> Result:
-        z, values = self.point(y0), self.values(parameters)
+        z, values, racer = self.point(y0), self.values(parameters), self.settings.racer()
+        if racer is not None and self.start != self.end:
+            span, progress = (self.start, self.end), self.settings.progress
+            if result := racer.solve(span, z[1:], values, self.t_eval, progress, cancel):
+                return result
+        return self.march(z, values, cancel)
+
+    def march(self, z: Array, values: Array, cancel: threading.Event | None = None) -> Result:
+        """Solve by the time loop."""
         if self.settings.method.engine == "firedrake":
             import_firedrake()  # its absence is reported before any symbolic work
 
@@ -131,7 +139,11 @@ class Task:
 
 
 def checked_task(form: Form, t_span: Any, keywords: Keywords) -> Task:
-    settings, mesh = checked_settings(form, keywords), None
+    return on_span(checked_settings(form, keywords), t_span, keywords)
+
+
+def on_span(settings: Settings, t_span: Any, keywords: Keywords) -> Task:
+    mesh = None
     can_stop = keywords.mesh is None and any(event.terminal for event in settings.events.given)
     start, end = time_span(t_span, may_be_endless=can_stop)
     if is_endless := math.isinf(end):

@@ -1,19 +1,21 @@
-// The step-control rule, for every scheme and both engines.
+// The step-control rule, as the time loop applies it.
 #pragma once
 #include "_time_loop/run.h"
 
+typedef double Real;
+static Real all(double x) { return x; }
+static Real choose(int condition, Real a, Real b) { return condition ? a : b; }
+static Real inverse_root(Real x, int order) { return pow(x, -1.0 / order); }
+#include "_time_loop/step_rule.h"
+
 // The factor by which to change a step that had this error.
 static double step_factor(const Run *run, double error, int after_rejection) {
-  const double exponent = 1.0 / (run->settings.degree + 1);
-  double factor = 0.8 * pow(larger(error, 1e-30), -exponent);
-  // If the error grew faster than the step explains, expect that to go on (Gustafsson).
-  if (error <= 1 && error > 1e-3 && run->last_error > 0 && run->last_step != 0)
-    factor *= smaller(1, fabs(run->element.step / run->last_step) *
-                             pow(larger(run->last_error, 1e-2) / error, exponent));
-  return larger(0.2, smaller(factor, after_rejection ? 1 : run->report.last_failure ? 2 : 4));
+  const double most = after_rejection ? 1 : run->report.last_failure ? 2 : MOST_GROWTH;
+  return factor_for(error, run->last_step != 0 ? run->last_error : 0,
+                    fabs(run->element.step / run->last_step), most, run->settings.degree + 1);
 }
 
-// A short step on the time scale of the data. That of a moved element must not depend on the span.
+// The first step of a moved element must not depend on the span.
 static double first_step(const Run *run, double span) {
   const double time_rate = fabs(run->time_rate);
   if (run->free_length) return run->free_length * time_rate;
@@ -26,5 +28,5 @@ static double first_step(const Run *run, double span) {
       run->scheme->equivariant || fabs(span) > 1e149 ? 1 : fabs(span);  // or endless
   const double least = larger((run->scheme->equivariant ? 1e-3 : 1e-6) * unit,
                               100 * least_step(run->z[0]) * time_rate);
-  return larger(least, smaller(0.05 / rate, 0.02 * unit));
+  return opening_length(rate, unit, least);
 }

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._errors import FrameError, InputError, StepError
+from .._errors import FrameError, InputError, StepError, warn
 from .._forms.form import Form
 from .._inputs.immutable import inner
 from .._runtime.watch import Progress
-from .._solving.solution import Solution, delivered
-from .._solving.task import Task
+from .._search.find import symmetries_of
+from .solution import Solution, delivered
+from .task import Task
 
 Outcome = Solution | Exception
 
@@ -47,6 +48,31 @@ def _run_batch(jobs: Sequence[Job], cancel: threading.Event | None) -> list[Outc
     return [job.run(cancel) for job in jobs]
 
 
+def run_members(
+    task: Task, members: Sequence[tuple[Any, Any]], executor: Executor | None, progress: bool | None
+) -> list[Outcome]:
+    """The outcome from each state and parameters. A frame is chosen once, for the first."""
+    if not members:
+        return []
+    shared = None
+    if task.settings.freedom == "group":
+        symmetries_of(task.settings.form.ode)  # if this fails, then once and not for each member
+    if task.settings.freedom != "none":
+        with suppress(InputError):  # the first member's own failure, or one that all will report
+            shared = task.scheme(*members[0])
+    return run_all([Job(task, y0, values, shared) for y0, values in members], executor, progress)
+
+
+def report_failures(errors: Mapping[int, BaseException], count: int, left: str) -> None:
+    """Warn once. If the input of all `count` members is wrong, it is the call that is wrong."""
+    if not errors:
+        return
+    first = min(errors)
+    if len(errors) == count and all(isinstance(x, InputError) for x in errors.values()):
+        raise errors[first]
+    warn(f"{len(errors)} of {count} members failed, and have {left}. Member {first}: {errors[first]}")
+
+
 def run_all(jobs: Sequence[Job], executor: Executor | None, progress: bool | None) -> list[Outcome]:
     """The outcome of each job. A `KeyboardInterrupt` holds those so far as `solutions`."""
     if not isinstance(executor, Executor | None):
@@ -65,9 +91,9 @@ def run_all(jobs: Sequence[Job], executor: Executor | None, progress: bool | Non
                     bar.update(k + 1)
                 return outcomes
             if executor is None:
-                executor = stack.enter_context(ThreadPoolExecutor(_cores()))
+                executor = stack.enter_context(ThreadPoolExecutor(cores()))
             shared = cancel if isinstance(executor, ThreadPoolExecutor) else None
-            size, done = -(-len(jobs) // max(_BATCHES, 4 * _cores())), 0
+            size, done = -(-len(jobs) // max(_BATCHES, 4 * cores())), 0
             for first in range(0, len(jobs), size):
                 batch = slice(first, first + size)
                 futures[executor.submit(_run_batch, jobs[batch], shared)] = batch
@@ -85,5 +111,5 @@ def run_all(jobs: Sequence[Job], executor: Executor | None, progress: bool | Non
     return outcomes
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,1 @@
+"""Small, smooth, explicit problems: Gauss collocation by fixed-point iteration, in vectors."""

@@ -1,0 +1,156 @@
+"""An equation solved for its slopes, and how the fixed-point iteration goes through them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import sympy as sp
+
+from .._equation.jet import Jet
+from .._expressions.listing import Listing, Operation
+from .._expressions.program import Program
+from .._forms.form import Form
+
+MOST_ENTRIES, _MOST_OPERATIONS = 128, 6000
+_MOST_COUPLED = 4  # highest derivatives that are solved for together, by Cramer's rule
+_MOST_DEPTH = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Explicit:
+    """U_t = f(z, p).
+
+    The outputs of `program`, of (z, p), are the `size` rates; then `edges` functions that must keep
+    clear of zero; then the function and the exponent of each PEAK of `switches.py`.
+    """
+
+    program: Program
+    size: int
+    edges: int
+    parameters: int
+
+    @cached_property
+    def chains(self) -> tuple[tuple[int, ...], ...]:
+        """For each entry: itself, the entry that is its slope, and so on up to a driven entry."""
+        links: dict[int, int] = {}
+
+        def chain(i: int) -> tuple[int, ...]:
+            return (i, *chain(links[i])) if i in links else (i,)
+
+        for i in range(self.size):
+            name, _, place = self.program.operations[self.program.outputs[i]]
+            if name == "input" and place[0] == 0 and place[1] > 0 and i not in chain(place[1] - 1):
+                links[i] = place[1] - 1
+                if max(len(chain(k)) for k in links) > _MOST_DEPTH:
+                    del links[i]
+        return tuple(map(chain, range(self.size)))
+
+    @cached_property
+    def reads(self) -> dict[int, frozenset[int]]:
+        """For each driven entry, the entries on which its rate depends."""
+        found: list[frozenset[int]] = []
+        for name, args, place in self.program.operations:
+            own = [place[1] - 1] if name == "input" and place[0] == 0 and place[1] > 0 else []
+            found.append(frozenset(own).union(*(found[k] for k in args)))
+        return {i: found[self.program.outputs[i]] for i, *links in self.chains if not links}
+
+    def groups(self, most: int) -> list[list[int]]:
+        """The driven entries in groups that take turns, as in Gauss–Seidel. That needs fewer
+        iterations, and is done if at most `most` groups have little work in common."""
+        needs = {i: {self.chains[k][-1] for k in read} for i, read in self.reads.items()}
+        groups: list[list[int]] = []
+        for i in needs:
+            free = (g for g in groups if not any(k in needs[i] or i in needs[k] for k in g))
+            if (group := next(free, None)) is None:
+                groups.append(group := [])
+            group.append(i)
+            if len(groups) > most:
+                return [list(needs)]
+        apart = sum(work(self.program.select(group)) for group in groups)
+        is_cheap = apart <= 1.2 * work(self.program.select(list(needs))) + 2 * len(needs)
+        return groups if is_cheap else [list(needs)]
+
+
+def work(program: Listing) -> int:
+    """Roughly the cost of a program, in multiplications."""
+    cheap = {"input": 0, "constant": 0, "add": 1, "mul": 1}
+    return sum(cheap.get(operation.name, 20) for operation in program.operations)
+
+
+@lru_cache(maxsize=256)
+def explicit(form: Form) -> Explicit | None:
+    """The form's equation solved for its slopes, or None if it is not one for the fast path."""
+    jet = form.ode.jet
+    if len(jet.v) > MOST_ENTRIES or form.frame or not form.is_standard or form.ode.kicks:
+        return None
+    switches = form.switches.found
+    if any(s.kind not in ("EDGE", "PEAK") for s in switches) or not (solved := _solved(jet)):
+        return None
+    rates, determinants = solved
+    edges = [s.function for s in switches if s.kind == "EDGE"] + determinants
+    peaks = [x for s in switches if s.kind == "PEAK" for x in (s.function, s.exponent)]
+    program = Program.build([jet.z, jet.p], [*(rates[v] for v in jet.v), *edges, *peaks])
+    if len(program.operations) > _MOST_OPERATIONS:
+        return None
+    return Explicit(program, len(jet.v), len(edges), len(jet.p))
+
+
+def _solved(jet: Jet) -> tuple[dict[sp.Symbol, sp.Expr], list[sp.Expr]] | None:
+    """The slopes, and what they were divided by, if the equations are linear in them."""
+    highest = set(jet.v) - jet.links.keys()
+    blocks: list[tuple[set[sp.Symbol], list[sp.Expr]]] = []
+    for equation in jet.equations:
+        slopes, equations = equation.free_symbols & highest, [equation]
+        for block in [b for b in blocks if b[0] & slopes]:
+            blocks.remove(block)
+            slopes, equations = slopes | block[0], equations + block[1]
+        blocks.append((slopes, equations))
+
+    rates, determinants = dict(jet.links), []
+    for slopes, equations in blocks:
+        if not len(slopes) == len(equations) <= _MOST_COUPLED:
+            return None
+        unknowns = sorted(slopes, key=jet.v.index)
+        rows = [_linear_row(equation, unknowns) for equation in equations]
+        if not all(rows) or (whole := _determinant([row[:-1] for row in rows])) == 0:
+            return None
+        for k, v in enumerate(unknowns):
+            replaced = [[*row[:k], row[-1], *row[k + 1 : -1]] for row in rows]
+            rates[v] = _determinant(replaced) / whole
+        determinants += [whole] if whole.free_symbols else []
+    return rates, list(dict.fromkeys(determinants))
+
+
+def _linear_row(equation: sp.Expr, unknowns: Sequence[sp.Symbol]) -> list[sp.Expr]:
+    """The coefficients and the right-hand side, or nothing if the equation is not linear."""
+    terms = sp.Add(*(term for term in sp.Add.make_args(equation) if term.has(*unknowns)))
+    row = [terms.diff(v) for v in unknowns] if terms.is_polynomial(*unknowns) else []
+    if not row or sp.Tuple(*row).has(*unknowns):
+        return []
+    return [*row, -equation.xreplace(dict.fromkeys(unknowns, sp.S.Zero))]
+
+
+def _determinant(rows: Sequence[Sequence[sp.Expr]]) -> sp.Expr:
+    """By minors, since sympy's own methods expand or divide."""
+    if not rows:
+        return sp.S.One
+    minors = ([[*row[:k], *row[k + 1 :]] for row in rows[1:]] for k in range(len(rows)))
+    return sp.Add(*((-1) ** k * rows[0][k] * _determinant(minor) for k, minor in enumerate(minors)))
+
+
+def hoisted(program: Listing, stays: set[tuple[int, int]], group: int) -> tuple[Listing, Listing]:
+    """What depends only on the inputs `stays`, and the rest, which reads that as input `group`."""
+    is_early: list[bool] = []
+    is_number: list[bool] = []  # those are left for the compiler to fold
+    for name, args, place in program.operations:
+        is_early.append(place in stays if name == "input" else all(is_early[k] for k in args))
+        is_number.append(name in ("constant", "add", "mul") and all(is_number[k] for k in args))
+    late = (op for op, early in zip(program.operations, is_early) if not early)
+    wanted = {k for op in late for k in op.args} | set(program.outputs)
+    kept = sorted(k for k in wanted if is_early[k] and not is_number[k])
+    operations = list(program.operations)
+    for place, k in enumerate(kept):
+        operations[k] = Operation("input", data=(group, place))
+    return Listing.pruned(program.operations, kept), Listing.pruned(operations, program.outputs)

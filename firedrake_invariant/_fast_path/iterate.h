@@ -1,0 +1,78 @@
+// Solves the element by fixed-point iteration: slopes = rates(left + step ∫ slopes).
+//
+// Links are eliminated. An entry that is DEPTH integrals away from a driven one takes them all at
+// once, so a second-order equation contracts as the step's square.
+#pragma once
+#include "_fast_path/state.h"
+
+enum { MOST_ITERATIONS = 40, PATIENCE = 10 };
+
+// Entry i at the Gauss points, if its driven entry had no slope: a Taylor polynomial.
+INLINE void coast(const Members *m, Vector step, int i, Field *out) {
+  EACH_PART {
+    Vector term = all(1);
+    out->part[j] = m->left[i];
+    UNROLLED for (int k = 1, next = NEXT[i]; k < DEPTH[i]; k++, next = NEXT[next]) {
+      term *= step * (part_of(GAUSS, j) * (1.0 / k));
+      out->part[j] += term * m->left[next];
+    }
+  }
+}
+
+INLINE void integrate(const Element *e, int i, const Field *coasting, Field *out) {
+  Vector scale = e->step;
+  UNROLLED for (int k = 1; k < DEPTH[i]; k++) scale *= e->step;
+  EACH_PART out->part[j] =
+      coasting->part[j] + scale * product(INTEGRAL[DEPTH[i] - 1], e->slope + SOURCE[i], j);
+}
+
+// Takes the `fresh` slopes of an entry for the members that `go_on`, and returns how much that
+// changes the entry, relative to its size. `floor` is its size so far, over the step.
+INLINE Vector take(Field *slope, const Field *fresh, Vector floor, Mask go_on) {
+  Vector change = {0};
+  EACH_PART {
+    if ((PARTS - 1 - j) % 3 == 0)  // errors gather at the far end, so some points tell enough
+      change = larger(change, magnitude(fresh->part[j] - slope->part[j]));
+    slope->part[j] = ACROSS_MEMBERS ? blend(go_on, fresh->part[j], slope->part[j]) : fresh->part[j];
+  }
+  return change / (floor + magnitude(fresh->part[PARTS - 1]));
+}
+
+// Iterates until the relative change is below `aim`, or stalls below `noise`. Returns who fails.
+INLINE Mask iterate(const Members *m, Element *e, Vector aim, Vector noise) {
+  Field forcing[FORCINGS + 1], coasting[N], value[N], fresh[N];
+  const Vector per_step = 1 / magnitude(e->step);
+  force(m, e->step, GAUSS, forcing);
+  EACH_ENTRY {
+    if (is_driven(i)) EACH_PART e->slope[i].part[j] = m->rate[i];
+    if (IS_READ[i]) coast(m, e->step, i, coasting + i);
+  }
+  EACH_ENTRY if (IS_READ[i] && GROUP[SOURCE[i]] != GROUPS - 1) integrate(e, i, coasting + i, value + i);
+
+  Mask go_on = m->is_busy, failed = {0};
+  Vector last = all(INFINITY), before_last = last;
+  e->iterations = all(0);
+  for (int k = 1; any(go_on); k++) {
+    Vector change = {0};
+    // Each group of equations sees what the groups before it have just found.
+    UNROLLED for (int group = 0; group < GROUPS; group++) {
+      EACH_ENTRY if (IS_READ[i] && GROUP[SOURCE[i]] == (group + GROUPS - 1) % GROUPS)
+        integrate(e, i, coasting + i, value + i);
+      for (int j = 0; j < PARTS; j++) rates(group, value, forcing, m->constant, j, fresh);
+      EACH_ENTRY if (is_driven(i) && GROUP[i] == group) change =
+          larger(change, take(e->slope + i, fresh + i, m->size[i] * per_step + TINY, go_on));
+    }
+    change = largest_over_points(change);
+    e->iterations = ACROSS_MEMBERS ? blend(go_on, all(k), e->iterations) : all(k);
+    const Mask stalled = ~(2 * change < before_last);
+    go_on &= (change > aim) & ~(stalled & (change < noise));
+    if (k >= PATIENCE) failed |= k < MOST_ITERATIONS ? go_on & stalled : go_on, go_on &= ~failed;
+    before_last = last, last = change;
+  }
+
+  UNROLLED for (int depth = 2; depth <= MOST_DEPTH; depth++) EACH_ENTRY if (DEPTH[i] == depth) {
+    coast(m, e->step, NEXT[i], coasting + i);
+    integrate(e, NEXT[i], coasting + i, e->slope + i);
+  }
+  return failed;
+}

@@ -1,0 +1,39 @@
+// What is kept of the members from one element to the next, and of the element on trial.
+#pragma once
+#include "_fast_path/field.h"
+#include "_fast_path/interface.h"
+
+#define TINY (DBL_MIN / DBL_EPSILON)  // below this, a number has lost digits to underflow
+
+enum { OUTPUTS = N + EDGES + 2 * PEAKS, ROW_WIDTH = 2 + N * (1 + POINTS), EVERY_GROUP = -1 };
+
+typedef struct {
+  Vector t, left[N];
+  Vector rate[OUTPUTS];  // what `rates` gives at the left end
+  Vector size[N];        // of each entry on the last element
+  Vector p[PARAMETERS + 1], constant[CONSTANTS + 1];
+  Vector length;                   // of the next trial
+  Vector last_length, last_error;  // of the last element, or 0
+  Vector elements, rejected, iterations;
+  Vector failures;  // in a row
+  Vector trouble;   // see `declines`
+  Vector paced_at;  // the time at the last check of the pace
+  Vector next_time;  // of the samples
+  Mask is_busy;
+  long member[LANES], sampled[LANES], trials;
+} Members;
+
+typedef struct {
+  Vector step, end;
+  Field slope[N];  // at the Gauss points
+  Vector iterations;
+  Vector right[N], rate[OUTPUTS], size[N];
+} Element;
+
+// Whether entry i has an equation of its own. The slope of any other is the entry NEXT[i].
+INLINE int is_driven(int i) { return DEPTH[i] == 1; }
+
+// The terms of the rates that depend on time alone, at these shares of the element.
+INLINE void force(const Members *m, Vector step, const Table shares, Field *forcing) {
+  for (int j = 0; j < PARTS; j++) of_time(m->t + step * part_of(shares, j), m->constant, j, forcing);
+}

@@ -1,0 +1,116 @@
+"""`Solver`: the set-up of `solve`, done once for many calls."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._driver.loop import Stopped
+from .._equation.complex_fields import ComplexFields
+from .._equation.ode import ODE
+from .._forms.weak_form import WeakForm
+from .._inputs.parameters import by_name
+from .._inputs.plain import PlainParameters, plain_array, plain_span
+from .many import solve_many
+from .members import Members
+from .settings import Keywords, checked_settings, form_of
+from .solution import Solution, delivered, public_error
+from .task import Task, checked_task, on_span
+
+_ARRAYS = ("mesh", "atol", "parameters", "t_eval", "initial_slope")
+
+
+class Solver:
+    """One problem with the keywords of `solve`, ready for many spans, data and parameters.
+
+    The keywords are checked here. `engine` is "native" by default, unless there are
+    `solver_parameters`. `parameters` are those that a call does not give itself. Threads may share
+    a solver.
+
+    Examples
+    --------
+    >>> solver = Solver(ode, rtol=1e-10)  # doctest: +SKIP
+    >>> solver((0, 10), [1, 0]).y_end  # doctest: +SKIP
+    >>> solver.many((0, 10), [[1, 0], [2, 0]]).y_end  # doctest: +SKIP
+    """
+
+    def __init__(self, problem: ODE | WeakForm, **keywords: Any) -> None:
+        given = {name: deepcopy(x) if name in _ARRAYS else x for name, x in keywords.items()}
+        if given.get("engine") is None and not given.get("solver_parameters"):
+            given["engine"] = "native"
+        self._problem, self._given, self._keywords = problem, given, Keywords.of(given)
+        form = form_of(problem, 0, self._keywords.parameters)
+        self._settings = checked_settings(form, self._keywords)
+        self._reader = PlainParameters(form.ode.parameters + self._settings.events.own)
+        self._racer = None if isinstance(form.ode, ComplexFields) else self._settings.racer()
+        self._shape = (len(form.ode.state),)
+        self._last: Task | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Solver, **self._given), (self._problem,)
+
+    def __call__(
+        self, t_span: ArrayLike, y0: Any, parameters: Mapping[Any, Any] | None = None
+    ) -> Solution:
+        """What `solve` returns for these arguments."""
+        keywords = self._keywords
+        if keywords.parameters is not None:
+            parameters = self._with_defaults(parameters)
+        if self._racer is not None:
+            span, state, p = plain_span(t_span), plain_array(y0), self._reader.one(parameters)
+            if span and state is not None and state.shape == self._shape and p is not None:
+                is_free = keywords.t_eval is None and keywords.max_step is None
+                t_eval = None if is_free else self._on_span(span).t_eval
+                try:
+                    result = self._racer.solve(span, state, p, t_eval, keywords.progress)
+                except Stopped as stop:
+                    raise public_error(stop) from None
+                if result is not None:
+                    return Solution(result)
+                task = self._on_span(span)
+                return delivered(lambda: task.march(task.point(state), p))
+        task = self._task(t_span, y0, parameters)
+        return delivered(lambda: task.solve(y0, parameters))
+
+    def many(self, t_span: ArrayLike, y0s: Any, parameters: Any = None) -> Members:
+        """Solve from each of `y0s`, on all cores, and keep the end and the states at `t_eval`.
+
+        `parameters` is a dict whose values are numbers, or lists with one for each member; or a
+        list of dicts. If `y0s` has one entry, all members share it. A member that fails leaves NaN
+        and its exception, and one warning says so. After Ctrl-C, the exception's `members` holds
+        those that had finished.
+        """
+        if self._keywords.parameters is not None:
+            is_list = isinstance(parameters, list | tuple)
+            fill = self._with_defaults
+            parameters = list(map(fill, parameters)) if is_list else fill(parameters)
+        task = self._task(t_span, y0s, parameters).changed(dense_output=False)
+        return solve_many(task, self._reader, y0s, parameters)
+
+    def _with_defaults(self, parameters: Any) -> Any:
+        defaults = self._keywords.parameters
+        if not isinstance(parameters, Mapping) or not isinstance(defaults, Mapping):
+            return defaults if parameters is None else parameters
+        return by_name(defaults, "parameters") | by_name(parameters, "parameters")
+
+    def _task(self, t_span: Any, data: Any, parameters: Any) -> Task:
+        form = form_of(self._problem, data, parameters)
+        if form != self._settings.form:  # complex numbers have changed the equation
+            return checked_task(form, t_span, replace(self._keywords, parameters=None))
+        span = plain_span(t_span)
+        return self._on_span(span) if span else on_span(self._settings, t_span, self._keywords)
+
+    def _on_span(self, span: tuple[float, float]) -> Task:
+        task = self._last
+        if task is None or (task.start, task.end) != span:
+            task = self._last = on_span(self._settings, span, self._keywords)
+        return task
+
+    def __repr__(self) -> str:
+        keywords = "".join(f", {name}={value!r}" for name, value in self._given.items())
+        return f"Solver({self._problem!r}{keywords})"

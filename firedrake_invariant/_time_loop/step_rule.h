@@ -1,0 +1,26 @@
+// The step-control rule, for every scheme, both engines and the fast path.
+//
+// A Real is a number, or a vector with one for each member. Whoever includes this defines it, with
+// all, larger, smaller, choose and inverse_root.
+#pragma once
+
+#define MOST_GROWTH 4
+
+// Below this, a step from a time of this size is lost in round-off.
+static inline Real least_length(Real time) { return 32 * DBL_EPSILON * time + TINY; }
+
+// A short step on the time scale of the data, whose fastest entry changes at this relative rate.
+static inline Real opening_length(Real rate, Real span, Real least) {
+  return larger(least, smaller(0.05 / rate, 0.02 * span));
+}
+
+// The factor by which to change a step that had this error, of this order. The step was `growth`
+// times the one before, which had `last_error`, or 0 if there was none.
+static inline Real factor_for(Real error, Real last_error, Real growth, Real most, int order) {
+  const Real plain = inverse_root(larger(error, all(1e-30)), order);
+  // If the error grew faster than the step explains, expect that to go on (Gustafsson).
+  const Real trend = growth / inverse_root(larger(last_error, all(1e-2)), order) * plain;
+  const Real caution =
+      choose((error <= 1) & (error > 1e-3) & (last_error > 0), smaller(trend, all(1)), all(1));
+  return larger(all(0.2), smaller(0.8 * plain * caution, most));
+}
