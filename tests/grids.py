@@ -99,10 +99,10 @@ def heated_rod(n):
     return Lines(lambda t, u: c * second_difference(u, 0, 0) + u * u, np.sin(np.pi * x), 0.2, 1)
 
 
-def plate(n):
+def plate(n, diffusion=0.002):
     """Allen and Cahn's equation on a square of about n points."""
     side = round(math.sqrt(n))
-    x, c = np.linspace(0, 1, side), 0.002 * side**2
+    x, c = np.linspace(0, 1, side), diffusion * side**2
 
     def rates(t, y):
         u = np.zeros((side + 2, side + 2), dtype=y.dtype)

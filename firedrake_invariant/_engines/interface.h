@@ -66,8 +66,8 @@ typedef struct {
   const double *points, *bases, *middle;
   const double *test;                  // from values at the points to Legendre coefficients
   const double *shifts, *into, *back;  // the eigenvalues, and the ways to and from their vectors
-  double *z, *v, *r, *integrals, *update, *linearised, *lu;
-  double step;  // for which `lu` was made
+  double *z, *v, *r, *integrals, *update, *linearised, *room;
+  int how;  // see _numerics/sparse_system.h
 } Split;
 
 // What a large form's library exports.

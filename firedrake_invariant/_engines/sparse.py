@@ -28,7 +28,7 @@ class SparseEngine:
             "r": width * n,
             "integrals": width * n,
             "update": width * (1 + n),
-            "lu": width * (n + 2 * pattern.fill),
+            "room": width * (3 * n + 2 * pattern.fill),
             "linearised": n + 2 * len(pattern.columns),
         }
         room = {name: _aligned(length) for name, length in lengths.items()}

@@ -6,8 +6,6 @@
 // the same elimination side by side, in vector lanes.
 //
 // The file that includes this defines DEGREE, and WIDTH: a power of two, and no less.
-#include <string.h>
-
 #include "_engines/convergence.h"
 
 #define VECTOR(length) __attribute__((vector_size(8 * (length)), aligned(8), may_alias))
@@ -40,7 +38,17 @@ static inline int is_safe(Number pivot, Number entry, double growth) {
   for (int k = 0; k < WIDTH / 2; k++) all &= safe[k];
   return all != 0;
 }
-#include "_numerics/sparse_lu.h"
+
+static inline Number combined(double a, double b, Number shift) {
+  return (Number){a + b * shift.re, b * shift.im};
+}
+
+static inline double modulus(Number a, int system) {
+  return sqrt(a.re[system] * a.re[system] + a.im[system] * a.im[system]);
+}
+
+enum { SYSTEMS = (DEGREE + 1) / 2 };
+#include "_numerics/sparse_system.h"
 
 enum { MOST_ITERATIONS = 50, MOST_ROUGH_ITERATIONS = 10 };
 
@@ -92,20 +100,11 @@ static int factor_jacobian(Element *e, Split *split) {
   }
   split->form(z, v, 0, e->p, split->linearised), e->jacobians++;
 
-  Number *lu = (Number *)split->lu, shift = *(const Number *)split->shifts;
+  Number shift = *(const Number *)split->shifts;
   shift.re *= e->step, shift.im *= e->step;
-  memset(lu, 0, sizeof(Number) * (n + 2 * pattern->fill));
-  for (int i = 0; i < n; i++) {
-    const int first = pattern->starts[i], count = pattern->starts[i + 1] - first;
-    const double *by_state = split->linearised + n + 2 * first, *by_slope = by_state + count;
-    for (int k = 0; k < count; k++) {
-      // A 0/0 such as that of √(u² + v²) at the origin may slow Newton, but must not stop it.
-      const double rate = isfinite(by_state[k]) ? by_state[k] : 0;
-      lu[pattern->places[first + k]] = (Number){by_slope[k] + rate * shift.re, rate * shift.im};
-    }
-  }
-  split->step = e->step;
-  return eliminate(pattern, lu);
+  const double error = e->floors ? 1e-2 : 1e-3;
+  split->how = prepare(pattern, split->linearised + n, shift, error, (Number *)split->room);
+  return split->how != NEEDS_PIVOTS;
 }
 
 // Sets `update` from `integrals`: into the eigenvectors, through the factors, and back.
@@ -120,12 +119,12 @@ static void solve_split(const Split *split) {
     for (int k = 1; k < DEGREE; k++) sum += integrals[k] * into[k];
     x[i] = sum;
   }
-  substitute(split->pattern, (const Number *)split->lu, (Number *)split->r);
+  solve_prepared(split->pattern, (Number *)split->room, split->how, (Number *)split->r);
   for (int i = 0; i < n; i++) {
     const double *re = split->r + i * WIDTH, *im = re + WIDTH / 2;
     Series sum = {0};
 #pragma GCC unroll 4
-    for (int k = 0; k < (DEGREE + 1) / 2; k++) sum += re[k] * back[k] + im[k] * back[WIDTH / 2 + k];
+    for (int k = 0; k < SYSTEMS; k++) sum += re[k] * back[k] + im[k] * back[WIDTH / 2 + k];
     *(Series *)(split->update + i * DEGREE) = sum;  // the next entry overwrites the padding
   }
 }

@@ -23,21 +23,23 @@ typedef struct {
   int fill;           // the length of each of those three lists
   const int *places;  // of the Jacobian's entries in the factors
   const int *order, *later_starts, *later, *later_entries, *earlier_starts, *earlier;
+  int most_sweeps;  // of Gauss-Seidel, that cost less than those factors
 } Pattern;
 
 // The factors of ∂r/∂v + reach ∂r/∂U, for a Jacobian of this pattern. `factor` returns 0 if that
-// is singular. Where the diagonal makes bad pivots, Python's factors stand in for `lu`.
+// is singular, and allows `solve` this relative error. Where the diagonal makes bad pivots,
+// Python's factors stand in.
 typedef struct Sparse Sparse;
 struct Sparse {
   const Pattern *pattern;
-  int (*factor)(Sparse *sparse, const double *jacobian, double reach);
+  int (*factor)(Sparse *sparse, const double *jacobian, double reach, double error);
   void (*solve)(Sparse *sparse, double *x);
-  double *lu;
-  int is_pivoted;
+  double *room;  // begins with the reciprocals of the pivots
+  int how;       // see _numerics/sparse_system.h; negative if Python has the factors
   int (*pivoted_factor)(const double *jacobian, double reach);
   void (*pivoted_solve)(double *x);
 };
-int sparse_factor(Sparse *sparse, const double *jacobian, double reach);
+int sparse_factor(Sparse *sparse, const double *jacobian, double reach, double error);
 void sparse_solve(Sparse *sparse, double *x);
 
 // All the values of a quantity on a box. It is `rough` if the quantity may jump there, or is

@@ -30,7 +30,7 @@ static int newton(const System *s, double *x) {
   int tries = 0;
   evaluate_system(s, out);
   while (all_finite(n, out)) {
-    const int sign = s->sparse ? s->sparse->factor(s->sparse, out + n, 0) : lu_factor_rows(n, out + n + s->offset, s->width, factors.dense, factors.pivots);
+    const int sign = s->sparse ? s->sparse->factor(s->sparse, out + n, 0, 0) : lu_factor_rows(n, out + n + s->offset, s->width, factors.dense, factors.pivots);
     if (!sign) return 0;
     copy(n, out, step), copy(n, x, from);
     solve(&factors, step);

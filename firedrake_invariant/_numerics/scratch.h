@@ -4,7 +4,7 @@
 
 enum { MOST_STACK_BYTES = 2048 };
 
-__attribute__((noinline, cold, unused)) static void *from_heap(size_t bytes) {
+__attribute__((noinline, unused)) static void *from_heap(size_t bytes) {
   void *memory = malloc(bytes);
   if (!memory) abort();  // a run has by now been granted many times as much
   return memory;

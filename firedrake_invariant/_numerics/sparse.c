@@ -1,6 +1,5 @@
 // The `factor` and `solve` of a `Sparse`.
 #include <math.h>
-#include <string.h>
 
 typedef double Number;
 static inline Number times(Number a, Number b) { return a * b; }
@@ -9,26 +8,19 @@ static inline Number reciprocal(Number a) { return 1 / a; }
 static inline int is_safe(Number pivot, Number entry, double growth) {
   return fabs(pivot) > 1e-300 && fabs(pivot) < growth * fabs(entry);
 }
-#include "_numerics/sparse_lu.h"
+static inline Number combined(double a, double b, Number shift) { return a + b * shift; }
+static inline double modulus(Number a, int system) { return fabs(a); }
+enum { SYSTEMS = 1 };
+#include "_numerics/sparse_system.h"
 
-int sparse_factor(Sparse *sparse, const double *jacobian, double reach) {
-  const Pattern *pattern = sparse->pattern;
-  double *lu = sparse->lu;
-  memset(lu, 0, sizeof(double) * (pattern->n + 2 * pattern->fill));
-  for (int i = 0; i < pattern->n; i++) {
-    const int first = pattern->starts[i], count = pattern->starts[i + 1] - first;
-    const double *by_state = jacobian + 2 * first, *by_slope = by_state + count;
-    for (int k = 0; k < count; k++)
-      lu[pattern->places[first + k]] =
-          by_slope[k] + (isfinite(by_state[k]) ? reach * by_state[k] : 0);
-  }
-  sparse->is_pivoted = !eliminate(pattern, lu);
-  return !sparse->is_pivoted || sparse->pivoted_factor(jacobian, reach);
+int sparse_factor(Sparse *sparse, const double *jacobian, double reach, double error) {
+  sparse->how = prepare(sparse->pattern, jacobian, reach, error, sparse->room);
+  return sparse->how != NEEDS_PIVOTS || sparse->pivoted_factor(jacobian, reach);
 }
 
 void sparse_solve(Sparse *sparse, double *x) {
-  if (sparse->is_pivoted)
+  if (sparse->how == NEEDS_PIVOTS)
     sparse->pivoted_solve(x);
   else
-    substitute(sparse->pattern, sparse->lu, x);
+    solve_prepared(sparse->pattern, sparse->room, sparse->how, x);
 }

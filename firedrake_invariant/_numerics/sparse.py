@@ -46,6 +46,9 @@ class Pattern:
         ffi = interface()
         self._tables = {k: ffi.from_buffer("int[]", x.astype(np.intc)) for k, x in tables.items()}
         self.pointer = ffi.new("Pattern *", {"n": n, "fill": self.fill, **self._tables})
+        # Factors serve about three solutions.
+        work = (np.diff(later_starts) ** 2).sum() / 3 + 2 * self.fill
+        self.pointer.most_sweeps = int(work / len(columns))
 
     def parts(self, jacobian: Array) -> tuple[Array, Array]:
         """The entries of ∂r/∂U and of ∂r/∂v, along the last axis of a Jacobian as C holds it."""
@@ -74,7 +77,7 @@ class Sparse:
             "pattern": pattern.pointer,
             "factor": library.sparse_factor,
             "solve": library.sparse_solve,
-            "lu": ffi.from_buffer("double[]", np.empty(n + 2 * pattern.fill)),
+            "room": ffi.from_buffer("double[]", np.empty(3 * n + 2 * pattern.fill)),
             "pivoted_factor": callback("int(const double *, double)", factor),
             "pivoted_solve": callback("void(double *)", solve),
         }

@@ -42,7 +42,7 @@ static int probe_error(Run *run, int probe, int is_final, double *error) {
   const int is_singular = run->is_singular && !run->report.elements;
   residuals_at(run, probe ? run->share * rule(run)->probe : 1e-3 * is_singular,
                probe ? -is_final : 1, out);
-  if (!factor(&factors, out, reach)) return 0;
+  if (!factor(&factors, out, reach, 0.05)) return 0;
   for (int i = 0; i < n; i++) error[i] = reach * out[i];
   solve(&factors, error);
   if (!probe && !is_singular && run->settings.rtol && is_time_to_check_stiffness(run))

@@ -37,9 +37,10 @@ static inline double terms_of(Row row, const double *state, const double *slopes
 }
 
 // Factors ∂r/∂v + reach ∂r/∂U, less any entry of ∂r/∂U that is not finite. Returns 0 if singular.
-static int factor(const Factors *f, const double *linearised, double reach) {
+// Solutions may have this relative `error`.
+static int factor(const Factors *f, const double *linearised, double reach, double error) {
   const int n = f->n;
-  if (f->sparse) return f->sparse->factor(f->sparse, linearised + n, reach);
+  if (f->sparse) return f->sparse->factor(f->sparse, linearised + n, reach, error);
   for (int i = 0; i < n; i++)
     for (int j = 0; j < n; j++) {
       const double *row = linearised + n + 2 * n * i;

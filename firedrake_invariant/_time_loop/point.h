@@ -10,7 +10,7 @@ static int is_rough_root(const Run *run, const double *z, const double *v) {
   run->model.form(z, v, 0, run->settings.p, out);
   for (int i = 0; i < run->model.n; i++)
     if (!(fabs(out[i]) <= 1e-13 * terms_of(row_of(run, out, i), z + 1, v) + TINY)) return 0;
-  return factor(&factors, out, 0);
+  return factor(&factors, out, 0, 0);
 }
 
 // Moves v to the slope at which `residuals` vanish at z.

@@ -43,8 +43,8 @@ static double spiral_rate(const Run *run, const double *linearised, double step,
 // in the time `reach`.
 static int negative_pivots(const Factors *f, const double *linearised, double reach) {
   int count = 0;
-  if (!factor(f, linearised, reach) || f->sparse->is_pivoted) return 0;
-  for (int k = 0; k < f->n; k++) count += f->sparse->lu[k] < 0;
+  if (!factor(f, linearised, reach, 0.5) || f->sparse->how < 0) return 0;
+  for (int k = 0; k < f->n; k++) count += f->sparse->room[k] < 0;
   return count;
 }
 
@@ -73,7 +73,7 @@ static int carry_sparsely(const Run *run, const double *linearised, double step,
         negative == negative_pivots(&factors, linearised, 0))
       break;
   if (substeps > MOST_SUBSTEPS) return 0;
-  if (!factor(&factors, linearised, gamma * step / substeps)) return 1;
+  if (!factor(&factors, linearised, gamma * step / substeps, 1e-3)) return 1;
   SCRATCH(double, once, n);
   for (; substeps > 0; substeps--) {
     implicit_euler(run, &factors, linearised, x, once);
