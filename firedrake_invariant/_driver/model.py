@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import zip_longest
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from .._engines.sparse_form import SparseForm, sparse_form
 from .._equation.jet import Jet
 from .._expressions import loops
-from .._expressions.c_loops import add_enclosure, add_function
+from .._expressions.c_loops import add_bounds, add_watched
 from .._expressions.c_source import Source
 from .._expressions.program import Program
 from .._expressions.shapes import Shapes
@@ -106,18 +108,42 @@ def compiled_watch(
 ) -> Any:
     """The `Watched` of `interface.h` for these functions of z and p."""
     source = Source("_numerics/interval.h", "_time_loop/interface.h")
-    if jet.is_large:
-        shapes = Shapes.of(functions, jet.z, (), p)
-        add_function(source, "values", loops.values(shapes))
-        add_enclosure(source, "ranges", loops.values(shapes))
-        add_enclosure(source, "rates", loops.rates(shapes))
-        add_enclosure(source, "exponents", loops.values(Shapes.of(exponents, jet.z, (), p)))
-    else:
-        inputs = [jet.z, real_symbols("r", len(jet.z)), (), p]
-        source.function("values", Program.build(inputs, functions))
-        source.enclosure("ranges", Program.build(inputs, functions))
-        source.enclosure("rates", Program.rates(inputs, functions))
-        source.enclosure("exponents", Program.build(inputs, exponents))
-    source.add(f"static const Watched it = {{{len(functions)}, values, ranges, rates, exponents}};")
-    source.add("const Watched *watched(void) { return &it; }")
+    reads = (_add_watched_loops if jet.is_large else _add_watched)(
+        source, jet, p, functions, exponents
+    )
+    source.add(
+        "const Watched *watched(void) {\n"
+        " static Watched it;\n"
+        f" it = (Watched){{{len(functions)}, values, ranges, rates, exponents, {reads}}};\n"
+        " return &it;\n}"
+    )
     return source.library().watched()
+
+
+def _add_watched(source: Source, jet: Jet, p: Exprs, functions: Exprs, exponents: Exprs) -> str:
+    """Add the functions of a `Watched`, and return C for its `starts` and `reads`."""
+    inputs = [jet.z, real_symbols("r", len(jet.z)), (), p]
+    source.function("all_values", Program.build(inputs, functions))
+    source.add(
+        "static void values(int which, const double *z, const double *p, double *out) {\n"
+        " all_values(z, 0, 0, p, out);\n}"
+    )
+    source.enclosure("ranges", Program.build(inputs, functions))
+    source.enclosure("rates", Program.rates(inputs, functions))
+    source.enclosure("exponents", Program.build(inputs, exponents))
+    return "0, 0"
+
+
+def _add_watched_loops(
+    source: Source, jet: Jet, p: Exprs, functions: Exprs, exponents: Exprs
+) -> str:
+    """The same for a large system."""
+    shapes = Shapes.of(functions, jet.z, (), p)
+    add_watched(source, "values", loops.values(shapes))
+    add_bounds(source, "ranges", loops.values(shapes))
+    add_bounds(source, "rates", loops.rates(shapes))
+    add_bounds(source, "exponents", loops.values(Shapes.of(exponents, jet.z, (), p)))
+    pairs = zip_longest(functions, exponents, fillvalue=0)
+    reads = [jet.held(sp.Tuple(jet.z[0], *pair), "z") for pair in pairs]
+    tables = np.cumsum([0, *map(len, reads)]), np.concatenate(reads)
+    return ", ".join(source.array("int", table) for table in tables)

@@ -50,7 +50,6 @@ def sparse_form(form: PointwiseForm) -> SparseForm:
     pattern = Pattern(linearised.starts, linearised.columns)
 
     source = Source("_engines/interface.h")
-    source.add("#include <math.h>")
     add_function(source, "linearised", linearised.loops)
     add_points_function(source, "residuals", loops.values(shapes))
     source.add("Function *linearised_form(void) { return linearised; }")

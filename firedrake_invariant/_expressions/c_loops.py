@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .c_source import Source, calls_library
+from .c_source import BOUNDS_ARGUMENTS, Source, calls_library
 from .loops import Loop, Loops
 from .program import Program
 
@@ -22,16 +22,18 @@ class _Kind(NamedTuple):
     read: str = "{}"
     exact: str = "{}"
     add: str = "{0} += {1};"
+    is_selective: bool = False  # whether only out[which] is wanted, unless `which` is negative
 
 
 _POINT = _Kind("double", "const double *z, const double *v, const double *g, const double *p")
+_WATCHED = _Kind("double", "int which, const double *z, const double *p", is_selective=True)
 _POINTS = _Kind(
     "Points", "int count, const Points *z, const Points *v, const double *p", "{}[q]",
     add="{0}[q] += {1};",
 )  # fmt: skip
 _BOX = _Kind(
-    "Interval", "const Interval *z, const Interval *v, const double *p", exact="exactly({})",
-    add="{0} = interval_add({0}, {1});",
+    "Interval", BOUNDS_ARGUMENTS, exact="exactly({})", add="{0} = interval_add({0}, {1});",
+    is_selective=True,
 )  # fmt: skip
 
 
@@ -45,8 +47,13 @@ def add_points_function(source: Source, name: str, loops: Loops) -> None:
     _add(source, name, loops, _POINTS, lambda program: _statements(source, program))
 
 
-def add_enclosure(source: Source, name: str, loops: Loops) -> None:
-    """Add an `Enclosure`."""
+def add_watched(source: Source, name: str, loops: Loops) -> None:
+    """Add the `values` of a `Watched`."""
+    _add(source, name, loops, _WATCHED, lambda program: _statements(source, program))
+
+
+def add_bounds(source: Source, name: str, loops: Loops) -> None:
+    """Add `Bounds`."""
     _add(source, name, loops, _BOX, lambda program: source.enclosing(program, ["in{}"], "y[{}]"))
 
 
@@ -59,11 +66,13 @@ def _add(
 ) -> None:
     text = "".join(_loop(source, loop, kind, body(loop.program)) for loop in loops.loops)
     sizes = source.array("int", np.array([loops.out, loops.work]))
-    source.add('#include <string.h>\n#include "_numerics/scratch.h"')
+    which = "which" if kind.is_selective else "-1"
+    source.add('#include "_expressions/loops.h"')
     source.add(
         f"static void {name}({kind.arguments}, {kind.number} *restrict out) {{\n"
         f" SCRATCH({kind.number}, work, {sizes}[1]);\n"
-        f" memset(out, 0, {sizes}[0] * sizeof *out), memset(work, 0, {sizes}[1] * sizeof *work);\n"
+        f" clear(out, sizeof *out, {sizes}[0], {which});\n"
+        f" clear(work, sizeof *work, {sizes}[1], -1);\n"
         f"{text}}}"
     )
 
@@ -91,10 +100,12 @@ def _loop(source: Source, loop: Loop, kind: _Kind, body: str) -> str:
         # Idle lanes are free in vector instructions, but would cost a call of a library function.
         count = "count" if calls_library(loop.program) else LANES
         member = f"\n#pragma GCC ivdep\n  for (int q = 0; q < {count}; q++) {{\n  {member}\n  }}"
-    table = np.append(len(places[0]), np.transpose(places))
+    which = "which" if kind.is_selective and loop.outputs[-1].array == "out" else "-1"
+    table = source.array("int", np.append(len(places[0]), np.transpose(places)))
     return (
-        f" {{\n  const int *at = {source.array('int', table)};\n"
+        f" for (Members m = members({table}, {len(places)}, {which}); m.next < m.end; m.next++) {{\n"
+        f"  const int *at = m.places + m.next * {len(places)};\n"
         f"  const double *numbers = {source.array('double', np.transpose(numbers))};\n"
-        f"  for (int left = *at++; left--; at += {len(places)}, numbers += {len(numbers)}) {{\n"
-        f"  {member}\n  }}\n }}\n"
+        f"  numbers += m.next * {len(numbers)};\n"
+        f"  {member}\n }}\n"
     )

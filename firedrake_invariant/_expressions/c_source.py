@@ -34,6 +34,7 @@ _TEMPLATES = {name: name + "({})" for name in FUNCTIONS} | {
     "floor": "floor({})",
     "undefined": "NAN",
 }
+BOUNDS_ARGUMENTS = "int which, const Interval *z, const Interval *v, const double *p"
 _LIBRARY_CALLS = frozenset(FUNCTIONS) | {"pow", "atan2", "flow", "special", "place", "piece"}
 
 
@@ -133,10 +134,9 @@ class Source:
         self.add(f"static void {name}({arguments}double *restrict out) {{\n{body}}}")
 
     def enclosure(self, name: str, program: Listing) -> None:
-        """Add an `Enclosure` for a program of (z, v, g, p) that does not read g."""
+        """Add the `Bounds` of the time loop for a program of (z, v, g, p) that does not read g."""
         body = self.enclosing(program, ["z[{}]", "v[{}]", "", "exactly(p[{}])"], "out[{}]")
-        arguments = "const Interval *z, const Interval *v, const double *p, Interval *out"
-        self.add(f"static void {name}({arguments}) {{\n{body}}}")
+        self.add(f"static void {name}({BOUNDS_ARGUMENTS}, Interval *out) {{\n{body}}}")
 
     def enclosing(self, program: Listing, inputs: Sequence[str], output: str) -> str:
         """`statements` on intervals."""

@@ -48,7 +48,6 @@ typedef struct {
   double low, high;
   int rough;
 } Interval;
-typedef void Enclosure(const Interval *z, const Interval *v, const double *p, Interval *out);
 
 void bind_pointer(int k, void *pointer);
 void flow_rows(long count, double *rows);

@@ -10,7 +10,7 @@
 #include "_numerics/scratch.h"
 
 // A pivot that has grown by more than this betrays an earlier one that was far too small.
-#define MOST_GROWTH 1e9
+#define MOST_PIVOT_GROWTH 1e9
 
 // Factors in place, leaving reciprocals for the pivots. Returns 0 if other pivots are needed.
 static int eliminate(const Pattern *pattern, Number *lu) {
@@ -30,7 +30,7 @@ static int eliminate(const Pattern *pattern, Number *lu) {
       }
       pivot = less_product(pivot, l, u);
     }
-    if (!is_safe(pivot, lu[k], MOST_GROWTH)) return 0;
+    if (!is_safe(pivot, lu[k], MOST_PIVOT_GROWTH)) return 0;
     lu[k] = reciprocal(pivot);
   }
   return 1;

@@ -1,6 +1,6 @@
 // The step-control rule, as the time loop applies it.
 #pragma once
-#include "_time_loop/run.h"
+#include "_time_loop/tolerance.h"
 
 typedef double Real;
 static Real all(double x) { return x; }
@@ -21,9 +21,11 @@ static double first_step(const Run *run, double span) {
   if (run->free_length) return run->free_length * time_rate;
   if (run->settings.first_step && !run->report.elements)
     return run->settings.first_step * time_rate;
+  SCRATCH(double, size, run->model.n);
+  share_sizes(run, run->left + 1, size);
   double rate = 0;
   for (int i = 0; i < run->model.n; i++)
-    if (run->left[1 + i] != 0) rate = larger(rate, fabs(run->slope[i] / run->left[1 + i]));
+    if (size[i] != 0) rate = larger(rate, fabs(run->slope[i] / size[i]));
   const double unit =
       run->scheme->equivariant || fabs(span) > 1e149 ? 1 : fabs(span);  // or endless
   const double least = larger((run->scheme->equivariant ? 1e-3 : 1e-6) * unit,

@@ -2,13 +2,18 @@
 #pragma once
 #include "_engines/interface.h"
 
-// Functions of z whose zeros are looked for: events, or switching functions.
+// Functions of z whose zeros are looked for: events, or switching functions. A call sets at least
+// out[which], or all of `out` if `which` is negative.
+typedef void Bounds(int which, const Interval *z, const Interval *v, const double *p, Interval *out);
 typedef struct {
   int count;
-  Function *values;
-  Enclosure *ranges;
-  Enclosure *rates;      // their derivatives when z moves at the rates v
-  Enclosure *exponents;  // for each PEAK, the exponent or argument that makes it sharp
+  void (*values)(int which, const double *z, const double *p, double *out);
+  Bounds *ranges;
+  Bounds *rates;      // their derivatives when z moves at the rates v
+  Bounds *exponents;  // for each PEAK, the exponent or argument that makes it sharp
+  // In a large system, function k reads only the places of z from reads[starts[k]] up to
+  // reads[starts[k + 1]], of which the first is time. Else these are NULL.
+  const int *starts, *reads;
 } Watched;
 
 // A form at a single point. Functions that a form does not need are NULL.

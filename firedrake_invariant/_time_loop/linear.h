@@ -23,7 +23,7 @@ static inline Row row_of(const Run *run, const double *linearised, int i) {
   const int first = pattern ? pattern->starts[i] : n * i;
   const int count = pattern ? pattern->starts[i + 1] - first : n;
   const double *by_state = linearised + n + 2 * first;
-  return (Row){count, pattern ? pattern->columns + first : run->every_column, by_state,
+  return (Row){count, pattern ? pattern->columns + first : run->every_place, by_state,
                by_state + count};
 }
 

@@ -29,7 +29,7 @@ struct Run {
   int is_singular;         // whether the run starts at a singular point of the equation
   int orientation;         // the sign of the determinant of a numerical frame's equations
 
-  int *every_column;  // linear.h: 0, 1, 2, ...
+  int *every_place;  // 0, 1, ..., n
 
   // guess.h
   double *last_w, *forecast, *surprise;  // the last element, and how its first guess missed
@@ -83,28 +83,42 @@ static void fill(int n, double value, double *x) {
   for (int i = 0; i < n; i++) x[i] = value;
 }
 
-// U at the point of the element where the basis takes the values `basis`; s comes first.
-static void point_at(const Run *run, const double *basis, double *z) {
+// Entry i of U at the point of the element where the basis takes these values; s comes first.
+static inline double entry_at(const Run *run, const double *basis, int i) {
   const int degree = run->settings.degree;
+  double rise = 0;
+  for (int k = 0; k < degree; k++) rise += run->element.w[i * degree + k] * basis[1 + k];
+  return run->left[1 + i] + run->element.step * rise;
+}
+
+static void point_at(const Run *run, const double *basis, double *z) {
   z[0] = run->left[0] + run->element.step * basis[0];
-  for (int i = 0; i < run->model.n; i++) {
-    double rise = 0;
-    for (int k = 0; k < degree; k++) rise += run->element.w[i * degree + k] * basis[1 + k];
-    z[1 + i] = run->left[1 + i] + run->element.step * rise;
-  }
+  for (int i = 0; i < run->model.n; i++) z[1 + i] = entry_at(run, basis, i);
 }
 
 // The slope of the element at its left end (side -1) or its right end (side 1).
 static void end_slope(const Run *run, const double *w, int side, double *v) {
   const int degree = run->settings.degree;
   for (int i = 0; i < run->model.n; i++) {
-    v[i] = 0;
-    for (int k = degree - 1; k >= 0; k--) v[i] = side * v[i] + w[i * degree + k];
+    double sum = 0;
+    for (int k = degree - 1; k >= 0; k--) sum = side * sum + w[i * degree + k];
+    v[i] = sum;
   }
 }
 
-// The element's point and slope at any share s. The integral of P_k is written as
-// 2 s (s − 1) P_k' / (k (k + 1)), which keeps its relative accuracy close to the ends.
+// The bases of U (after s itself) and of the slope at the share s. The integral of P_k is written
+// as 2 s (s − 1) P_k' / (k (k + 1)), which keeps its relative accuracy close to the ends.
+static void bases_at(int degree, double s, double *basis, double *legendre) {
+  double x = 2 * s - 1, derivative = 0;
+  basis[0] = basis[1] = s, legendre[0] = 1;
+  for (int k = 1; k < degree; k++) {
+    derivative = x * derivative + k * legendre[k - 1];
+    legendre[k] = ((2 * k - 1) * x * legendre[k - 1] - (k > 1 ? (k - 1) * legendre[k - 2] : 0)) / k;
+    basis[1 + k] = 2 * s * (s - 1) * derivative / (k * (k + 1));
+  }
+}
+
+// The element's point and slope at any share s.
 static void element_at(const Run *run, double s, double *z, double *v) {
   const int degree = run->settings.degree, n = run->model.n;
   const double *w = run->element.w;
@@ -114,16 +128,12 @@ static void element_at(const Run *run, double s, double *z, double *v) {
     end_slope(run, w, s ? 1 : -1, v);
     return;
   }
-  double basis[1 + degree], legendre[degree], x = 2 * s - 1, derivative = 0;
-  basis[0] = basis[1] = s, legendre[0] = 1;
-  for (int k = 1; k < degree; k++) {
-    derivative = x * derivative + k * legendre[k - 1];
-    legendre[k] = ((2 * k - 1) * x * legendre[k - 1] - (k > 1 ? (k - 1) * legendre[k - 2] : 0)) / k;
-    basis[1 + k] = 2 * s * (s - 1) * derivative / (k * (k + 1));
-  }
+  double basis[1 + degree], legendre[degree];
+  bases_at(degree, s, basis, legendre);
   point_at(run, basis, z);
   for (int i = 0; i < n; i++) {
-    v[i] = 0;
-    for (int k = 0; k < degree; k++) v[i] += w[i * degree + k] * legendre[k];
+    double sum = 0;
+    for (int k = 0; k < degree; k++) sum += w[i * degree + k] * legendre[k];
+    v[i] = sum;
   }
 }

@@ -25,7 +25,7 @@ static int right_side(const Run *run, int k) {
 // Moves the mode of a stair to the step of the last node, and at least one step this way.
 static void climb(Run *run, int stair, int way) {
   SCRATCH(double, values, switch_count(run));
-  run->settings.switches->values(run->z, 0, 0, run->settings.p, values);
+  run->settings.switches->values(stair, run->z, run->settings.p, values);
   const double steps = isfinite(values[stair]) ? floor(values[stair]) : 0;
   run->settings.modes[stair] += way * steps < 1 && way ? way : steps;
 }
@@ -34,7 +34,7 @@ static void climb(Run *run, int stair, int way) {
 static void start_modes(Run *run) {
   SCRATCH(double, values, 1 + switch_count(run));
   for (int k = 0; k < switch_count(run) && has_mode(run, k); k++) {
-    run->settings.switches->values(run->z, 0, 0, run->settings.p, values);
+    run->settings.switches->values(k, run->z, run->settings.p, values);
     run->settings.modes[k] = run->settings.kinds[k] == JUMP ? (values[k] > 0) - (values[k] < 0)
                                                             : run->settings.kinds[k] == EDGE;
     if (run->settings.kinds[k] == STAIR) climb(run, k, 0);
@@ -45,7 +45,7 @@ static void start_modes(Run *run) {
 static int is_sharp(const Scan *scan, double reach) {
   SCRATCH(Interval, box, 1 + scan->run->model.n);
   SCRATCH(Interval, rates, 1 + scan->run->model.n);
-  if (!bound_element(scan->run, reach, box)) bound_cell(scan->run, 0, reach, box, rates);
+  if (!bound_element(scan->run, places_of(scan), reach, box)) bound_cell(scan, 0, reach, box, rates);
   return !(width(enclose(scan, scan->watched->exponents, box, 0)) < SHARP);
 }
 
@@ -128,14 +128,15 @@ static void pass_switch(Run *run) {
 static int leaves_domain(Run *run) {
   for (int k = 0; k < switch_count(run); k++) {
     if (run->settings.kinds[k] != EDGE || run->settings.modes[k] > 0) continue;
-    const int n = run->model.n;
-    SCRATCH(Interval, box, 1 + n);
-    for (int i = 0; i <= n; i++) {
+    const Scan scan = {run, run->settings.switches, run->settings.p, k};
+    const Places places = places_of(&scan);
+    SCRATCH(Interval, box, 1 + run->model.n);
+    for (int j = 0; j < places.count; j++) {
+      const int i = places.at[j];
       const double z = run->next_z[i];
       const double radius = i ? run->tolerance[i - 1] + run->edge_slack[i - 1] : least_step(z);
       box[i] = (Interval){z - radius, z + radius, 0};
     }
-    const Scan scan = {run, run->settings.switches, run->settings.p, k};
     if (enclose(&scan, scan.watched->ranges, box, 0).high < 0) return run->report.culprit = k, 1;
   }
   return 0;

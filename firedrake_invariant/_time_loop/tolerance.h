@@ -4,7 +4,7 @@
 // is not zero, so the user's units do not matter. In a large system, the entries of one field share
 // the largest of their yardsticks: the far tail of a front has no scale of its own.
 #pragma once
-#include "_time_loop/run.h"
+#include "_time_loop/linear.h"
 
 // The sizes of the entries of the polynomial, as the engine sees it.
 static void element_sizes(const Run *run, double *size) {
@@ -30,15 +30,15 @@ static double tolerance_for(const Run *run, int i, double size) {
          TINY;
 }
 
-// Sets `shared` to the entries' sizes, or to the largest in their field if they share a yardstick.
-static void share_sizes(const Run *run, double *shared) {
+// Sets `shared` to the sizes of x, or to the largest in a field where that shares its yardstick.
+static void share_sizes(const Run *run, const double *x, double *shared) {
   const int n = run->model.n, *peers = run->scheme->peers;
-  copy(n, run->size, shared);
+  for (int i = 0; i < n; i++) shared[i] = fabs(x[i]);
   if (!peers) return;
   SCRATCH(double, largest, n);
   fill(n, 0, largest);
   for (int i = 0; i < n; i++)
-    if (run->size[i] > largest[peers[i]]) largest[peers[i]] = run->size[i];
+    if (shared[i] > largest[peers[i]]) largest[peers[i]] = shared[i];
   for (int i = 0; i < n; i++)
     if (!run->settings.relative[i]) shared[i] = largest[peers[i]];
 }
@@ -62,14 +62,14 @@ static void set_tolerances(Run *run) {
   else
     element_sizes(run, run->size);
   if (run->first_length == 0)
-    share_sizes(run, run->first_size), run->first_length = fabs(run->report.step);
+    share_sizes(run, run->size, run->first_size), run->first_length = fabs(run->report.step);
   for (int i = 0; i < n; i++) run->tolerance[i] = tolerance_for(run, i, run->size[i]);
 }
 
 // Learns the entries' sizes from an element that was accepted.
 static void update_yardsticks(Run *run) {
   SCRATCH(double, size, run->model.n);
-  share_sizes(run, size);
+  share_sizes(run, run->size, size);
   for (int i = 0; i < run->model.n; i++) {
     const double yardstick = 1e-3 * size[i];
     if (run->yardstick[i] == 0 || (run->settings.relative[i] && yardstick < run->yardstick[i]))

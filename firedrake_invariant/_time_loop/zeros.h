@@ -19,18 +19,43 @@ typedef struct {
   long cells;       // above MOST_CELLS, the search was given up
 } Scan;
 
+// Places in z, of which the first is time.
+typedef struct {
+  int count;
+  const int *at;
+} Places;
+
+static Places all_places(const Run *run) { return (Places){1 + run->model.n, run->every_place}; }
+
+// Those that the function reads. No others are computed for it.
+static Places places_of(const Scan *scan) {
+  const int *starts = scan->watched->starts, k = scan->which;
+  if (!starts) return all_places(scan->run);
+  return (Places){starts[k + 1] - starts[k], scan->watched->reads + starts[k]};
+}
+
+static void point_for(const Scan *scan, double s, double *z) {
+  const Run *run = scan->run;
+  if (!scan->watched->starts || run->scheme->equivariant) return curve_at(run, s, z);
+  const Places places = places_of(scan);
+  double basis[1 + run->settings.degree], legendre[run->settings.degree];
+  bases_at(run->settings.degree, s, basis, legendre);
+  z[0] = run->left[0] + run->element.step * s;
+  for (int k = 1; k < places.count; k++) z[places.at[k]] = entry_at(run, basis, places.at[k] - 1);
+}
+
 static double value_at(const Scan *scan, double s) {
   SCRATCH(double, z, 1 + scan->run->model.n);
   SCRATCH(double, out, scan->watched->count);
-  curve_at(scan->run, s, z);
-  scan->watched->values(z, 0, 0, scan->p, out);
+  point_for(scan, s, z);
+  scan->watched->values(scan->which, z, scan->p, out);
   return out[scan->which];
 }
 
-static Interval enclose(const Scan *scan, Enclosure *function, const Interval *z,
+static Interval enclose(const Scan *scan, Bounds *function, const Interval *z,
                         const Interval *v) {
   SCRATCH(Interval, out, scan->watched->count);
-  function(z, v, scan->p, out);
+  function(scan->which, z, v, scan->p, out);
   return out[scan->which];
 }
 
@@ -43,8 +68,10 @@ static Interval band_at(const Scan *scan, double s, double errors) {
   SCRATCH(double, before, 1 + n);
   SCRATCH(double, after, 1 + n);
   SCRATCH(Interval, box, 1 + n);
-  curve_at(run, s - moment, before), curve_at(run, s + moment, after);
-  for (int i = 0; i <= n; i++) {
+  point_for(scan, s - moment, before), point_for(scan, s + moment, after);
+  const Places places = places_of(scan);
+  for (int k = 0; k < places.count; k++) {
+    const int i = places.at[k];
     const double terms = fabs(run->z[i]) + fabs(after[i]) + s * fabs(run->next_z[i] - run->z[i]);
     const double radius = 4 * DBL_EPSILON * terms + (i ? errors * run->error[i - 1] : 0);
     box[i] = between(before[i], after[i], 0), box[i].low -= radius, box[i].high += radius;
@@ -70,16 +97,19 @@ static double bisect(const Scan *scan, double a, double b) {
 }
 
 // Sets `box` to hold the curve on the cell from a to b, and `rates` its derivatives by s.
-static void bound_cell(const Run *run, double a, double b, Interval *box, Interval *rates) {
+static void bound_cell(const Scan *scan, double a, double b, Interval *box, Interval *rates) {
+  const Run *run = scan->run;
+  const Places places = places_of(scan);
   const int size = 1 + run->model.n;
   const double h = (b - a) / (SAMPLES - 1), nudge = 1e-4;
   SCRATCH(double, samples, SAMPLES * size);
   SCRATCH(double, beside, size);
   double (*z)[size] = (double(*)[size])samples;
-  for (int j = 0; j < SAMPLES; j++) curve_at(run, a + j * h, z[j]);
+  for (int j = 0; j < SAMPLES; j++) point_for(scan, a + j * h, z[j]);
   // The inverse move can make a curve oscillate in step with the samples. Its slope betrays that.
   if (run->scheme->equivariant) curve_at(run, a + (2 + nudge) * h, beside);
-  for (int i = 0; i < size; i++) {
+  for (int k = 0; k < places.count; k++) {
+    const int i = places.at[k];
     Interval values = exactly(z[0][i]), rises = exactly(z[1][i] - z[0][i]);
     double bend = 0;
     for (int j = 1; j < SAMPLES; j++) {
@@ -123,7 +153,7 @@ static double search_cell(Scan *scan, double a, double b) {
   if ((b - a) * scan->run->settings.degree <= 2.1) {  // short enough for its samples to bound it
     SCRATCH(Interval, box, size);
     SCRATCH(Interval, rates, size);
-    bound_cell(scan->run, a, b, box, rates);
+    bound_cell(scan, a, b, box, rates);
     const Interval range = enclose(scan, scan->watched->ranges, box, 0);
     if (is_nothing(range) || (scan->side > 0 && range.low > 0) ||
         (scan->side < 0 && range.high < 0))
@@ -155,12 +185,13 @@ static double next_change(Scan *scan, double a, double b) {
 }
 
 // A box that holds the whole element up to the share `reach`, if one is to be had cheaply.
-static int bound_element(const Run *run, double reach, Interval *box) {
+static int bound_element(const Run *run, Places places, double reach, Interval *box) {
   const int degree = run->settings.degree;
   if (run->scheme->equivariant) return 0;
   const double step = run->element.step;
   box[0] = between(run->left[0], run->left[0] + reach * step, 0);
-  for (int i = 0; i < run->model.n; i++) {
+  for (int j = 1; j < places.count; j++) {
+    const int i = places.at[j] - 1;
     const double *w = run->element.w + i * degree, left = run->left[1 + i];
     double bulge = 0;
     for (int k = 1; k < degree; k++) bulge += fabs(step * w[k]) / (2 * k + 1);
@@ -171,11 +202,11 @@ static int bound_element(const Run *run, double reach, Interval *box) {
 }
 
 // Sets `out` to bounds on the whole element for each of `count` functions.
-static void enclose_element(const Run *run, Enclosure *functions, int count, const double *p,
+static void enclose_element(const Run *run, Bounds *functions, int count, const double *p,
                             double reach, Interval *out) {
   SCRATCH(Interval, box, 1 + run->model.n);
-  if (bound_element(run, reach, box))
-    functions(box, 0, p, out);
+  if (bound_element(run, all_places(run), reach, box))
+    functions(-1, box, 0, p, out);
   else
     for (int k = 0; k < count; k++) out[k] = anything();
 }
