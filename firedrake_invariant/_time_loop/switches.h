@@ -91,6 +91,9 @@ static Status find_switch(Run *run, double reach, int is_hop, double *first) {
     if (settings->kinds[k] == EDGE && settings->modes[k] > 0 && !is_hop) continue;
     Scan scan = {run, settings->switches, settings->p, k, .exact_start = 1};
     if (settings->kinds[k] == PEAK && !is_sharp(&scan, reach)) continue;
+    // Ahead of a front, thousands of entries hover about zero, and their kinks do no harm.
+    scan.is_tolerant = settings->kinds[k] == KINK && sparse_of(run);
+    if (scan.is_tolerant && width(ranges[k]) <= width(band_at(&scan, 0, 0))) continue;
     const double s = reach_switch(run, &scan, *first, is_hop);
     if (scan.cells > MOST_CELLS) return run->report.culprit = k, UNRESOLVED;
     if (!(s < *first || (s == *first && run->landing < 0))) continue;

@@ -17,6 +17,7 @@ typedef struct {
   int side;         // the function's sign so far, or 0 while it cannot be told from zero
   int exact_start;  // whether the left end counts as free of error
   long cells;       // above MOST_CELLS, the search was given up
+  int is_tolerant;  // whether the function has no side until it is beyond the tolerance
 } Scan;
 
 // Places in z, of which the first is time.
@@ -73,7 +74,8 @@ static Interval band_at(const Scan *scan, double s, double errors) {
   for (int k = 0; k < places.count; k++) {
     const int i = places.at[k];
     const double terms = fabs(run->z[i]) + fabs(after[i]) + s * fabs(run->next_z[i] - run->z[i]);
-    const double radius = 4 * DBL_EPSILON * terms + (i ? errors * run->error[i - 1] : 0);
+    double radius = 4 * DBL_EPSILON * terms + (i ? errors * run->error[i - 1] : 0);
+    if (i && scan->is_tolerant && !scan->side) radius += run->tolerance[i - 1];
     box[i] = between(before[i], after[i], 0), box[i].low -= radius, box[i].high += radius;
   }
   return enclose(scan, scan->watched->ranges, box, 0);
