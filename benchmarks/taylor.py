@@ -110,7 +110,9 @@ def report(title, heading, rows):
         [name, f"{target:.0e}", f"{digits(1e3 * time)} ms", *map(digits, ratios)]
         for name, target, time, *ratios in rows
     ]
-    print_table([title, "Error", *heading], [*lines, ["Geometric mean", "", "", *map(digits, means)]])
+    print_table(
+        [title, "Error", *heading], [*lines, ["Geometric mean", "", "", *map(digits, means)]]
+    )
 
 
 def against_heyoka(end):
@@ -127,11 +129,15 @@ def ensembles():
     rows, target, end = [], 1e-9, ENSEMBLE_END
     for name, problem in SMOOTH.items():
         y0 = np.array(problem.y0, dtype=float)
-        y0s = y0 + 0.05 * abs(y0).max() * np.random.default_rng(1).uniform(-1, 1, (MEMBERS, len(y0)))
+        y0s = y0 + 0.05 * abs(y0).max() * np.random.default_rng(1).uniform(
+            -1, 1, (MEMBERS, len(y0))
+        )
         sample = y0s[:128]  # on which the error is judged
         reference = taylor(problem, end, y0, 1e-19, np.longdouble)
         exact = np.array([reference(y).astype(float) for y in sample])
-        runs = [loosest((our_many(problem, end, y0s, x) for x in TOLERANCES), exact, target, sample)]
+        runs = [
+            loosest((our_many(problem, end, y0s, x) for x in TOLERANCES), exact, target, sample)
+        ]
         for width in {heyoka.recommended_simd_size(), 8}:
             batches = (taylor_batches(problem, end, y0s, x, width) for x in TOLERANCES[10:])
             runs.append(loosest(batches, exact, target, sample))

@@ -22,10 +22,10 @@ from .._pde.front.pde import PDE
 from .._results.norms import Measure
 from .._results.plots import plot_convergence
 from .._runtime.files import atomic_write
+from .._solving.parallel import Job, run_all
 from .._solving.settings import Keywords, form_of
 from .._solving.solution import Solution
 from .._solving.task import checked_task
-from .._solving.parallel import Job, run_all
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,6 +7,18 @@
 
 enum { MOST_ITERATIONS = 40, PATIENCE = 10 };
 
+// Continues the last element's slope, to a step that is `ratio` times as long. Its higher Taylor
+// terms would do more harm than good out there.
+INLINE void guess(const Members *m, Vector ratio, int i, Field *slope) {
+  const Field *c = m->taylor + i;
+  EACH_PART {
+    const Vector s = ratio * part_of(GAUSS, j), square = s * s;
+    const Vector rest =
+        at_point(c, 2) + s * at_point(c, 3) + square * (at_point(c, 4) + s * at_point(c, 5));
+    slope->part[j] = m->rate[i] + s * at_point(c, 1) + square * rest;
+  }
+}
+
 // Entry i at the Gauss points, if its driven entry had no slope: a Taylor polynomial.
 INLINE void coast(const Members *m, Vector step, int i, Field *out) {
   EACH_PART {
@@ -29,43 +41,50 @@ INLINE void integrate(const Element *e, int i, const Field *coasting, Field *out
 // Takes the `fresh` slopes of an entry for the members that `go_on`, and returns how much that
 // changes the entry, relative to its size. `floor` is its size so far, over the step.
 INLINE Vector take(Field *slope, const Field *fresh, Vector floor, Mask go_on) {
+  const Vector weight = 1 / (floor + magnitude(slope->part[PARTS - 1]));
   Vector change = {0};
   EACH_PART {
     if ((PARTS - 1 - j) % 3 == 0)  // errors gather at the far end, so some points tell enough
       change = larger(change, magnitude(fresh->part[j] - slope->part[j]));
     slope->part[j] = ACROSS_MEMBERS ? blend(go_on, fresh->part[j], slope->part[j]) : fresh->part[j];
   }
-  return change / (floor + magnitude(fresh->part[PARTS - 1]));
+  return change * weight;
 }
 
-// Iterates until the relative change is below `aim`, or stalls below `noise`. Returns who fails.
+// Iterates until the relative error that is left is below `aim`, or stalls below `noise`. Returns
+// who fails.
 INLINE Mask iterate(const Members *m, Element *e, Vector aim, Vector noise) {
   Field forcing[FORCINGS + 1], coasting[N], value[N], fresh[N];
   const Vector per_step = 1 / magnitude(e->step);
+  const Vector ratio = choose(m->last_length > 0, magnitude(e->step) / m->last_length, all(0));
   force(m, e->step, GAUSS, forcing);
   EACH_ENTRY {
-    if (is_driven(i)) EACH_PART e->slope[i].part[j] = m->rate[i];
+    if (is_driven(i)) guess(m, ratio, i, e->slope + i);
     if (IS_READ[i]) coast(m, e->step, i, coasting + i);
   }
-  EACH_ENTRY if (IS_READ[i] && GROUP[SOURCE[i]] != GROUPS - 1) integrate(e, i, coasting + i, value + i);
+  EACH_ENTRY if (IS_READ[i] && GROUP[SOURCE[i]] != GROUPS - 1)
+      integrate(e, i, coasting + i, value + i);
 
   Mask go_on = m->is_busy, failed = {0};
-  Vector last = all(INFINITY), before_last = last;
+  Vector last = all(2), before_last = all(4);  // changes
   e->iterations = all(0);
   for (int k = 1; any(go_on); k++) {
     Vector change = {0};
     // Each group of equations sees what the groups before it have just found.
     UNROLLED for (int group = 0; group < GROUPS; group++) {
       EACH_ENTRY if (IS_READ[i] && GROUP[SOURCE[i]] == (group + GROUPS - 1) % GROUPS)
-        integrate(e, i, coasting + i, value + i);
-      for (int j = 0; j < PARTS; j++) rates(group, value, forcing, m->constant, j, fresh);
+          integrate(e, i, coasting + i, value + i);
+      EACH_PART rates(group, value, forcing, m->constant, j, fresh);
       EACH_ENTRY if (is_driven(i) && GROUP[i] == group) change =
           larger(change, take(e->slope + i, fresh + i, m->size[i] * per_step + TINY, go_on));
     }
     change = largest_over_points(change);
     e->iterations = ACROSS_MEMBERS ? blend(go_on, all(k), e->iterations) : all(k);
     const Mask stalled = ~(2 * change < before_last);
-    go_on &= (change > aim) & ~(stalled & (change < noise));
+    // What is left is the change times twice the worse of the last two rates, or the whole change.
+    const Mask is_far =
+        (2 * change * change > aim * last) | (2 * change * last > aim * before_last);
+    go_on &= is_far & (change > aim) & ~(stalled & (change < noise));
     if (k >= PATIENCE) failed |= k < MOST_ITERATIONS ? go_on & stalled : go_on, go_on &= ~failed;
     before_last = last, last = change;
   }

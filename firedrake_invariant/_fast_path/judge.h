@@ -74,7 +74,8 @@ INLINE Errors judge(const Aims *aims, const Members *m, Element *e, int nodes_on
     }
     inside = larger(inside, residual * weight), poison += 0 * right;
     if (nodes_only)
-      roughness = larger(roughness, residual / (magnitude(right - left) + magnitude(middle - left) + TINY));
+      roughness =
+          larger(roughness, residual / (magnitude(right - left) + magnitude(middle - left) + TINY));
   }
   inside = PEAK * largest_over_points(inside) + poison;
   if (nodes_only) roughness = PEAK * magnitude(e->step) * largest_over_points(roughness);
@@ -84,7 +85,8 @@ INLINE Errors judge(const Aims *aims, const Members *m, Element *e, int nodes_on
 // The error that the step control sees if only nodes are wanted: the one `inside`, or less if the
 // errors of all nodes together stay below a tenth of the tolerance. `share` is of the span.
 INLINE Vector error_of_nodes(Errors errors, Vector share) {
-  // The flow carries the error inside on to the node. For y' = λy, 215 / (τλ) of its square arrives.
+  // The flow carries the error inside on to the node. For y' = λy, 215 / (τλ) of its square
+  // arrives.
   const Vector at_node = errors.at_node + errors.inside * 250 * errors.roughness;
   // The root turns an error of twice the order into one that answers the step like the others.
   const Vector summed = square_root(10 * at_node / smaller(share, all(0.01)));

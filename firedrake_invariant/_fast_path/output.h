@@ -73,7 +73,8 @@ static void sample(const Race *race, Members *m, const Element *e, Mask accepted
       const Vector value =
           choose(s == 0, m->left[i], choose(s == 1, e->right[i], m->left[i] + e->step * rise));
       for (int l = 0; l < LANES; l++)
-        if (due[l]) race->samples[(m->member[l] * N + i) * race->time_count + m->sampled[l]] = value[l];
+        if (due[l])
+          race->samples[(m->member[l] * N + i) * race->time_count + m->sampled[l]] = value[l];
     }
     for (int l = 0; l < LANES; l++)
       if (due[l]) m->sampled[l]++, await_sample(race, m, l);
@@ -82,6 +83,7 @@ static void sample(const Race *race, Members *m, const Element *e, Mask accepted
 
 static void write_tallies(const Race *race, const Members *m, int lane, Fate fate) {
   race->tallies[m->member[lane]] = (Tally){
-      fate, m->elements[lane], m->rejected[lane], m->iterations[lane], m->sampled[lane], m->t[lane]};
+      fate,      m->elements[lane], m->rejected[lane], m->iterations[lane], m->sampled[lane],
+      m->t[lane]};
   for (int i = 0; race->ends && i < N; i++) race->ends[m->member[lane] * N + i] = m->left[i][lane];
 }

@@ -52,6 +52,7 @@ static void start_members(Race *race, Members *m) {
   for (int k = 0; k < OUTPUTS; k++) m->rate[k] = blend(is_new, out[k].part[0], m->rate[k]);
   Vector rate = {0};
   for (int i = 0; i < N; i++) {
+    EACH_PART m->taylor[i].part[j] = blend(is_new, all(0), m->taylor[i].part[j]);
     m->size[i] = blend(is_new, magnitude(m->left[i]), m->size[i]);
     rate = larger(rate, blend(m->left[i] != 0, magnitude(m->rate[i] / m->left[i]), all(0)));
   }
@@ -66,7 +67,8 @@ INLINE void propose(const Race *race, const Members *m, Element *e) {
   const Vector remaining = way * (race->end - m->t), length = smaller(m->length, all(longest));
   const Vector reach = smaller(1.001 * length, longest + least_length(all(fabs(race->end))));
   const Mask halve = (2 * length > remaining) & (remaining < longest);
-  e->end = choose(reach >= remaining, all(race->end), m->t + way * choose(halve, remaining / 2, length));
+  e->end =
+      choose(reach >= remaining, all(race->end), m->t + way * choose(halve, remaining / 2, length));
   e->step = e->end - m->t;
 }
 
@@ -75,7 +77,10 @@ INLINE void accept(Members *m, const Element *e, Mask accepted) {
   EACH_ENTRY {
     m->left[i] = choose(accepted, e->right[i], m->left[i]);
     m->size[i] = choose(accepted, e->size[i], m->size[i]);
-    if (is_driven(i)) m->rate[i] = choose(accepted, e->rate[i], m->rate[i]);
+    if (!is_driven(i)) continue;
+    m->rate[i] = choose(accepted, e->rate[i], m->rate[i]);
+    EACH_PART m->taylor[i].part[j] =
+        choose(accepted, product(TO_TAYLOR, e->slope + i, j), m->taylor[i].part[j]);
   }
   for (int k = N; k < OUTPUTS; k++) m->rate[k] = choose(accepted, e->rate[k], m->rate[k]);
 }
@@ -86,9 +91,9 @@ INLINE Mask try_element(const Race *race, Members *m, Element *e) {
   propose(race, m, e);
   const Vector length = magnitude(e->step), share = length * (1 / span);
   // The iteration may leave as much as the scheme itself does at a node.
-  Vector aim = all(fmax(AIM * rtol * rtol, 16 * DBL_EPSILON));
+  Vector aim = larger(all(rtol * rtol), all(4 * DBL_EPSILON));
   if (race->nodes_only) aim = larger(aim, 0.1 * rtol * smaller(share, all(0.01)));
-  Mask failed = iterate(m, e, aim, all(fmax(1e-3 * rtol, 1e-11)));
+  Mask failed = iterate(m, e, aim, larger(all(1e-3 * rtol), all(1e-11)));
   const Errors errors = judge(race->aims, m, e, race->nodes_only);
   const Vector error = race->nodes_only ? error_of_nodes(errors, share) : errors.inside;
   failed |= ~(errors.inside < INFINITY);
@@ -159,7 +164,8 @@ int race_on(Race *race) {
     const Mask leaving = finished | (m->is_busy & (declined | declines(race, m)));
     if (!any(leaving | -(long)must_pause)) continue;
     for (int l = 0; l < LANES; l++)
-      if (m->is_busy[l]) write_tallies(race, m, l, finished[l] ? FINISHED : leaving[l] ? DECLINED : WAITING);
+      if (m->is_busy[l])
+        write_tallies(race, m, l, finished[l] ? FINISHED : leaving[l] ? DECLINED : WAITING);
     m->is_busy &= ~leaving;
     start_members(race, m);
     if (!any(m->is_busy)) return 0;

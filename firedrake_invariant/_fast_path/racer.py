@@ -147,7 +147,9 @@ class Racer:
         """The rows to make room for, when these cover that share of the span."""
         count, row_bytes = len(rows), rows.strides[0]
         expected = min(1.2 * count / max(share, 1e-9), count + _MOST_BYTES_AHEAD / row_bytes)
-        room = int(min(max(expected, 1.25 * count), memory_limit() / (row_bytes + 8 * (1 + self._size))))
+        room = int(
+            min(max(expected, 1.25 * count), memory_limit() / (row_bytes + 8 * (1 + self._size)))
+        )
         if room <= count:
             raise MemoryError
         return room

@@ -33,15 +33,15 @@ def race_source(equation: Explicit, across_members: bool) -> Source:
     constants, rest = hoisted(program, {(1, k) for k in range(equation.parameters)}, 1)
     of_time = {(0, 0)} | {(1, k) for k in range(len(constants.outputs))}
     forcings, rates = hoisted(rest, of_time, 2)
-    # A single small system waits for each result in turn, so taking turns would gain nothing.
-    groups = equation.groups(8 if across_members else max(1, len(equation.reads) // 3))
+    # A single member waits for each group's result, so one group for each equation gains nothing.
+    groups = equation.groups(8 if across_members else min(8, len(equation.reads) - 1))
 
     source = Source()
     sizes = {
         "ACROSS_MEMBERS": int(across_members), "N": n, "PARAMETERS": equation.parameters,
         "CONSTANTS": len(constants.outputs), "FORCINGS": len(forcings.outputs),
         "EDGES": equation.edges, "PEAKS": (len(program.outputs) - n - equation.edges) // 2,
-        "GROUPS": len(groups), "MOST_DEPTH": max(map(len, chains)), "AIM": AIM,
+        "GROUPS": len(groups), "MOST_DEPTH": max(map(len, chains)),
         "EACH_ENTRY": f'_Pragma("GCC unroll {n * (n <= _MOST_UNROLLED)}") '
         "for (int i = 0; i < N; i++)",
     }  # fmt: skip
@@ -85,9 +85,6 @@ def race_source(equation: Explicit, across_members: bool) -> Source:
     )
     source.add('#include "_fast_path/race.h"')
     return source
-
-
-AIM = 1.0
 
 
 def _statements(source: Source, listing: Listing, inputs: Sequence[str]) -> str:

@@ -10,14 +10,15 @@ enum { OUTPUTS = N + EDGES + 2 * PEAKS, ROW_WIDTH = 2 + N * (1 + POINTS), EVERY_
 typedef struct {
   Vector t, left[N];
   Vector rate[OUTPUTS];  // what `rates` gives at the left end
+  Field taylor[N];       // of a driven entry's slope there, in units of the last step
   Vector size[N];        // of each entry on the last element
   Vector p[PARAMETERS + 1], constant[CONSTANTS + 1];
   Vector length;                   // of the next trial
   Vector last_length, last_error;  // of the last element, or 0
   Vector elements, rejected, iterations;
-  Vector failures;  // in a row
-  Vector trouble;   // see `declines`
-  Vector paced_at;  // the time at the last check of the pace
+  Vector failures;   // in a row
+  Vector trouble;    // see `declines`
+  Vector paced_at;   // the time at the last check of the pace
   Vector next_time;  // of the samples
   Mask is_busy;
   long member[LANES], sampled[LANES], trials;
@@ -35,5 +36,6 @@ INLINE int is_driven(int i) { return DEPTH[i] == 1; }
 
 // The terms of the rates that depend on time alone, at these shares of the element.
 INLINE void force(const Members *m, Vector step, const Table shares, Field *forcing) {
-  for (int j = 0; j < PARTS; j++) of_time(m->t + step * part_of(shares, j), m->constant, j, forcing);
+  for (int j = 0; j < PARTS; j++)
+    of_time(m->t + step * part_of(shares, j), m->constant, j, forcing);
 }

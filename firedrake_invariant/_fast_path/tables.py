@@ -5,6 +5,7 @@ They are found in extended precision, since their rounding errors would recur on
 
 from __future__ import annotations
 
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,13 @@ def tables(depth: int) -> dict[str, Array]:
     weights = 1 / ((1 - gauss**2) * legendre.legval(gauss, legendre.legder(_HIGHEST)) ** 2)
     to_legendre = _slopes(gauss).T * weights[:, None] * (2 * np.arange(DEGREE) + 1)
     integral, highest = to_legendre @ _values(gauss), legendre.legval(lobatto, _HIGHEST)
+    taylor = [[comb(k, j) * comb(k + j, j) for j in range(DEGREE)] for k in range(DEGREE)]  # at 1
     exact = {
         "GAUSS": (1 + gauss) / 2,
         "GAUSS_WEIGHT": weights,
         "INTEGRAL": [np.linalg.matrix_power(integral, k + 1) for k in range(depth)],
         "TO_LEGENDRE": to_legendre,
+        "TO_TAYLOR": to_legendre @ taylor,
         "LOBATTO": (1 + lobatto) / 2,
         "LOBATTO_WEIGHT": 1 / (DEGREE * (DEGREE + 1) * highest**2),
         "OVER_LEGENDRE": 1 / abs(highest),

@@ -68,24 +68,26 @@ INLINE int any_lane(Mask mask) {
 
 // Defines lanes_NAME: glibc's vector function where the process has one, and else a loop.
 #ifdef __GLIBC__
-#define FROM_LIBRARY(symbol, ...)                                                    \
+#define FROM_LIBRARY(symbol, ...) \
   extern Vector vector_##symbol(__VA_ARGS__) __asm__(LIBMVEC #symbol) __attribute__((weak))
 #else
 #define FROM_LIBRARY(symbol, ...) static Vector (*const vector_##symbol)(__VA_ARGS__) = 0
 #endif
-#define UNARY(name)                                           \
-  FROM_LIBRARY(v_##name, Vector);                             \
+#define UNARY(name)                                                     \
+  FROM_LIBRARY(v_##name, Vector);                                       \
   static __attribute__((noinline, cold)) Vector each_##name(Vector x) { \
-    for (int l = 0; l < WIDTH; l++) x[l] = name(x[l]);        \
-    return x;                                                 \
-  }                                                           \
-  INLINE Vector lanes_##name(Vector x) { return (vector_v_##name ? vector_v_##name : each_##name)(x); }
-#define BINARY(name)                                                    \
-  FROM_LIBRARY(vv_##name, Vector, Vector);                              \
-  static __attribute__((noinline, cold)) Vector each_##name(Vector x, Vector y) { \
-    for (int l = 0; l < WIDTH; l++) x[l] = name(x[l], y[l]);            \
+    for (int l = 0; l < WIDTH; l++) x[l] = name(x[l]);                  \
     return x;                                                           \
   }                                                                     \
-  INLINE Vector lanes_##name(Vector x, Vector y) {                      \
-    return (vector_vv_##name ? vector_vv_##name : each_##name)(x, y);   \
+  INLINE Vector lanes_##name(Vector x) {                                \
+    return (vector_v_##name ? vector_v_##name : each_##name)(x);        \
+  }
+#define BINARY(name)                                                              \
+  FROM_LIBRARY(vv_##name, Vector, Vector);                                        \
+  static __attribute__((noinline, cold)) Vector each_##name(Vector x, Vector y) { \
+    for (int l = 0; l < WIDTH; l++) x[l] = name(x[l], y[l]);                      \
+    return x;                                                                     \
+  }                                                                               \
+  INLINE Vector lanes_##name(Vector x, Vector y) {                                \
+    return (vector_vv_##name ? vector_vv_##name : each_##name)(x, y);             \
   }

@@ -70,7 +70,9 @@ def report_failures(errors: Mapping[int, BaseException], count: int, left: str) 
     first = min(errors)
     if len(errors) == count and all(isinstance(x, InputError) for x in errors.values()):
         raise errors[first]
-    warn(f"{len(errors)} of {count} members failed, and have {left}. Member {first}: {errors[first]}")
+    warn(
+        f"{len(errors)} of {count} members failed, and have {left}. Member {first}: {errors[first]}"
+    )
 
 
 def run_all(jobs: Sequence[Job], executor: Executor | None, progress: bool | None) -> list[Outcome]:
