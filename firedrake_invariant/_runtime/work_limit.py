@@ -1,45 +1,69 @@
-"""A limit on the time that a sympy computation may take, in any thread."""
+"""A limit on the time that a sympy computation may take, in any thread.
+
+Signals reach only the main thread, and forking is unsafe beside MPI, so a watchdog thread raises
+an exception inside the working thread, as Ctrl-C would. That thread also runs other people's
+code: a debugger, coverage, finalisers. The watchdog waits for a moment when it does not.
+"""
 
 from __future__ import annotations
 
 import ctypes
+import inspect
+import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
-from typing import TypeVar
+from types import FrameType
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_POLL_SECONDS = 0.05
+_REPEAT_SECONDS, _GLANCE_SECONDS = 0.05, 0.001
+# How long to wait for that moment. A tracer takes most of a thread's time, so it is rarer then.
+_PATIENCE_SECONDS, _TRACED_PATIENCE_SECONDS = 0.05, 2.0
+_WORKING_PACKAGES = {__name__.partition(".")[0], "sympy", "mpmath", "fractions", "numpy", "scipy"}
 
 
 class OutOfTime(Exception):
     """The computation passed its limit and was abandoned."""
 
 
+class _Stop(BaseException):
+    """What the watchdog raises. No `except Exception` catches it."""
+
+
 def limited(seconds: float, work: Callable[[], T]) -> T:
-    """Return `work()`, or raise `OutOfTime` once it has run for `seconds`.
+    """Return `work()`, or raise `OutOfTime` once it has run for `seconds`."""
 
-    Signals reach only the main thread, and forking is unsafe beside MPI, so a watchdog thread
-    raises an exception inside the working thread, as Ctrl-C would.
-    """
-
-    class Stop(BaseException):
+    class Stop(_Stop):
         """Made anew for each call, so that nested limits catch only their own."""
 
-    raise_in = ctypes.pythonapi.PyThreadState_SetAsyncExc
-    worker = ctypes.c_ulong(threading.get_ident())
-    clock = _clock_of_this_thread()
+    tracer, profiler = sys.gettrace(), sys.getprofile()
+    patience = _PATIENCE_SECONDS if tracer is profiler is None else _TRACED_PATIENCE_SECONDS
+    worker, clock = threading.get_ident(), _clock_of_this_thread()
     deadline = clock() + seconds
-    running, woken = [True], threading.Lock()
+    running, woken = [inspect.currentframe()], threading.Lock()
     woken.acquire()
 
+    def goes_on(pause: float) -> bool:
+        return bool(running and not woken.acquire(timeout=pause) and running)
+
     def watch() -> None:
-        # Raise repeatedly, since the exception is lost if it lands in a finaliser.
-        while running and not woken.acquire(timeout=max(deadline - clock(), _POLL_SECONDS)):
-            if running and clock() >= deadline:
-                raise_in(worker, ctypes.py_object(Stop))
+        while (left := deadline - clock()) > 0:
+            if not goes_on(min(max(left, _REPEAT_SECONDS), threading.TIMEOUT_MAX)):
+                return
+        pause = 0.0
+        with _unreported():
+            while goes_on(pause) and (module := _module_running(worker, running)) is not None:
+                pause = _GLANCE_SECONDS
+                is_at_work = module != __name__ and module.partition(".")[0] in _WORKING_PACKAGES
+                if (is_at_work or clock() > deadline + patience) and running:
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                        ctypes.c_ulong(worker), ctypes.py_object(Stop)
+                    )
+                    pause = _REPEAT_SECONDS  # it is lost if it lands in a finaliser
 
     watchdog = threading.Thread(target=watch, daemon=True)
     try:
@@ -51,7 +75,38 @@ def limited(seconds: float, work: Callable[[], T]) -> T:
             woken.release()
             watchdog.join()  # any exception still on its way arrives here
     except Stop:
+        # Python removes a hook in which an exception lands.
+        if sys.gettrace() is None:
+            sys.settrace(tracer)
+        if sys.getprofile() is None:
+            sys.setprofile(profiler)
         raise OutOfTime from None
+
+
+def _module_running(thread: int, call: list[FrameType | None]) -> str | None:
+    """The module whose code that thread is in, or None if it has left the frame in `call`."""
+    frame: FrameType | None = sys._current_frames().get(thread)  # noqa: SLF001 (documented)
+    module = str(frame and frame.f_globals.get("__name__"))
+    while frame is not None and frame not in call:
+        frame = frame.f_back
+    return None if frame is None else module
+
+
+@contextmanager
+def _unreported() -> Iterator[None]:
+    """Keeps a `_Stop` that does land in a finaliser from being printed as "Exception ignored"."""
+    report = sys.unraisablehook
+
+    def sift(event: Any) -> None:
+        if not issubclass(event.exc_type, _Stop):
+            report(event)
+
+    sys.unraisablehook = sift
+    try:
+        yield
+    finally:
+        if sys.unraisablehook is sift:
+            sys.unraisablehook = report
 
 
 def _clock_of_this_thread() -> Callable[[], float]:
