@@ -64,3 +64,16 @@ def run(tmp_path):
         return result.stdout
 
     return run
+
+
+@pytest.fixture
+def mpiexec(run):
+    """Runs Python on that many ranks, whoever the user is and however few the cores."""
+    permissions = {
+        "OMPI_ALLOW_RUN_AS_ROOT": "1",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        "OMPI_MCA_rmaps_base_oversubscribe": "1",
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+        "MPIEXEC_TIMEOUT": "230",  # so that a hang leaves no rank behind
+    }
+    return lambda ranks, *words: run("mpiexec", "-n", ranks, "python", *words, **permissions)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
@@ -11,10 +10,11 @@ from .._engines.firedrake import FiredrakeEngine
 from .._engines.native import NativeEngine
 from .._forms.pointwise import PointwiseForm
 from .._numerics.legendre import Quadrature
+from .._runtime.locks import Lock
 from .options import Method
 
 _MOST_IDLE = 16
-_petsc = threading.RLock()  # PETSc is not thread-safe
+_petsc = Lock()  # PETSc is not thread-safe
 _idle: dict[tuple[Any, ...], FiredrakeEngine] = {}
 
 
@@ -40,7 +40,7 @@ class Engines(ExitStack):
 def _firedrake_engine(form: PointwiseForm, method: Method, rule: Quadrature) -> Iterator[Engine]:
     """Firedrake's solvers are costly, and so are kept."""
     key = form, method.degree, rule, repr(method.solver_parameters)
-    with _petsc:
+    with _petsc():
         engine = _idle.pop(key, None) or FiredrakeEngine(
             form, method.degree, rule, method.solver_parameters
         )

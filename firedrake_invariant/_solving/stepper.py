@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,13 +50,10 @@ class FiredrakeStepper:
         `symmetry`, `equivariant`, `degree`, `quadrature`, `solver_parameters`, `initial_slope`
         and `guess`, as for `solve`.
 
-    Attributes
-    ----------
-    F
-        The UFL form on the unit interval. Its unknown is w in U = U(t_n) + τ w, together with
-        the group parameters if the frame is numerical.
-    problem, solver
-        The `NonlinearVariationalProblem` and the `NonlinearVariationalSolver` of `F`.
+    Notes
+    -----
+    `F`, `problem` and `solver` need Firedrake in this process. Under MPI, import it on all ranks
+    before one rank alone asks for them.
     """
 
     def __init__(
@@ -83,10 +81,28 @@ class FiredrakeStepper:
         # The user holds one form, so the frame cannot change.
         task = replace(task.changed(freedom="none"), mesh=Mesh(t0, t0, 0, self._step))
         self._loop = task.loop(task.point(y0), task.values(parameters), new_engine)
-        [engine], run = engines, self._loop.run
-        engine.form.place(run.z0, self._step, run.p)
-        self.F, self.problem, self.solver = engine.form.F, engine.problem, engine.solver
+        [self._engine], run = engines, self._loop.run
+        self._engine.place(run.z0, self._step, run.p)
         self._origin, self._count = t0, 0  # times are counted from here, so round-off cannot add up
+
+    @cached_property
+    def F(self) -> Any:
+        """The UFL form on the unit interval.
+
+        Its unknown is w in U = U(t_n) + τ w, together with the group parameters if the frame is
+        numerical.
+        """
+        return self._engine.in_view().form.F
+
+    @cached_property
+    def problem(self) -> Any:
+        """The `NonlinearVariationalProblem` of `F`."""
+        return self._engine.in_view().problem
+
+    @cached_property
+    def solver(self) -> Any:
+        """Its `NonlinearVariationalSolver`. Tolerances that you set on `solver.snes` count."""
+        return self._engine.in_view().solver
 
     @property
     def t(self) -> float:

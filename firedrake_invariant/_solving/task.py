@@ -30,7 +30,7 @@ from .._forms.form import Form
 from .._inputs.parameters import by_name, parameter_values
 from .._inputs.values import time_span
 from .._results.result import Result
-from .._runtime.firedrake_import import import_firedrake
+from .._runtime.firedrake_import import require_firedrake
 from .settings import Keywords, Settings, checked_settings
 
 
@@ -106,7 +106,7 @@ class Task:
     ) -> Result:
         z, values = self.point(y0), self.values(parameters)
         if self.settings.method.engine == "firedrake":
-            import_firedrake()  # its absence is reported before any symbolic work
+            require_firedrake()  # its absence is reported before any symbolic work
 
         def attempt(floors: Floors) -> Result:
             with Engines() as engines:

@@ -89,7 +89,7 @@ def test_other_solvers_reach_the_same_answer(given_):
 
 def test_an_error_inside_petsc_reaches_the_caller_and_spoils_nothing():
     options = {"step": 0.5, "engine": "firedrake"}
-    with pytest.raises(Exception, match="no_such_solver|error code"):
+    with pytest.raises(fi.InputError, match="no_such_solver"):
         fi.solve(
             WORKING.form,
             (0, 1),

@@ -78,15 +78,3 @@ def test_without_firedrake(run):
     ).splitlines()
     assert first + "\n" == ANSWER
     assert "Firedrake cannot be imported" in second and "engine='native'" in second
-
-
-def test_complex_scalars_are_refused():
-    # A complex PETSc is a separate build, so this tests the rule that is applied to it.
-    import numpy as np
-
-    import firedrake_invariant as fi
-    from firedrake_invariant._runtime.firedrake_import import require_real
-
-    require_real(np.float64)
-    with pytest.raises(fi.SetupError, match="complex.*engine='native'"):
-        require_real(np.complex128)

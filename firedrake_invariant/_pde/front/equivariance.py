@@ -12,6 +12,7 @@ from ..._errors import InputError
 from ..._expressions.program import Array
 from ..._inputs.values import expression, time_span
 from ..._lie.group_action import GroupAction, group_of
+from ..._runtime.annotation import untaped
 from ..equation.evolution import Evolution
 from ..record.reading import moved_mesh
 from ..space.data import Data
@@ -24,6 +25,7 @@ from .request import checked_problem
 from .solve import solve_pde
 
 
+@untaped
 def pde_defect(
     pde: PDE,
     t_span: Any,

@@ -18,6 +18,7 @@ from ..._inputs.keywords import refuse_unknown
 from ..._inputs.values import listed, real_array, real_number
 from ..._lie.algebra import Generator
 from ..._results.norms import Errors
+from ..._runtime.annotation import untaped
 from ..._search.find import Generators
 from ..equation.display import PDEForm
 from ..record import files, pictures
@@ -45,6 +46,7 @@ class PDESolution(Face[Result]):
     Under MPI, all processes must make the same calls, and all get the same answers.
     """
 
+    @untaped
     def __call__(self, time: float, points: Any) -> Array:
         """The unknowns, shaped (unknown, point). `points` is shaped (n,) in 1D, and else (n, d)."""
         return self._view(time).at(points)
@@ -94,11 +96,13 @@ class PDESolution(Face[Result]):
         columns = (characteristic(problem.jet, field) for field in problem.generators)
         return PDEForm(problem.evolution, tuple(tuple(q.xreplace(at) for q in c) for c in columns))
 
+    @untaped
     def window(self, time: float | None = None) -> Array:
         """The ends of the moved mesh: a pair in 1D, and else a pair for each axis."""
         window = self._view(time).window
         return window[0] if len(window) == 1 else window
 
+    @untaped
     def function(self, time: float | None = None, *, frame: bool = False) -> Any:
         """A Firedrake `Function` on the moved mesh; for a system, a vector of the unknowns.
 
@@ -106,6 +110,7 @@ class PDESolution(Face[Result]):
         """
         return self._view(time, frame).function()
 
+    @untaped
     def errors(self, exact: Any, time: float | None = None) -> Errors:
         """The L2 error over the window and the largest error at its nodes, by default at the end.
 
@@ -114,6 +119,7 @@ class PDESolution(Face[Result]):
         """
         return self._view(time).errors(self._exact(exact))
 
+    @untaped
     def plot(
         self, ax: Axes | None = None, *, times: Any = None, frame: bool = False, **style: Any
     ) -> Axes:
@@ -124,6 +130,7 @@ class PDESolution(Face[Result]):
         count = 5 if self._inner.problem.jet.dimension == 1 else 1
         return pictures.plot(self._views(times, count, frame), ax, frame, style)
 
+    @untaped
     def animate(
         self,
         path: str | os.PathLike[str] | None = None,
@@ -135,14 +142,17 @@ class PDESolution(Face[Result]):
         """A matplotlib animation, which is also written to `path`, such as a `.gif`, if given."""
         return pictures.animate(self._views(times, 60, frame), path, frame, style)
 
+    @untaped
     def to_vtk(self, path: str | os.PathLike[str], *, times: Any = None) -> None:
         """Write a `.pvd` series for ParaView, on the moving mesh, by default at all of `t`."""
         write_vtk(self._views(times, len(self.t), False), path)
 
+    @untaped
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one HDF5 file at exactly `path`, for `load`."""
         files.save(self._inner, path)
 
+    @untaped
     def resume(self, t_end: float, **options: Any) -> PDESolution:
         """This solution continued to `t_end`, on its mesh and in its frame, as a new solution.
 

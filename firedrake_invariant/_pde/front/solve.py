@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..._inputs.keywords import refuse_unknown
 from ..._inputs.values import time_span
 from ..._lie.group_action import GroupAction
+from ..._runtime.annotation import untaped
 from ..record.settings import Method, Steps
 from ..stepping.march import Leg
 from ..stepping.start import started
@@ -20,6 +21,7 @@ from .request import checked_problem
 from .solution import PDESolution, finished
 
 
+@untaped
 def solve_pde(
     pde: PDE,
     t_span: ArrayLike,

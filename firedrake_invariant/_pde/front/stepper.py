@@ -11,6 +11,7 @@ from typing import Any
 from ..._errors import InputError, StepError
 from ..._inputs.keywords import refuse_unknown
 from ..._inputs.values import real_number
+from ..._runtime.annotation import untaped
 from ..record.reading import View
 from ..record.settings import Method, Steps
 from ..stepping.run import Stuck
@@ -46,6 +47,7 @@ class PDEStepper:
         The `NonlinearVariationalProblem` and the `NonlinearVariationalSolver` of a slab's stages.
     """
 
+    @untaped
     def __init__(
         self,
         pde: PDE,
@@ -83,11 +85,13 @@ class PDEStepper:
         return self._run.result.history.t_end
 
     @property
+    @untaped
     def function(self) -> Any:
         """The current solution, as a Firedrake `Function` on the moved mesh."""
         return View.of(self._run.result.problem, self.t, self._run.now).function()
 
     @property
+    @untaped
     def solution(self) -> PDESolution:
         """All the slabs so far."""
         result = self._run.result
@@ -97,6 +101,7 @@ class PDEStepper:
             replace(result, history=result.history.copy(), memory=copy.deepcopy(result.memory))
         )
 
+    @untaped
     def advance(self, step: float | None = None) -> float:
         """Solve one more slab, of length `step` if that is given, and return the new time.
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._errors import InputError
 from ..._expressions.program import Array
+from ..._runtime.annotation import untaped
 from .imports import firedrake
 
 
@@ -169,10 +170,12 @@ class Domain:
     def fine_nodes(self) -> Array:
         return self._coordinates(self.fine(self.dimension).function_space())
 
+    @untaped  # an animation calls it whenever it is shown
     def refined(self, rows: Array) -> Array:
         """The values at the fine nodes of the function with these at the nodes."""
         return rows_of(self.fine(rows.shape[1]).interpolate(self.function(rows)))
 
+    @untaped
     def _coordinates(self, space: Any) -> Array:
         x = self._fd.SpatialCoordinate(self.mesh)
         return rows_of(self._fd.Function(space).interpolate(x))

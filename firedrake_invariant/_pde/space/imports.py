@@ -6,18 +6,13 @@ import sys
 from typing import Any
 
 from ..._errors import SetupError
-from ..._runtime.firedrake_import import import_firedrake
+from ..._runtime.firedrake_import import import_firedrake, version_below
+
+LEAST_IRKSOME = (2026, 0)
 
 
 def firedrake() -> Any:
-    try:
-        return import_firedrake()
-    except SetupError as error:
-        raise SetupError(
-            "PDEs are solved with a real-mode Firedrake, and there is none here "
-            f"({error.__cause__ or 'this one is complex'}). Install one, for example with `make "
-            "firedrake`. PDE and find_symmetries work without it."
-        ) from error
+    return import_firedrake(". Solving a PDE needs it; PDE and find_symmetries work without it.")
 
 
 def irksome() -> Any:
@@ -35,6 +30,11 @@ def irksome() -> Any:
             f"Irksome cannot be imported ({error}). Install it with `pip install "
             "'firedrake_invariant[pde]'`."
         ) from error
+    if version := version_below(irksome, LEAST_IRKSOME):
+        raise SetupError(
+            f"This Irksome is version {version}, and {LEAST_IRKSOME[0]}.{LEAST_IRKSOME[1]} or "
+            "newer is needed. Upgrade it with `pip install 'firedrake_invariant[pde]'`."
+        )
     return irksome
 
 

@@ -8,18 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..._expressions.program import Array
+from ..._runtime.snes import TOLERANCES
 from ..space.domain import Domain
-
-_TOLERANCES = {"snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test", "snes_type"}
 
 
 def solver_parameters(
-    domain: Domain, stages: int, is_adaptive: bool, given: Mapping[str, Any] | None
+    domain: Domain, stages: int, is_adaptive: bool, chosen: dict[str, Any]
 ) -> dict[str, Any]:
     """Defaults that need no external package, under the user's options."""
-    from petsctools import flatten_parameters
-
-    chosen: dict[str, Any] = flatten_parameters(dict(given or {}))
     newton = {
         "snes_type": "newtonls",
         "snes_linesearch_type": "basic",
@@ -59,11 +55,9 @@ def _prefixed(prefix: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return {prefix + name: value for name, value in options.items()}
 
 
-def has_own_test(given: Mapping[str, Any] | None) -> bool:
+def has_own_test(chosen: Mapping[str, Any]) -> bool:
     """Whether the user has chosen how Newton's method stops."""
-    from petsctools import flatten_parameters
-
-    return bool(_TOLERANCES & flatten_parameters(dict(given or {})).keys())
+    return "snes_type" in chosen or bool(TOLERANCES & chosen.keys())
 
 
 class StoppingRule:

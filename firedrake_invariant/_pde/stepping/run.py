@@ -182,6 +182,8 @@ class Run:
         memory.total_length += abs(trial.length)
         self._sizes.remember(trial.end)
         self.stages.accept(trial)
+        if self.stages.remark:
+            self.watch.warn("options", self.stages.remark)
         self._look(t, trial)
         return slab
 

@@ -11,6 +11,7 @@ from numpy.polynomial.legendre import legder, legint, legvander
 
 from ..._errors import InputError
 from ..._expressions.program import Array
+from ..._runtime.snes import GivenOptions, stop_by
 from ..record.history import summed
 from ..record.settings import Method
 from ..space.domain import fill, rows_of
@@ -52,20 +53,23 @@ class Stages:
         self.order, self.iterations = min(_order(scheme), 3), 0  # that of the error estimate
         kind = _stage_type(scheme)
         coupled = 1 if kind.get("stage_type") else scheme.num_stages
-        options = solver_parameters(problem.domain, coupled, is_adaptive, method.solver_parameters)
-        self.stepper = irksome().TimeStepper(
-            form.F,
-            scheme,
-            form.tau,
-            form.length,
-            form.v,
-            bcs=form.bcs,
-            solver_parameters=options,
-            **kind,
-        )
+        self._given = GivenOptions(method.solver_parameters)
+        self.remark: str | None = None  # on those options, for the user
+        options = solver_parameters(problem.domain, coupled, is_adaptive, self._given.flat)
+        with self._given.blamed():
+            self.stepper = irksome().TimeStepper(
+                form.F,
+                scheme,
+                form.tau,
+                form.length,
+                form.v,
+                bcs=form.bcs,
+                solver_parameters=options,
+                **kind,
+            )
         self._rule = StoppingRule(problem.domain, form.v.dat.cdim)
-        if not has_own_test(method.solver_parameters):
-            self.stepper.solver.snes.setConvergenceTest(self._rule)
+        if not has_own_test(self._given.flat):
+            stop_by(self.stepper.solver.snes, self._rule)
 
     def solve(
         self, start: Array, motion: Motion, length: float, sizes: Array, accuracy: float
@@ -126,8 +130,10 @@ class Stages:
     def _guarded(self, solve: Any) -> None:
         fd, snes = firedrake(), self.stepper.solver.snes
         try:
-            solve()
+            with self._given.blamed():
+                solve()
         except fd.ConvergenceError:
+            self._given.remark(self.stepper.solver)  # a misspelling may be the cause
             names = {
                 code: name
                 for name, code in vars(type(snes).ConvergedReason).items()
@@ -140,6 +146,7 @@ class Stages:
             raise
         finally:
             self.iterations += snes.getIterationNumber()
+        self.remark = self._given.remark(self.stepper.solver)
 
 
 class Collocation(Stages):
