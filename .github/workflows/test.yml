@@ -17,3 +17,13 @@ jobs:
       - uses: actions/checkout@v4
       - run: make demo
       - run: make test-full
+
+  least-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: scripts/test-least-versions.sh

@@ -143,12 +143,6 @@ def test_firedrake_is_safe_on_a_thread_pool():
     assert [result.y_end[0] for result in results] == pytest.approx(np.arange(1, 5) / np.e)
 
 
-def test_the_same_results_under_mpiexec(run, tmp_path):
-    as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    crowded = {
-        "OMPI_MCA_rmaps_base_oversubscribe": "1",
-        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    }
-    script = Path(ROOT, "tests", "mpi_ensemble.py")
-    output = run("mpiexec", "-n", 3, "python", "-m", "mpi4py.futures", script, **as_root, **crowded)
+def test_the_same_results_under_mpiexec(mpiexec):
+    output = mpiexec(3, "-m", "mpi4py.futures", Path(ROOT, "tests", "mpi_ensemble.py"))
     assert output.splitlines() == ["native: same on 2 workers", "firedrake: same on 2 workers"]

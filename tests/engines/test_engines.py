@@ -179,5 +179,5 @@ def test_firedrake_compiles_nothing_after_its_first_element(monkeypatch):
     solve(1)
     monkeypatch.setattr(pyop2.compilation, "make_so", None)
     monkeypatch.setattr(tsfc.driver, "compile_integral", None)
-    monkeypatch.setattr("subprocess.run", None)
+    monkeypatch.setattr("subprocess.Popen", None)
     assert solve(2).stats["elements"] == 4

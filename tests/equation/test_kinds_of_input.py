@@ -116,7 +116,7 @@ def test_data_in_the_state(engine):
 
 def test_new_data_compile_nothing(monkeypatch):
     solve(y1 - fi.tabulated(t, [0, 1], [1, 1]), (0, 1), 0)
-    monkeypatch.setattr("subprocess.run", None)
+    monkeypatch.setattr("subprocess.Popen", None)
     assert solve(y1 - fi.tabulated(t, [0, 1, 2], [2, 4, 0]), (0, 2), 0).y_end == pytest.approx([5])
 
 

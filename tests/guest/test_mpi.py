@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,11 @@ stepper = fi.FiredrakeStepper(example.form, 0, example.y0, step=0.5)
 with warnings.catch_warnings(record=True) as caught:
     print(stepper.solver.snes.comm.size, MPI.COMM_WORLD.size, *(x.message for x in caught))
 """
+
+
+def test_the_plugin_of_the_firedrake_image_is_here_and_kept_out(pytestconfig):
+    [plugin] = {x.name for x in entry_points(group="pytest11") if x.module == "pytest_mpi.plugin"}
+    assert pytestconfig.pluginmanager.is_blocked(plugin)
 
 
 @pytest.mark.parametrize("problems", ["ode", pytest.param("pde", marks=pytest.mark.full)])
