@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import threading
 
+at_fork = getattr(os, "register_at_fork", lambda **_: None)  # Windows has no fork
+
 
 class Lock:
     """A reentrant lock that lives as long as its module: `with lock():`. A child finds it free.
@@ -14,9 +16,9 @@ class Lock:
 
     def __init__(self, *, brief: bool = False) -> None:
         self._renew()
-        os.register_at_fork(after_in_child=self._renew)
+        at_fork(after_in_child=self._renew)
         if brief:
-            os.register_at_fork(
+            at_fork(
                 before=lambda: self._lock.acquire(), after_in_parent=lambda: self._lock.release()
             )
 

@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 from .._errors import SetupError
-from .locks import Lock
+from .locks import Lock, at_fork
 from .mpi_world import environment_outside_job
 
 _REMEDY = (
@@ -106,7 +106,7 @@ def _disown() -> None:
         child.disown()
 
 
-os.register_at_fork(after_in_child=_disown)
+at_fork(after_in_child=_disown)
 
 
 def serve(descriptor: int) -> None:

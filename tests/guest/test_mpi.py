@@ -57,6 +57,7 @@ def test_other_ranks_are_seen_before_mpi_starts(monkeypatch, environment, expect
         assert mpi_world.environment_outside_job() == {"OMPI_CC": "gcc"}
 
 
+@pytest.mark.full
 def test_a_lost_child_is_reported_and_replaced():
     numbers = Remote(list, [3, 1])
     try:

@@ -182,8 +182,8 @@ class Run:
         memory.total_length += abs(trial.length)
         self._sizes.remember(trial.end)
         self.stages.accept(trial)
-        if self.stages.remark:
-            self.watch.warn("options", self.stages.remark)
+        if self.stages.remark:  # its own topic, since a resumed run may have other options
+            self.watch.warn(self.stages.remark, self.stages.remark)
         self._look(t, trial)
         return slab
 
