@@ -30,7 +30,7 @@ from .._forms.form import Form
 from .._inputs.parameters import by_name, parameter_values
 from .._inputs.values import time_span
 from .._results.result import Result
-from .._runtime.firedrake_import import import_firedrake
+from .._runtime.firedrake_import import require_firedrake
 from .settings import Keywords, Settings, checked_settings
 
 
@@ -114,7 +114,7 @@ class Task:
     def march(self, z: Array, values: Array, cancel: threading.Event | None = None) -> Result:
         """Solve by the time loop."""
         if self.settings.method.engine == "firedrake":
-            import_firedrake()  # its absence is reported before any symbolic work
+            require_firedrake()  # its absence is reported before any symbolic work
 
         def attempt(floors: Floors) -> Result:
             with Engines() as engines:
