@@ -35,7 +35,7 @@ SMOOTH = {
         ],
         [x, y, z, a, b, c],
         [0.2, 0, 2, 0, 0.6, 0.8],
-    ),  # fmt: skip
+    ),
     "Kepler, first order": problem(
         [x1 - a / 2, y1 - b / 2, a1 + 2 * x / r3, b1 + 2 * y / r3], [x, y, a, b], [0.9, 0, 0, 2.2]
     ),

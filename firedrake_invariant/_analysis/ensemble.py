@@ -70,7 +70,7 @@ def _across_lanes(
     if (racer := racer_for(task)) is None or task.t_eval is None:
         return run_members(task, members, None, progress)
     times, (states, values) = task.t_eval, as_arrays(task, members)
-    out = Outputs.empty(*states.shape, len(times), with_last=True)
+    out = Outputs.empty(len(states), states.shape[1], len(times), with_last=True)
 
     def gathered(others: Iterable[Any]) -> list[Any]:
         rest = iter(others)
@@ -81,7 +81,7 @@ def _across_lanes(
 
     try:
         race_all(racer, (task.start, task.end), states, values, times, out, progress)
-        rest = [members[k] for k in np.flatnonzero(out.tallies["fate"] != FINISHED)]
+        rest = [members[k] for k in np.flatnonzero(out.tallies["fate"] != FINISHED).tolist()]
         return gathered(run_members(task.changed(may_race=False), rest, None, progress))
     except KeyboardInterrupt as interruption:
         vars(interruption)["solutions"] = gathered(getattr(interruption, "solutions", ()))

@@ -5,19 +5,7 @@
 #pragma once
 #include "_fast_path/state.h"
 
-enum { MOST_ITERATIONS = 40, PATIENCE = 10 };
-
-// Continues the last element's slope, to a step that is `ratio` times as long. Its higher Taylor
-// terms would do more harm than good out there.
-INLINE void guess(const Members *m, Vector ratio, int i, Field *slope) {
-  const Field *c = m->taylor + i;
-  EACH_PART {
-    const Vector s = ratio * part_of(GAUSS, j), square = s * s;
-    const Vector rest =
-        at_point(c, 2) + s * at_point(c, 3) + square * (at_point(c, 4) + s * at_point(c, 5));
-    slope->part[j] = m->rate[i] + s * at_point(c, 1) + square * rest;
-  }
-}
+enum { PATIENCE = 8, MOST_ITERATIONS = 40 };  // between them, the changes must fall steadily
 
 // Entry i at the Gauss points, if its driven entry had no slope: a Taylor polynomial.
 INLINE void coast(const Members *m, Vector step, int i, Field *out) {
@@ -31,7 +19,7 @@ INLINE void coast(const Members *m, Vector step, int i, Field *out) {
   }
 }
 
-INLINE void integrate(const Element *e, int i, const Field *coasting, Field *out) {
+INLINE void integrate(const Trial *e, int i, const Field *coasting, Field *out) {
   Vector scale = e->step;
   UNROLLED for (int k = 1; k < DEPTH[i]; k++) scale *= e->step;
   EACH_PART out->part[j] =
@@ -51,15 +39,14 @@ INLINE Vector take(Field *slope, const Field *fresh, Vector floor, Mask go_on) {
   return change * weight;
 }
 
-// Iterates until the relative error that is left is below `aim`, or stalls below `noise`. Returns
+// Iterates from the slopes that are given, until the relative error that is left is below `aim`, or stalls below `noise`. Returns
 // who fails.
-INLINE Mask iterate(const Members *m, Element *e, Vector aim, Vector noise) {
+INLINE Mask iterate(const Members *m, Trial *e, Vector aim, Vector noise) {
   Field forcing[FORCINGS + 1], coasting[N], value[N], fresh[N];
-  const Vector per_step = 1 / magnitude(e->step);
-  const Vector ratio = choose(m->last_length > 0, magnitude(e->step) / m->last_length, all(0));
+  Vector floor[N], per_step = 1 / magnitude(e->step);
   force(m, e->step, GAUSS, forcing);
   EACH_ENTRY {
-    if (is_driven(i)) guess(m, ratio, i, e->slope + i);
+    floor[i] = (magnitude(m->left[i]) + 0.05 * m->size[i]) * per_step + TINY;
     if (IS_READ[i]) coast(m, e->step, i, coasting + i);
   }
   EACH_ENTRY if (IS_READ[i] && GROUP[SOURCE[i]] != GROUPS - 1)
@@ -68,7 +55,8 @@ INLINE Mask iterate(const Members *m, Element *e, Vector aim, Vector noise) {
   Mask go_on = m->is_busy, failed = {0};
   Vector last = all(2), before_last = all(4);  // changes
   e->iterations = all(0);
-  for (int k = 1; any(go_on); k++) {
+  double allowed = 100;
+  for (int k = 1; any(go_on); k++, allowed *= k < MOST_ITERATIONS ? 0.6 : 0) {
     Vector change = {0};
     // Each group of equations sees what the groups before it have just found.
     UNROLLED for (int group = 0; group < GROUPS; group++) {
@@ -76,16 +64,16 @@ INLINE Mask iterate(const Members *m, Element *e, Vector aim, Vector noise) {
           integrate(e, i, coasting + i, value + i);
       EACH_PART rates(group, value, forcing, m->constant, j, fresh);
       EACH_ENTRY if (is_driven(i) && GROUP[i] == group) change =
-          larger(change, take(e->slope + i, fresh + i, m->size[i] * per_step + TINY, go_on));
+          larger(change, take(e->slope + i, fresh + i, floor[i], go_on));
     }
     change = largest_over_points(change);
     e->iterations = ACROSS_MEMBERS ? blend(go_on, all(k), e->iterations) : all(k);
-    const Mask stalled = ~(2 * change < before_last);
+    const Mask stalled = (change >= before_last) & (change < noise);
     // What is left is the change times twice the worse of the last two rates, or the whole change.
     const Mask is_far =
         (2 * change * change > aim * last) | (2 * change * last > aim * before_last);
-    go_on &= is_far & (change > aim) & ~(stalled & (change < noise));
-    if (k >= PATIENCE) failed |= k < MOST_ITERATIONS ? go_on & stalled : go_on, go_on &= ~failed;
+    go_on &= is_far & (change > aim) & ~stalled;
+    if (k >= PATIENCE) failed |= go_on & (change > allowed), go_on &= ~failed;
     before_last = last, last = change;
   }
 

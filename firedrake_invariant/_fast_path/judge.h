@@ -41,7 +41,7 @@ INLINE Mask is_hazardous(const Members *m, const Field *out) {
 }
 
 // Also completes the element with its right end.
-INLINE Errors judge(const Aims *aims, const Members *m, Element *e, int nodes_only) {
+INLINE Errors judge(const Aims *aims, const Members *m, Trial *e, int nodes_only) {
   Field forcing[FORCINGS + 1], value[N], out[OUTPUTS];
   force(m, e->step, LOBATTO, forcing);
   EACH_ENTRY EACH_PART value[i].part[j] =

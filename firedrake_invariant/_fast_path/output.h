@@ -3,7 +3,7 @@
 #include "_fast_path/state.h"
 
 // The Legendre coefficients of the slope of entry i.
-INLINE Field coefficients(const Element *e, int i) {
+INLINE Field coefficients(const Trial *e, int i) {
   Field w;
   EACH_PART w.part[j] = product(TO_LEGENDRE, e->slope + i, j);
   return w;
@@ -14,7 +14,7 @@ INLINE void write_node(Vector t, const Vector *state, int lane, double *row) {
   EACH_ENTRY row[1 + i] = state[i][lane];
 }
 
-static void write_polynomial(const Element *e, int lane, double *row) {
+static void write_polynomial(const Trial *e, int lane, double *row) {
   row[1 + N] = e->step[lane];
   for (int i = 0; i < N; i++) {
     const Field w = coefficients(e, i);
@@ -30,13 +30,13 @@ static void write_first_row(Race *race) {
   race->written = 1;
 }
 
-INLINE void write_row(Race *race, const Element *e) {
+INLINE void write_row(Race *race, const Trial *e) {
   double *row = race->rows + race->written++ * race->row_width;
   write_node(e->end, e->right, 0, row);
   if (race->row_width == ROW_WIDTH) write_polynomial(e, 0, row);
 }
 
-static void write_last(const Race *race, const Members *m, const Element *e, int lane) {
+static void write_last(const Race *race, const Members *m, const Trial *e, int lane) {
   double *rows = race->last + m->member[lane] * 2 * ROW_WIDTH;
   write_node(m->t, m->left, lane, rows);
   write_node(e->end, e->right, lane, rows + ROW_WIDTH), write_polynomial(e, lane, rows + ROW_WIDTH);
@@ -51,12 +51,12 @@ static void await_sample(const Race *race, Members *m, int lane) {
   set_lane(&m->next_time, lane, t);
 }
 
-INLINE Mask has_sample(const Members *m, const Element *e) {
+INLINE Mask has_sample(const Members *m, const Trial *e) {
   return (e->end - m->next_time) / e->step >= 0;
 }
 
 // Evaluates the elements of the `accepted` members at all the times that they have passed.
-static void sample(const Race *race, Members *m, const Element *e, Mask accepted) {
+static void sample(const Race *race, Members *m, const Trial *e, Mask accepted) {
   Field w[N];
   for (int i = 0; i < N; i++) w[i] = coefficients(e, i);
   for (Mask due; any(due = accepted & has_sample(m, e));) {

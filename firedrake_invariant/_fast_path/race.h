@@ -21,7 +21,8 @@ INLINE Vector inverse_root(Vector x, int order) {
 }
 #include "_time_loop/step_rule.h"
 
-enum { LABOURED = 24, PACE_TRIALS = 1 << 14 };  // iterations that hint at stiffness
+#define EFFORT 24.0  // steps do not grow beyond those that take so many iterations
+enum { PACE_TRIALS = 1 << 14 };
 
 long race_memory(void) { return sizeof(Members); }
 
@@ -42,6 +43,7 @@ static void start_members(Race *race, Members *m) {
                         &m->iterations,  &m->failures,   &m->trouble};
   for (unsigned k = 0; k < sizeof counters / sizeof *counters; k++)
     *counters[k] = blend(is_new, all(0), *counters[k]);
+  m->has_shown &= ~is_new;
   m->is_busy |= is_new, m->t = blend(is_new, all(race->start), m->t);
   m->paced_at = blend(is_new, m->t, m->paced_at);
 
@@ -62,7 +64,7 @@ static void start_members(Race *race, Members *m) {
 }
 
 // Sets the element's step and end. Two even steps are better than a full one and a sliver.
-INLINE void propose(const Race *race, const Members *m, Element *e) {
+INLINE void propose(const Race *race, const Members *m, Trial *e) {
   const double longest = race->aims->max_step, way = race->end > race->start ? 1 : -1;
   const Vector remaining = way * (race->end - m->t), length = smaller(m->length, all(longest));
   const Vector reach = smaller(1.001 * length, longest + least_length(all(fabs(race->end))));
@@ -72,7 +74,19 @@ INLINE void propose(const Race *race, const Members *m, Element *e) {
   e->step = e->end - m->t;
 }
 
-INLINE void accept(Members *m, const Element *e, Mask accepted) {
+// Continues the last element's slopes. Their higher Taylor terms would do more harm than good.
+INLINE void guess(const Members *m, Trial *e) {
+  const Vector ratio = choose(m->last_length > 0, magnitude(e->step) / m->last_length, all(0));
+  EACH_ENTRY if (is_driven(i)) EACH_PART {
+    const Field *c = m->taylor + i;
+    const Vector s = ratio * part_of(GAUSS, j), square = s * s;
+    const Vector rest =
+        at_point(c, 2) + s * at_point(c, 3) + square * (at_point(c, 4) + s * at_point(c, 5));
+    e->slope[i].part[j] = m->rate[i] + s * at_point(c, 1) + square * rest;
+  }
+}
+
+INLINE void accept(Members *m, const Trial *e, Mask accepted) {
   m->t = choose(accepted, e->end, m->t);
   EACH_ENTRY {
     m->left[i] = choose(accepted, e->right[i], m->left[i]);
@@ -86,22 +100,22 @@ INLINE void accept(Members *m, const Element *e, Mask accepted) {
 }
 
 // Solves and judges one element of each member, proposes the next, and returns who may accept.
-INLINE Mask try_element(const Race *race, Members *m, Element *e) {
+INLINE Mask try_element(const Race *race, Members *m, Trial *e) {
   const double rtol = race->aims->rtol, span = fabs(race->end - race->start);
-  propose(race, m, e);
+  propose(race, m, e), guess(m, e);
   const Vector length = magnitude(e->step), share = length * (1 / span);
   // The iteration may leave as much as the scheme itself does at a node.
-  Vector aim = larger(all(rtol * rtol), all(4 * DBL_EPSILON));
+  Vector aim = larger(rtol * smaller(all(rtol), all(1e-4)), all(4 * DBL_EPSILON));
   if (race->nodes_only) aim = larger(aim, 0.1 * rtol * smaller(share, all(0.01)));
   Mask failed = iterate(m, e, aim, larger(all(1e-3 * rtol), all(1e-11)));
   const Errors errors = judge(race->aims, m, e, race->nodes_only);
   const Vector error = race->nodes_only ? error_of_nodes(errors, share) : errors.inside;
   failed |= ~(errors.inside < INFINITY);
-  const Mask accepted = m->is_busy & ~failed & (error <= 1), laboured = e->iterations > LABOURED;
+  const Mask accepted = m->is_busy & ~failed & (error <= 1);
 
-  const Vector most = choose((m->failures > 0) | laboured, all(1), all(MOST_GROWTH));
+  const Vector most = smaller(choose(m->failures > 0, all(1), all(MOST_GROWTH)), EFFORT / e->iterations);
   const Vector factor = factor_for(error, m->last_error, length / m->last_length, most, POINTS + 1);
-  m->length = length * choose(failed, all(0.25), factor);
+  m->length = length * choose(failed, all(0.3), factor);
   m->last_length = choose(accepted, length, m->last_length);
   m->last_error = choose(accepted, error, m->last_error);
   m->failures = choose(accepted, all(0), m->failures + 1);
@@ -110,19 +124,27 @@ INLINE Mask try_element(const Race *race, Members *m, Element *e) {
 
   // Unlike a smooth residual, round-off does not cancel in the integral.
   const Mask is_noise = (errors.inside > 0.02) & (errors.at_node > errors.inside);
-  const Mask is_held = failed | (laboured & (error < 0.02)) | is_noise;
+  const Mask is_held = failed | ((e->iterations > 0.8 * EFFORT) & (error < 0.02)) | is_noise;
   const Vector trouble = choose(is_held, all(4), choose(accepted, all(-0.5), all(1)));
   m->trouble = choose(m->elements > 0, larger(m->trouble + trouble, all(0)), all(0));
   return accepted;
 }
 
+// Whose whole state has sunk below `atol`. The user wants steps that no longer follow it.
+INLINE Mask has_faded(const Aims *aims, Members *m) {
+  Mask is_below = m->is_busy;
+  for (int i = 0; i < N && any(is_below); i++) is_below &= m->size[i] < aims->atol[i];
+  m->has_shown |= m->is_busy & ~is_below;
+  return is_below & m->has_shown;
+}
+
 // Who is better left to the time loop, which starts over at some ten times the cost of an element.
 // Trouble mounts while something other than the error holds the steps back: stiffness, round-off
 // or a hazard. It counts once the rest of the way looks longer than starting over.
-INLINE Mask declines(const Race *race, const Members *m) {
+INLINE Mask declines(const Race *race, Members *m) {
   const Vector remaining = magnitude(race->end - m->t);
   const Mask is_slow = (m->trouble > 12) & (remaining > m->length * (300 + 10 * m->elements));
-  return is_slow | (m->failures > 200) | ~(m->length > least_length(magnitude(m->t)));
+  return is_slow | has_faded(race->aims, m) | (m->failures > 200) | ~(m->length > least_length(magnitude(m->t)));
 }
 
 // Who would never arrive at the pace of the last PACE_TRIALS.
@@ -148,7 +170,7 @@ int race_on(Race *race) {
   start_members(race, m);
   double deadline = 0;
   for (int is_over = 0, must_pause = 0; !must_pause; is_over = 0) {
-    Element element, *e = &element;
+    Trial element, *e = &element;
     const Mask accepted = try_element(race, m, e);
     const Mask finished = accepted & (e->end == race->end);
     Mask declined = {0};

@@ -20,7 +20,7 @@ typedef struct {
   Vector trouble;    // see `declines`
   Vector paced_at;   // the time at the last check of the pace
   Vector next_time;  // of the samples
-  Mask is_busy;
+  Mask is_busy, has_shown;  // the second: whether the state has been above `atol`
   long member[LANES], sampled[LANES], trials;
 } Members;
 
@@ -29,7 +29,7 @@ typedef struct {
   Field slope[N];  // at the Gauss points
   Vector iterations;
   Vector right[N], rate[OUTPUTS], size[N];
-} Element;
+} Trial;
 
 // Whether entry i has an equation of its own. The slope of any other is the entry NEXT[i].
 INLINE int is_driven(int i) { return DEPTH[i] == 1; }

@@ -43,7 +43,7 @@ def solve_many(task: Task, reader: PlainParameters, y0s: Any, parameters: Any) -
             finally:
                 rest = np.flatnonzero(out.tallies["fate"] != FINISHED)
         alone = replace(task, t_eval=times).changed(progress=False, may_race=False)
-        outcomes = run_members(alone, list(map(member, rest)), None, settings.progress)
+        outcomes = run_members(alone, list(map(member, rest.tolist())), None, settings.progress)
     except KeyboardInterrupt as interruption:
         so_far = vars(interruption).pop("solutions", [None] * len(rest))
         interruption.members = _gathered(task, times, out, rest, so_far)  # type: ignore[attr-defined]
@@ -88,7 +88,8 @@ def _gathered(
     task: Task, times: Array, out: Outputs, rest: Any, outcomes: Sequence[Outcome | None]
 ) -> Members:
     """The results of the fast path, with the `outcomes` of the `rest`; None if interrupted."""
-    y_end, y, t_end, errors = out.ends, out.samples, out.tallies["t"].copy(), {}
+    y_end, y, t_end = out.ends, out.samples, out.tallies["t"].copy()
+    errors: dict[int, BaseException] = {}
     y_end[rest], y[rest], t_end[rest] = np.nan, np.nan, task.start
     if isinstance(ode := task.settings.form.ode, ComplexFields):
         y_end, y = (as_complex(ode.labels[1:], x.swapaxes(0, 1)).swapaxes(0, 1) for x in (y_end, y))

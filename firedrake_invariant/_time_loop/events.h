@@ -19,7 +19,8 @@ static int is_event(const Scan *scan, double from, double s) {
   const Run *run = scan->run;
   const double earlier = fabs(value_at(scan, s - 1e-3 * (s - from)));
   if (earlier < 1e30 * TINY || (isnan(earlier) && value_at(scan, s) != 0)) return 0;
-  if (fabs(value_at(scan, s * (1 - 2 * DBL_EPSILON))) > 10 * earlier) return 0;
+  const double just_before = value_at(scan, s * (1 - 2 * DBL_EPSILON));  // NaN right on a pole
+  if (fabs(isnan(just_before) ? value_at(scan, s) : just_before) > 10 * earlier) return 0;
   if (!run->report.elements && from == 0 && s < 1e-12) return 0;
   return run->settings.directions[scan->which] != scan->side;
 }

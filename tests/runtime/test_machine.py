@@ -25,7 +25,8 @@ def test_a_shared_cache_survives_races_and_damage(run, tmp_path):
     cache = tmp_path / "cache"
 
     def solve(_=None, **environment):
-        return run("python", "-c", NATIVE, FIREDRAKE_INVARIANT_CACHE=str(cache), **environment)
+        code = SETUP + "solve(engine='native', degree=6)"
+        return run("python", "-c", code, FIREDRAKE_INVARIANT_CACHE=str(cache), **environment)
 
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(solve, range(3))) == [ANSWER] * 3
@@ -58,7 +59,7 @@ def test_new_parameter_values_compile_nothing_and_no_name_reaches_the_source(run
     output = run("python", "-c", code, CC=str(compiler), FIREDRAKE_INVARIANT_CACHE=str(tmp_path))
     assert output == ANSWER + "native 0.135335\n"
     sources = (tmp_path / "first").read_text()
-    assert "residuals" in sources and "secret" not in sources
+    assert "rates" in sources and "secret" not in sources
     assert not (tmp_path / "sources").exists()
 
 

@@ -66,11 +66,12 @@ def test_two_crossings_within_one_element():
 
 
 def test_a_pole_is_not_a_zero():
-    example = fi.examples.schwarzian(2)
-    solution = fi.solve(
-        example.invariant_form, (0, 10), [0, 1, 0], equivariant=True, events=y, engine="native"
-    )
-    assert solution.t_events[0] / np.pi == pytest.approx([1, 2, 3], abs=1e-8)
+    form = fi.examples.schwarzian(2).invariant_form
+    for slope in 1 + np.arange(40) / 16:  # for some, round-off puts a sample right on the pole
+        solution = fi.solve(
+            form, (0, 10), [0, slope, 0], equivariant=True, events=y, engine="native"
+        )
+        assert solution.t_events[0] / np.pi == pytest.approx([1, 2, 3], abs=1e-8)
 
 
 def test_an_exact_equivariant_element_hides_no_crossings():
