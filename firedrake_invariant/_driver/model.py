@@ -4,16 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import zip_longest
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
+from .._engines.sparse_form import SparseForm, sparse_form
 from .._equation.jet import Jet
+from .._expressions import loops
+from .._expressions.c_loops import add_bounds, add_watched
 from .._expressions.c_source import Source
 from .._expressions.program import Program
+from .._expressions.shapes import Shapes
 from .._forms.form import Form
 from .._forms.pointwise import PointwiseForm
 from .._inputs.notation import real_symbols
+from .._runtime.compiler import interface
 
 Exprs = tuple[sp.Expr, ...]
 
@@ -26,15 +33,19 @@ class Model:
 
     pointer: Any
     form: PointwiseForm
-    programs: dict[str, Program]
+    programs: dict[str, Program]  # none if `sparse`
+    operations: frozenset[str]  # the kinds that the form holds
     is_smooth: bool  # whether one formula holds everywhere
     has_linear_slopes: bool
+    sparse: SparseForm | None = None
 
 
 @lru_cache(maxsize=256)
 def compiled_model(form: Form, equivariant: bool, adaptive: bool) -> Model:
     pointwise = form.with_modes if adaptive else form.pointwise
     jet = pointwise.jet
+    if jet.is_large and form.frame is None:
+        return _sparse_model(pointwise)
     g = form.frame.action.g if form.frame else ()
 
     def program(exprs: Any, variables: tuple[sp.Symbol, ...] = ()) -> Program:
@@ -69,6 +80,7 @@ def compiled_model(form: Form, equivariant: bool, adaptive: bool) -> Model:
         library.model(),
         pointwise,
         programs,
+        programs["form"].names,
         is_smooth=not any(
             programs[name].names & _KINKS for name in ("equation", "act") if name in programs
         ),
@@ -76,6 +88,13 @@ def compiled_model(form: Form, equivariant: bool, adaptive: bool) -> Model:
             programs.get("equation", programs["form"]), pointwise.size
         ),
     )
+
+
+def _sparse_model(form: PointwiseForm) -> Model:
+    sparse = sparse_form(form)
+    pointer = interface().new("Model *", {"n": form.size, "form": sparse.linearised})
+    pointer.is_linear = sparse.is_linear_in_slopes
+    return Model(pointer, form, {}, sparse.operations, True, sparse.is_linear_in_slopes, sparse)
 
 
 def _is_linear_in_slopes(linearised: Program, n: int) -> bool:
@@ -88,13 +107,43 @@ def compiled_watch(
     jet: Jet, p: tuple[sp.Symbol, ...], functions: Exprs, exponents: Exprs = ()
 ) -> Any:
     """The `Watched` of `interface.h` for these functions of z and p."""
-    rates = real_symbols("r", len(jet.z))
-    inputs = [jet.z, rates, (), p]
     source = Source("_numerics/interval.h", "_time_loop/interface.h")
-    source.function("values", Program.build(inputs, functions))
+    reads = (_add_watched_loops if jet.is_large else _add_watched)(
+        source, jet, p, functions, exponents
+    )
+    source.add(
+        "const Watched *watched(void) {\n"
+        " static Watched it;\n"
+        f" it = (Watched){{{len(functions)}, values, ranges, rates, exponents, {reads}}};\n"
+        " return &it;\n}"
+    )
+    return source.library().watched()
+
+
+def _add_watched(source: Source, jet: Jet, p: Exprs, functions: Exprs, exponents: Exprs) -> str:
+    """Add the functions of a `Watched`, and return C for its `starts` and `reads`."""
+    inputs = [jet.z, real_symbols("r", len(jet.z)), (), p]
+    source.function("all_values", Program.build(inputs, functions))
+    source.add(
+        "static void values(int which, const double *z, const double *p, double *out) {\n"
+        " all_values(z, 0, 0, p, out);\n}"
+    )
     source.enclosure("ranges", Program.build(inputs, functions))
     source.enclosure("rates", Program.rates(inputs, functions))
     source.enclosure("exponents", Program.build(inputs, exponents))
-    source.add(f"static const Watched it = {{{len(functions)}, values, ranges, rates, exponents}};")
-    source.add("const Watched *watched(void) { return &it; }")
-    return source.library().watched()
+    return "0, 0"
+
+
+def _add_watched_loops(
+    source: Source, jet: Jet, p: Exprs, functions: Exprs, exponents: Exprs
+) -> str:
+    """The same for a large system."""
+    shapes = Shapes.of(functions, jet.z, (), p)
+    add_watched(source, "values", loops.values(shapes))
+    add_bounds(source, "ranges", loops.values(shapes))
+    add_bounds(source, "rates", loops.rates(shapes))
+    add_bounds(source, "exponents", loops.values(Shapes.of(exponents, jet.z, (), p)))
+    pairs = zip_longest(functions, exponents, fillvalue=0)
+    reads = [jet.held(sp.Tuple(jet.z[0], *pair), "z") for pair in pairs]
+    tables = np.cumsum([0, *map(len, reads)]), np.concatenate(reads)
+    return ", ".join(source.array("int", table) for table in tables)

@@ -8,13 +8,46 @@
 typedef void Function(const double *z, const double *v, const double *g, const double *p,
                       double *out);
 
+// The same without a Jacobian, at the first `count` of eight points at once.
+typedef double Points[8];
+typedef void PointsFunction(int count, const Points *z, const Points *v, const double *p,
+                            Points *out);
+
+// Where the Jacobian of n residuals is not zero. Row i has the `columns` from starts[i] up to
+// starts[i + 1]. It is stored from 2 starts[i] on: those entries of ∂r/∂U, then those of ∂r/∂v.
+typedef struct {
+  int n;
+  const int *starts, *columns;
+  // The elimination of _numerics/sparse_lu.h. Pivot k is on the diagonal, in row order[k]. In the
+  // factors it meets some `later` pivots, in the rows `later_entries`, and some `earlier` ones.
+  int fill;           // the length of each of those three lists
+  const int *places;  // of the Jacobian's entries in the factors
+  const int *order, *later_starts, *later, *later_entries, *earlier_starts, *earlier;
+  int most_sweeps;  // of Gauss-Seidel, that cost less than those factors
+} Pattern;
+
+// The factors of ∂r/∂v + reach ∂r/∂U, for a Jacobian of this pattern. `factor` returns 0 if that
+// is singular, and allows `solve` this relative error. Where the diagonal makes bad pivots,
+// Python's factors stand in.
+typedef struct Sparse Sparse;
+struct Sparse {
+  const Pattern *pattern;
+  int (*factor)(Sparse *sparse, const double *jacobian, double reach, double error);
+  void (*solve)(Sparse *sparse, double *x);
+  double *room;  // begins with the reciprocals of the pivots
+  int how;       // see _numerics/sparse_system.h; negative if Python has the factors
+  int (*pivoted_factor)(const double *jacobian, double reach);
+  void (*pivoted_solve)(double *x);
+};
+int sparse_factor(Sparse *sparse, const double *jacobian, double reach, double error);
+void sparse_solve(Sparse *sparse, double *x);
+
 // All the values of a quantity on a box. It is `rough` if the quantity may jump there, or is
 // undefined in part. The bounds are NaN if it is undefined throughout.
 typedef struct {
   double low, high;
   int rough;
 } Interval;
-typedef void Enclosure(const Interval *z, const Interval *v, const double *p, Interval *out);
 
 void bind_pointer(int k, void *pointer);
 void flow_rows(long count, double *rows);

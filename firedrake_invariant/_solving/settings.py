@@ -122,6 +122,7 @@ def checked_settings(form: Form, given: Keywords) -> Settings:
         engine=given.engine,
         solver_parameters=given.solver_parameters,
         guess=given.guess,
+        has_frame=given.symmetry is not None or form.frame is not None,
     )
     slope, events = given.initial_slope, checked_events(ode, given.events)
     may_race = (

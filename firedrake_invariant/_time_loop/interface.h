@@ -2,13 +2,18 @@
 #pragma once
 #include "_engines/interface.h"
 
-// Functions of z whose zeros are looked for: events, or switching functions.
+// Functions of z whose zeros are looked for: events, or switching functions. A call sets at least
+// out[which], or all of `out` if `which` is negative.
+typedef void Bounds(int which, const Interval *z, const Interval *v, const double *p, Interval *out);
 typedef struct {
   int count;
-  Function *values;
-  Enclosure *ranges;
-  Enclosure *rates;      // their derivatives when z moves at the rates v
-  Enclosure *exponents;  // for each PEAK, the exponent or argument that makes it sharp
+  void (*values)(int which, const double *z, const double *p, double *out);
+  Bounds *ranges;
+  Bounds *rates;      // their derivatives when z moves at the rates v
+  Bounds *exponents;  // for each PEAK, the exponent or argument that makes it sharp
+  // In a large system, function k reads only the places of z from reads[starts[k]] up to
+  // reads[starts[k + 1]], of which the first is time. Else these are NULL.
+  const int *starts, *reads;
 } Watched;
 
 // A form at a single point. Functions that a form does not need are NULL.
@@ -22,6 +27,7 @@ typedef struct {
   Function *act;            // g·z; Jacobian in z
   Function *snap;           // g·z at the frame, with the cross-section's values exact
   Function *inverse;        // g⁻¹·z in closed form
+  int is_linear;            // whether a sparse `form` is linear in v
 } Model;
 
 // What generated libraries export.
@@ -46,6 +52,8 @@ typedef struct {
   const double *identity;    // of the group
   const double *normalised;  // for each entry of U, whether the cross-section fixes it
   double *guards;            // room for the values of the model's guards
+  Sparse *sparse;            // if the model's Jacobian is sparse; else NULL, as is:
+  const int *peers;          // for each entry of U, the number of its field
   int equivariant, projectable;
   int chart;           // its number in the rows of an equivariant run
   int audit_interval;  // elements between checks of `form` against `equation`
