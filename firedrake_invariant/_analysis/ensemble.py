@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._equation.ode import ODE
-from .._fast_path.racer import FINISHED, Outputs
+from .._driver.racer import FINISHED, Outputs
 from .._forms.weak_form import WeakForm
 from .._solving.lanes import race_all
 from .._solving.many import as_arrays, racer_for

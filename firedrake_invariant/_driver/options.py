@@ -120,9 +120,9 @@ def default_points(degree: int) -> int:
 
 
 def default_degree(rtol: float, size: int, is_sparse: bool = False) -> int:
-    """About the cheapest degree for this tolerance. A dense element pays its cube, and a sparse
-    one has eight vector lanes to fill."""
-    most = 8 if is_sparse else min(9, max(4, 128 // size))
+    """About the cheapest degree for this tolerance. Eight points fill a vector, and a dense
+    element pays the degree's cube."""
+    most = 8 if is_sparse else min(8, max(4, 128 // size))
     return max(3, min(round(2 - 0.75 * math.log10(rtol)), most))
 
 

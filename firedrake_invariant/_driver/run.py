@@ -12,6 +12,8 @@ import numpy as np
 from .._engines.sparse import SparseEngine
 from .._equation.jet import MOST_DENSE_ENTRIES
 from .._expressions.program import Array
+from .._fast_path.engine import FixedPointEngine
+from .._fast_path.equations import Explicit, for_elements, for_racing
 from .._forms.form import Form
 from .._forms.pointwise import PointwiseForm
 from .._numerics import legendre
@@ -22,7 +24,7 @@ from .._runtime.compiler import interface, load
 from .engines import Engine
 from .events import NO_EVENTS, Events
 from .model import Model, compiled_model, compiled_watch
-from .options import Method, Tolerances
+from .options import Method, Tolerances, default_degree
 
 EngineSource = Callable[[PointwiseForm, Method, Quadrature], Engine]
 # What becomes of errors below the absolute tolerance. "watched" stops the run if they grow, and
@@ -56,6 +58,7 @@ class Run:
         self._engines: list[Engine] = []
         self._schemes: dict[Form, Any] = {}
         self._charts: list[Chart] = []
+        self.collocates = False  # whether it has saved work by taking only `degree` points
 
         settings = self._settings = self._ffi.new("Settings *")
         n = settings.n = len(form.ode.state)
@@ -104,21 +107,31 @@ class Run:
         if rule.engine:
             return
         quadrature = method.rules[which]
-        if self.collocates:
-            quadrature = quadrature._replace(points=method.degree)
+        explicit = self._explicit()
+        if explicit or (self.model.sparse and self.tolerances and method.quadrature is None):
+            quadrature, self.collocates = quadrature._replace(points=method.degree), True
         engine: Engine
         if self.model.sparse and method.engine == "native":
             engine = SparseEngine(self.model.sparse, method.degree, quadrature)
         else:
             engine = self._new_engine(self.model.form, method, quadrature)
+        if explicit and method.engine == "native" and not quadrature.is_radau:
+            engine = FixedPointEngine(explicit, method.degree, engine)
         self._engines.append(engine)
         rule.engine, rule.memory, rule.points = engine.solve, engine.memory, quadrature.points
         rule.bases, rule.probe, rule.peak = _tables(method.degree, quadrature)
 
-    @property
-    def collocates(self) -> bool:
-        """Whether the run saves work by taking no more points than its degree."""
-        return bool(self.model.sparse and self.tolerances and self.method.quadrature is None)
+    def _explicit(self) -> Explicit | None:
+        """The equation for fixed-point iteration, if the run may choose how it solves elements,
+        and it is a frame, an event or a switch that keeps it from the fast path."""
+        method, form = self.method, self.form
+        if self.tolerances is None or method.quadrature is not None or method.guess == "constant":
+            return None
+        if method.degree != default_degree(self.tolerances.rtol, self._settings.n):
+            return None
+        if not self.events.given and for_racing(form):  # so it is stiff, or otherwise hard
+            return None
+        return for_elements(form, method.equivariant)
 
     def through(self, nodes: Array, rows: Array) -> int:
         """Step through `nodes` or the first few of them, and return how many rows that wrote."""

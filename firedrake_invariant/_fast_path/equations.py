@@ -8,14 +8,15 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from .._equation.jet import Jet
+from .._equation.jet import MOST_SMALL_ENTRIES, Jet
 from .._expressions.listing import Listing, Operation
 from .._expressions.program import Program
 from .._forms.form import Form
+from .._symmetry.action import Action
 
-MOST_ENTRIES, _MOST_OPERATIONS = 128, 6000
+_MOST_ENTRIES, _MOST_OPERATIONS = 128, 6000
 _MOST_COUPLED = 4  # highest derivatives that are solved for together, by Cramer's rule
-_MOST_DEPTH = 4
+_MOST_DEPTH = 4  # so that even at degree 3 the Taylor polynomials of `coast` are exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +81,10 @@ def work(program: Listing) -> int:
 
 
 @lru_cache(maxsize=256)
-def explicit(form: Form) -> Explicit | None:
-    """The form's equation solved for its slopes, or None if it is not one for the fast path."""
+def for_racing(form: Form) -> Explicit | None:
+    """The equation with its hazards, if `race.h` can take a whole run of this form."""
     jet = form.ode.jet
-    if len(jet.v) > MOST_ENTRIES or form.frame or not form.is_standard or form.ode.kicks:
+    if len(jet.v) > _MOST_ENTRIES or form.frame or not form.is_standard or form.ode.kicks:
         return None
     switches = form.switches.found
     if any(s.kind not in ("EDGE", "PEAK") for s in switches) or not (solved := _solved(jet)):
@@ -91,6 +92,37 @@ def explicit(form: Form) -> Explicit | None:
     rates, determinants = solved
     edges = [s.function for s in switches if s.kind == "EDGE"] + determinants
     peaks = [x for s in switches if s.kind == "PEAK" for x in (s.function, s.exponent)]
+    return _explicit(jet, rates, edges, peaks)
+
+
+@lru_cache(maxsize=256)
+def for_elements(form: Form, equivariant: bool) -> Explicit | None:
+    """The equation with its modes, if collocating it keeps this form's symmetry.
+
+    It does on an element that has been moved, and under an action that is affine, since that maps
+    polynomials to polynomials.
+    """
+    if len(form.ode.state) > MOST_SMALL_ENTRIES or not form.is_standard:
+        return None
+    if form.frame and not equivariant and not _is_affine(form.frame.action):
+        return None
+    jet = form.switches.jet
+    if any(s.kind == "EDGE" for s in form.switches.found) or not (solved := _solved(jet)):
+        return None
+    return _explicit(jet, solved[0], [], [])
+
+
+def _is_affine(action: Action) -> bool:
+    z = action.jet.z
+    return action.is_projectable and all(
+        image.is_polynomial(*z) and not any(image.diff(x).has(*z) for x in z)
+        for image in action.images
+    )
+
+
+def _explicit(
+    jet: Jet, rates: dict[sp.Symbol, sp.Expr], edges: list[sp.Expr], peaks: list[sp.Expr]
+) -> Explicit | None:
     program = Program.build([jet.z, jet.p], [*(rates[v] for v in jet.v), *edges, *peaks])
     if len(program.operations) > _MOST_OPERATIONS:
         return None

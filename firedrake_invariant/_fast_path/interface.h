@@ -1,6 +1,13 @@
 // The fast path's contract with Python. cffi reads this file too.
 #pragma once
-#include "_expressions/interface.h"
+#include "_engines/interface.h"
+
+// The memory of engine.h.
+typedef struct {
+  Engine *newton;
+  void *memory;       // Newton's
+  int rest, resting;  // elements to leave to Newton after the next failure, and now
+} Relay;
 
 // What steps aim for.
 typedef struct {

@@ -5,6 +5,8 @@
 #pragma once
 #include "_fast_path/state.h"
 
+#define ROUND_OFF (4 * DBL_EPSILON)
+#define NOISE 1e-11  // at which cancellation in the rates may make the iteration stall
 enum { PATIENCE = 8, MOST_ITERATIONS = 40 };  // between them, the changes must fall steadily
 
 // Entry i at the Gauss points, if its driven entry had no slope: a Taylor polynomial.

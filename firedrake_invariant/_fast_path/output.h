@@ -2,13 +2,6 @@
 #pragma once
 #include "_fast_path/state.h"
 
-// The Legendre coefficients of the slope of entry i.
-INLINE Field coefficients(const Trial *e, int i) {
-  Field w;
-  EACH_PART w.part[j] = product(TO_LEGENDRE, e->slope + i, j);
-  return w;
-}
-
 INLINE void write_node(Vector t, const Vector *state, int lane, double *row) {
   row[0] = t[lane];
   EACH_ENTRY row[1 + i] = state[i][lane];

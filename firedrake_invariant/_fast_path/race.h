@@ -1,10 +1,4 @@
 // The fast path's loop. Members take the lanes in turn, and each steps as if it were alone.
-//
-// The generated file that includes this defines
-//   N, PARAMETERS, CONSTANTS, FORCINGS, EDGES, PEAKS, GROUPS, MOST_DEPTH   sizes; see equations.py
-//   NEXT, SOURCE, DEPTH, GROUP, IS_READ   for each entry
-//   of_parameters, of_time, rates         the equations, in three stages
-//   the tables of source.py, and EACH_ENTRY, a loop over i
 #include <time.h>
 
 #include "_fast_path/iterate.h"
@@ -105,9 +99,9 @@ INLINE Mask try_element(const Race *race, Members *m, Trial *e) {
   propose(race, m, e), guess(m, e);
   const Vector length = magnitude(e->step), share = length * (1 / span);
   // The iteration may leave as much as the scheme itself does at a node.
-  Vector aim = larger(rtol * smaller(all(rtol), all(1e-4)), all(4 * DBL_EPSILON));
+  Vector aim = larger(rtol * smaller(all(rtol), all(1e-4)), all(ROUND_OFF));
   if (race->nodes_only) aim = larger(aim, 0.1 * rtol * smaller(share, all(0.01)));
-  Mask failed = iterate(m, e, aim, larger(all(1e-3 * rtol), all(1e-11)));
+  Mask failed = iterate(m, e, aim, larger(all(1e-3 * rtol), all(NOISE)));
   const Errors errors = judge(race->aims, m, e, race->nodes_only);
   const Vector error = race->nodes_only ? error_of_nodes(errors, share) : errors.inside;
   failed |= ~(errors.inside < INFINITY);

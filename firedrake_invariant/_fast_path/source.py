@@ -1,4 +1,4 @@
-"""The C file of the fast path for one equation. `race.h` lists what it must define."""
+"""The C file of the fast path for one equation. `state.h` lists what it must define."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ import numpy as np
 
 from .._expressions.c_source import Source
 from .._expressions.listing import Listing, Operation
+from .._expressions.program import Array
 from .._expressions.tape import FUNCTIONS
 from .equations import Explicit, hoisted, work
-from .tables import tables
+from .tables import DEGREE, element_tables, race_tables
 
 _OPERATORS = {"add": "{} + {}", "mul": "{} * {}", "reciprocal": "1 / {}", "abs": "magnitude({})"}
 _LIBRARY = dict.fromkeys(FUNCTIONS, "UNARY") | {"pow": "BINARY", "atan2": "BINARY"}
@@ -22,13 +23,30 @@ _MOST_UNROLLED, _MOST_INLINED = 12, 400  # entries, and work
 
 
 @lru_cache(maxsize=256)
-def library(equation: Explicit, across_members: bool) -> Any:
+def race_library(equation: Explicit, across_members: bool) -> Any:
+    source = _equation_source(equation, DEGREE, across_members)
+    _add_tables(source, race_tables())
+    return _library(source, "race.h")
+
+
+@lru_cache(maxsize=256)
+def engine_library(equation: Explicit, degree: int) -> Any:
+    return _library(_equation_source(equation, degree, False), "engine.h")
+
+
+def _library(source: Source, header: str) -> Any:
+    source.add(f'#include "_fast_path/{header}"')
     with suppress(OSError):  # glibc's vector functions; vector.h does without if need be
         ctypes.CDLL("libmvec.so.1", ctypes.RTLD_GLOBAL)
-    return race_source(equation, across_members).library()
+    return source.library()
 
 
-def race_source(equation: Explicit, across_members: bool) -> Source:
+def _add_tables(source: Source, tables: dict[str, Array]) -> None:
+    for name, table in tables.items():
+        source.table("double __attribute__((aligned(64)))", name, table)
+
+
+def _equation_source(equation: Explicit, degree: int, across_members: bool) -> Source:
     n, chains, program = equation.size, equation.chains, equation.program
     constants, rest = hoisted(program, {(1, k) for k in range(equation.parameters)}, 1)
     of_time = {(0, 0)} | {(1, k) for k in range(len(constants.outputs))}
@@ -38,7 +56,8 @@ def race_source(equation: Explicit, across_members: bool) -> Source:
 
     source = Source()
     sizes = {
-        "ACROSS_MEMBERS": int(across_members), "N": n, "PARAMETERS": equation.parameters,
+        "ACROSS_MEMBERS": int(across_members), "N": n, "DEGREE": degree,
+        "PARAMETERS": equation.parameters,
         "CONSTANTS": len(constants.outputs), "FORCINGS": len(forcings.outputs),
         "EDGES": equation.edges, "PEAKS": (len(program.outputs) - n - equation.edges) // 2,
         "GROUPS": len(groups), "MOST_DEPTH": max(map(len, chains)),
@@ -49,8 +68,7 @@ def race_source(equation: Explicit, across_members: bool) -> Source:
     source.add('#include "_fast_path/field.h"')
     for name in sorted(program.names & _LIBRARY.keys() | {"pow"}):
         source.add(f"{_LIBRARY[name]}({name})")
-    for name, table in tables(max(map(len, chains))).items():
-        source.table("double __attribute__((aligned(64)))", name, table)
+    _add_tables(source, element_tables(degree, max(map(len, chains))))
     group_of = {i: number for number, group in enumerate(groups) for i in group}
     entries = {
         "NEXT": [chain[:2][-1] for chain in chains],
@@ -83,7 +101,6 @@ def race_source(equation: Explicit, across_members: bool) -> Source:
         "const Field *u, const Field *forcing, const Vector *constant, int j, Field *restrict out) "
         f"{{\n{' else '.join([*cases, body(rates, inputs, part)])}\n}}"
     )
-    source.add('#include "_fast_path/race.h"')
     return source
 
 

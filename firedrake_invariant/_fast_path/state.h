@@ -1,4 +1,10 @@
 // What is kept of the members from one element to the next, and of the element on trial.
+//
+// The generated file that includes this defines
+//   N, PARAMETERS, CONSTANTS, FORCINGS, EDGES, PEAKS, GROUPS, MOST_DEPTH   sizes; see equations.py
+//   NEXT, SOURCE, DEPTH, GROUP, IS_READ   for each entry
+//   of_parameters, of_time, rates         the equations, in three stages
+//   the tables of tables.py, and EACH_ENTRY, a loop over i
 #pragma once
 #include "_fast_path/field.h"
 #include "_fast_path/interface.h"
@@ -33,6 +39,13 @@ typedef struct {
 
 // Whether entry i has an equation of its own. The slope of any other is the entry NEXT[i].
 INLINE int is_driven(int i) { return DEPTH[i] == 1; }
+
+// The Legendre coefficients of the slope of entry i.
+INLINE Field coefficients(const Trial *e, int i) {
+  Field w;
+  EACH_PART w.part[j] = product(TO_LEGENDRE, e->slope + i, j);
+  return w;
+}
 
 // The terms of the rates that depend on time alone, at these shares of the element.
 INLINE void force(const Members *m, Vector step, const Table shares, Field *forcing) {

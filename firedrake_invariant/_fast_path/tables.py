@@ -1,4 +1,4 @@
-"""The constants of an element with eight Gauss points.
+"""The constants of a Gauss collocation element.
 
 They are found in extended precision, since their rounding errors would recur on every element.
 """
@@ -14,32 +14,55 @@ from numpy.polynomial import legendre
 from .._expressions.program import Array
 
 DEGREE = 8
-_HIGHEST = np.eye(DEGREE + 1, dtype=np.longdouble)[-1]  # P₈ as a Legendre series
 
 
-def tables(depth: int) -> dict[str, Array]:
+def element_tables(degree: int, depth: int) -> dict[str, Array]:
     """A matrix acts on values at the Gauss points, and is stored by columns. INTEGRAL holds those
-    that integrate 1 to `depth` times. The Lobatto points leave out the left end."""
-    gauss, lobatto = _zeros(_HIGHEST), np.append(_zeros(legendre.legder(_HIGHEST)), 1)
-    weights = 1 / ((1 - gauss**2) * legendre.legval(gauss, legendre.legder(_HIGHEST)) ** 2)
-    to_legendre = _slopes(gauss).T * weights[:, None] * (2 * np.arange(DEGREE) + 1)
-    integral, highest = to_legendre @ _values(gauss), legendre.legval(lobatto, _HIGHEST)
-    taylor = [[comb(k, j) * comb(k + j, j) for j in range(DEGREE)] for k in range(DEGREE)]  # at 1
-    exact = {
-        "GAUSS": (1 + gauss) / 2,
-        "GAUSS_WEIGHT": weights,
-        "INTEGRAL": [np.linalg.matrix_power(integral, k + 1) for k in range(depth)],
-        "TO_LEGENDRE": to_legendre,
-        "TO_TAYLOR": to_legendre @ taylor,
-        "LOBATTO": (1 + lobatto) / 2,
-        "LOBATTO_WEIGHT": 1 / (DEGREE * (DEGREE + 1) * highest**2),
-        "OVER_LEGENDRE": 1 / abs(highest),
-        "VALUE_AT_LOBATTO": to_legendre @ _values(lobatto),
-        "SLOPE_AT_LOBATTO": to_legendre @ _slopes(lobatto),
-        "SLOPE_AT_LEFT": to_legendre @ (-1) ** np.arange(DEGREE),
-        "PEAK": abs(legendre.legval(gauss, legendre.legint(_HIGHEST, lbnd=-1))).max() / 2,  # ∫ P₈
-    }
-    return {name: np.array(table, dtype=float) for name, table in exact.items()}
+    that integrate 1 to `depth` times. A lower degree repeats its last point, with weight zero."""
+    gauss, _, to_legendre = _gauss(degree)
+    gauss = np.pad(gauss, (0, DEGREE - degree), mode="edge")
+    to_legendre = np.pad(to_legendre, (0, DEGREE - degree))
+    integral = to_legendre @ _values(gauss)
+    return _rounded(
+        GAUSS=(1 + gauss) / 2,
+        INTEGRAL=[np.linalg.matrix_power(integral, k + 1) for k in range(depth)],
+        TO_LEGENDRE=to_legendre,
+        FROM_LEGENDRE=_slopes(gauss),
+    )
+
+
+def race_tables() -> dict[str, Array]:
+    """What judges an element and continues it. The Lobatto points leave out the left end."""
+    (gauss, weights, to_legendre), series = _gauss(DEGREE), _legendre(DEGREE)
+    lobatto = np.append(_zeros(legendre.legder(series)), 1)
+    highest = legendre.legval(lobatto, series)
+    about_end = [[comb(k, j) * comb(k + j, j) for j in range(DEGREE)] for k in range(DEGREE)]
+    return _rounded(
+        GAUSS_WEIGHT=weights,
+        TO_TAYLOR=to_legendre @ about_end,
+        LOBATTO=(1 + lobatto) / 2,
+        LOBATTO_WEIGHT=1 / (DEGREE * (DEGREE + 1) * highest**2),
+        OVER_LEGENDRE=1 / abs(highest),
+        VALUE_AT_LOBATTO=to_legendre @ _values(lobatto),
+        SLOPE_AT_LOBATTO=to_legendre @ _slopes(lobatto),
+        SLOPE_AT_LEFT=to_legendre @ (-1) ** np.arange(DEGREE),
+        PEAK=abs(legendre.legval(gauss, legendre.legint(series, lbnd=-1))).max() / 2,  # of ∫ P₈
+    )
+
+
+def _rounded(**tables: Any) -> dict[str, Array]:
+    return {name: np.array(table, dtype=float) for name, table in tables.items()}
+
+
+def _legendre(degree: int) -> Any:
+    return np.eye(degree + 1, dtype=np.longdouble)[-1]
+
+
+def _gauss(count: int) -> tuple[Any, Any, Any]:
+    """The points x = 2s − 1, their weights in s, and the matrix to Legendre coefficients."""
+    x = _zeros(_legendre(count))
+    weights = 1 / ((1 - x**2) * legendre.legval(x, legendre.legder(_legendre(count))) ** 2)
+    return x, weights, _slopes(x)[:count].T * weights[:, None] * (2 * np.arange(count) + 1)
 
 
 def _zeros(series: Any) -> Any:
@@ -48,7 +71,7 @@ def _zeros(series: Any) -> Any:
 
 
 def _slopes(x: Any) -> Any:
-    """The bases of `legendre.py`, at x = 2s − 1."""
+    """The bases of `legendre.py`."""
     return legendre.legvander(x, DEGREE - 1).T
 
 

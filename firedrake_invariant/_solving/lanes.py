@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._expressions.program import Array
-from .._fast_path.racer import Outputs, Racer
+from .._driver.racer import Outputs, Racer
 from .._runtime.watch import Progress
 from .parallel import cores
 

@@ -15,8 +15,8 @@ from .._equation.complex_fields import in_real_fields
 from .._equation.ode import ODE
 from .._errors import InputError
 from .._expressions.program import Array
-from .._fast_path.equations import explicit
-from .._fast_path.racer import Racer
+from .._fast_path.equations import for_racing
+from .._driver.racer import Racer
 from .._fast_path.tables import DEGREE
 from .._forms.form import Form
 from .._forms.weak_form import WeakForm
@@ -82,7 +82,7 @@ class Settings:
 
     def racer(self) -> Racer | None:
         """The fast path, if it takes this form."""
-        equation = explicit(self.form) if self.may_race else None
+        equation = for_racing(self.form) if self.may_race else None
         if equation is None or self.tolerances is None:
             return None
         return Racer(self.form, equation, self.method, self.tolerances, self.dense_output)

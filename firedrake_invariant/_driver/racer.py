@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._driver.loop import NO_ROOM, STATS, Stopped
-from .._driver.options import Method, Tolerances
+from .loop import NO_ROOM, STATS, Stopped
+from .options import Method, Tolerances
 from .._expressions.program import Array
 from .._forms.form import Form
 from .._results.result import Result
@@ -20,11 +20,11 @@ from .._results.trajectory import Trajectory, row_width
 from .._runtime.compiler import interface
 from .._runtime.memory import memory_limit
 from .._runtime.watch import Progress
-from .equations import Explicit
-from .source import library
-from .tables import DEGREE
+from .._fast_path.equations import Explicit
+from .._fast_path.source import race_library
+from .._fast_path.tables import DEGREE
 
-FINISHED, DECLINED = 1, 2  # see `Fate` in interface.h
+FINISHED, DECLINED = 1, 2  # see `Fate` in _fast_path/interface.h
 _COUNTS = ("fate", "elements", "rejected", "iterations", "samples")
 _TALLY = np.dtype([*((name, "long") for name in _COUNTS), ("t", float)])
 _FIRST_ROWS, _MOST_BYTES_AHEAD = 64, 1 << 23
@@ -70,7 +70,7 @@ class Racer:
 
     @cached_property
     def _alone(self) -> tuple[Any, int]:
-        compiled = library(self._equation, False)
+        compiled = race_library(self._equation, False)
         return compiled.race_on, compiled.race_memory()
 
     def solve(
@@ -158,7 +158,7 @@ class Racer:
         self, span: tuple[float, float], y0s: Array, p: Array, t_eval: Array, out: Outputs
     ) -> Iterator[None]:
         """Run the members across the lanes, and yield at each pause."""
-        compiled, new, view = library(self._equation, True), self._ffi.new, self._view
+        compiled, new, view = race_library(self._equation, True), self._ffi.new, self._view
         tallies = self._ffi.from_buffer("Tally[]", out.tallies)
         memory, nodes_only = new("char[]", compiled.race_memory()), _are_ends(t_eval, span)
         given = len(y0s), view(y0s), view(p), tallies, memory
