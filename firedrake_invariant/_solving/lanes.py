@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._expressions.program import Array
-from .._fast_path.racer import Outputs, Racer
+from .._driver.racer import Outputs, Racer
 from .._runtime.watch import Progress
 from .parallel import cores
 
@@ -30,7 +30,7 @@ def race_all(
     with Progress(progress, len(y0s), "run") as bar:
 
         def show() -> None:
-            bar.update(np.count_nonzero(out.tallies["fate"]))
+            bar.update(int(np.count_nonzero(out.tallies["fate"])))
 
         if threads <= 1:
             for _ in racer.many(span, y0s, p, t_eval, out):

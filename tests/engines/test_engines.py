@@ -89,7 +89,7 @@ def test_other_solvers_reach_the_same_answer(given_):
 
 def test_an_error_inside_petsc_reaches_the_caller_and_spoils_nothing():
     options = {"step": 0.5, "engine": "firedrake"}
-    with pytest.raises(Exception, match="no_such_solver|error code"):
+    with pytest.raises(fi.InputError, match="no_such_solver"):
         fi.solve(
             WORKING.form,
             (0, 1),
@@ -179,5 +179,5 @@ def test_firedrake_compiles_nothing_after_its_first_element(monkeypatch):
     solve(1)
     monkeypatch.setattr(pyop2.compilation, "make_so", None)
     monkeypatch.setattr(tsfc.driver, "compile_integral", None)
-    monkeypatch.setattr("subprocess.run", None)
+    monkeypatch.setattr("subprocess.Popen", None)
     assert solve(2).stats["elements"] == 4
