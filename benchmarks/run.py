@@ -13,6 +13,7 @@ NAMES = [
     "first_call",
     "ensemble",
     "scaling",
+    "large",
     "schemes",
     "sweep",
     "symmetries",

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from .._expressions.program import Array
-from .._inputs.values import abridged
+from .._inputs.values import shortened
 from .run import Run
 
 _SHORTER = "Take a shorter step, or adaptive ones; the solution may also end here."
@@ -59,8 +59,8 @@ def cause(run: Run, z: Array) -> str:
         return f"the steps shrank to nothing, and {_leaving(run, guard)} {_OTHER_FRAME}"
     lately = f" On longer steps, {_CAUSES[last]}" if last in _CAUSES else ""
     return (
-        f"the steps shrank to nothing, with the state at {abridged(z[1:].tolist())}.{lately} The solution is "
-        "probably singular here; if it is not, loosen rtol or give atol."
+        f"the steps shrank to nothing, with the state at {shortened(z[1:].tolist())}.{lately} The "
+        "solution is probably singular here; if it is not, loosen rtol or give atol."
     )
 
 

@@ -11,7 +11,7 @@ from .._errors import FrameError, InputError
 from .._expressions.program import Array
 from .._forms.form import Form
 from .._frames.normalisation import require_free_at
-from .._inputs.values import abridged
+from .._inputs.values import shortened
 from .causes import NO_WAY_BACK
 from .run import Run
 from .slopes import only_slope, slope_at_singular_point
@@ -57,7 +57,7 @@ def try_form(run: Run, form: Form, z: Array) -> bool:
 
 def _refusal(run: Run, z: Array, p: Array) -> InputError:
     ode, frame = run.form.ode, run.form.frame
-    where = f"{ode.t} = {z[0]:g}, y0 = {abridged(z[1:].tolist())}"
+    where = f"{ode.t} = {z[0]:g}, y0 = {shortened(z[1:].tolist())}"
     if run.failure == "NO_WAY_BACK":
         return FrameError(f"The initial data ({where}) cannot be moved back. {NO_WAY_BACK}")
     if frame is not None:

@@ -95,7 +95,9 @@ def _tables(degree: int, quadrature: Quadrature) -> dict[str, Any]:
     tables = {
         "points": np.pad(s, (0, idle), "edge"),
         "bases": bases.reshape(2 * degree, -1, LANES).swapaxes(0, 1),
-        "middle": np.vstack([legendre.value_basis(degree, half), legendre.slope_basis(degree, half)]),
+        "middle": np.vstack(
+            [legendre.value_basis(degree, half), legendre.slope_basis(degree, half)]
+        ),
         "test": as_series(test),
         "shifts": in_lanes(shifts[None, kept], "edge"),
         "into": in_lanes(into),

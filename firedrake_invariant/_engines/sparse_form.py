@@ -24,7 +24,7 @@ class SparseForm:
     Attributes
     ----------
     linearised, residuals
-        The `Function` for the residuals and their Jacobian, and the `PointsFunction` for them alone.
+        The `Function` for the residuals and their Jacobian, and the `PointsFunction` without it.
     peers
         For each entry, the number of its field. See `_peers`.
     operations

@@ -103,9 +103,7 @@ def _field(part: str, unknown: sp.Expr) -> sp.Expr:
     return sp.Function(part + unknown.name)(*unknown.args)
 
 
-def _parts(
-    expr: sp.Expr, unknowns: set[sp.Expr], names: Any
-) -> tuple[sp.Expr, sp.Expr]:
+def _parts(expr: sp.Expr, unknowns: set[sp.Expr], names: Any) -> tuple[sp.Expr, sp.Expr]:
     """sympy splits only what it knows to be real, so real symbols stand in for everything."""
     there: dict[sp.Expr, sp.Expr] = {}
     back: dict[sp.Expr, sp.Expr] = {}

@@ -15,7 +15,7 @@ from .._expressions.program import Array
 from .._inputs.immutable import Immutable
 from .._inputs.notation import Spelling, real_twins, respelt, symbols_in, time_of
 from .._inputs.parameters import Shapes, parameter_values
-from .._inputs.values import abridged, expression, listed, real_array
+from .._inputs.values import expression, listed, real_array, shortened
 from .jet import Jet
 from .kicks import Kick, set_kicks_aside
 
@@ -47,7 +47,7 @@ class Equation(Immutable):
         if len(given) != len({y.name for y in unknowns}) or len(given) != len(unknowns):
             raise InputError(
                 f"The system is not square: it has {len(given)} equation(s) for the unknowns "
-                f"{abridged(unknowns)}. Give one equation for each unknown, and each unknown once."
+                f"{shortened(unknowns)}. Give one equation for each unknown, and each unknown once."
             )
         parameters = symbols_in(given, besides=[t])
         spelling = Spelling([t, *unknowns, *parameters])
@@ -131,12 +131,16 @@ class Equation(Immutable):
     def inward(self, value: Any, name: str, more: Mapping[sp.Expr, sp.Expr] = {}) -> sp.Expr:
         """An expression of the user's in jet coordinates. `more` translates further symbols."""
         expr = respelt(self.respelt(expression(value, name)), more)
-        return self._translated(expr, name, {**self.coordinates, **more} if more else self.coordinates)
+        return self._translated(
+            expr, name, {**self.coordinates, **more} if more else self.coordinates
+        )
 
     def _translated(self, expr: sp.Expr, name: str, coordinates: dict[sp.Expr, sp.Expr]) -> sp.Expr:
         strangers = [x for x in expr.atoms(AppliedUndef, sp.Derivative) if x not in coordinates]
         for x in strangers:
-            if (x.expr if x.is_Derivative else x).func in {y.func for y in coordinates if y.is_Function}:
+            if (x.expr if x.is_Derivative else x).func in {
+                y.func for y in coordinates if y.is_Function
+            }:
                 raise InputError(
                     f"{name} holds {x}. Use only the state at time {self.t} and its first "
                     "derivative: no delays and no higher derivatives."
@@ -144,7 +148,7 @@ class Equation(Immutable):
         if strangers := [x for x in expr.free_symbols if x not in coordinates]:
             raise InputError(
                 f"{name} holds {', '.join(sorted(map(str, strangers)))}, which the equation does "
-                f"not. Its time is {self.t}, and its parameters are {abridged(self.parameters)}."
+                f"not. Its time is {self.t}, and its parameters are {shortened(self.parameters)}."
             )
         return expr.xreplace(coordinates)
 
@@ -153,9 +157,7 @@ class Equation(Immutable):
         state = self.fields if fields else self.state
         theirs = {"z": (self.t, *state), "v": state, "p": self.parameters}
         places = {x: self.jet.places[x] for x in expr.free_symbols if x in self.jet.places}
-        return expr.xreplace(
-            {x: rate(theirs[a][k], int(a == "v")) for x, (a, k) in places.items()}
-        )
+        return expr.xreplace({x: rate(theirs[a][k], int(a == "v")) for x, (a, k) in places.items()})
 
     @cached_property
     def labels(self) -> list[str]:
@@ -179,7 +181,8 @@ class Equation(Immutable):
             given = {str(key): value for key, value in y0.items()}
             if len(y0) != len(state) or given.keys() != set(map(str, state)):
                 raise InputError(
-                    f"The keys of {name} must be {abridged(state)}, but they are {abridged(list(y0))}."
+                    f"The keys of {name} must be {shortened(state)}, but they are "
+                    f"{shortened(list(y0))}."
                 )
             y0 = [given[str(entry)] for entry in state]
         data = np.atleast_1d(checked(y0, name))
@@ -187,7 +190,7 @@ class Equation(Immutable):
             data = data.ravel()
         if data.shape != (len(state),):
             raise InputError(
-                f"{name} must hold {len(state)} number(s), for {abridged(state)}, but its "
+                f"{name} must hold {len(state)} number(s), for {shortened(state)}, but its "
                 f"shape is {data.shape}."
             )
         return data
@@ -207,7 +210,11 @@ def _completed(expr: sp.Expr) -> sp.Expr:
 
 def _evaluated(expr: sp.Expr) -> sp.Expr:
     """`expr` with derivatives of products and the like carried out."""
-    pending = (d for d in expr.atoms(sp.Derivative) if d.expr.args != tuple(set(d.variables)) or not isinstance(d.expr, AppliedUndef))
+    pending = (
+        d
+        for d in expr.atoms(sp.Derivative)
+        if not (isinstance(d.expr, AppliedUndef) and d.expr.args == tuple(set(d.variables)))
+    )
     return expr.xreplace({d: d.doit() for d in pending})
 
 

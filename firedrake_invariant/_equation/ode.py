@@ -9,7 +9,7 @@ import sympy as sp
 from .._errors import InputError
 from .._inputs.immutable import Face, inner
 from .._inputs.notation import aligned
-from .._inputs.values import abridged
+from .._inputs.values import shortened
 from .equation import Equation
 
 
@@ -59,7 +59,7 @@ class ODE(Face[Equation]):
         return self._inner.fields
 
     def __repr__(self) -> str:
-        return f"ODE({abridged(self.equations, 32)}, {abridged(self.unknowns, 32)})"
+        return f"ODE({shortened(self.equations, 32)}, {shortened(self.unknowns, 32)})"
 
     def _repr_latex_(self) -> str:
         return aligned(f"{self._inner.latex(equation)} &= 0" for equation in self.equations)

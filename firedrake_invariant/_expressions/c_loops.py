@@ -86,7 +86,9 @@ def _loop(source: Source, loop: Loop, kind: _Kind, body: str) -> str:
             return "z[0]"
         table = numbers if array == "numbers" else places
         table.append(column)
-        return f"numbers[{len(table) - 1}]" if table is numbers else f"{array}[at[{len(table) - 1}]]"
+        return (
+            f"numbers[{len(table) - 1}]" if table is numbers else f"{array}[at[{len(table) - 1}]]"
+        )
 
     scalar = "Interval" if kind is _BOX else "double"
     lines = [f"{scalar} y[{len(loop.outputs)}];"]
@@ -102,8 +104,9 @@ def _loop(source: Source, loop: Loop, kind: _Kind, body: str) -> str:
         member = f"\n#pragma GCC ivdep\n  for (int q = 0; q < {count}; q++) {{\n  {member}\n  }}"
     which = "which" if kind.is_selective and loop.outputs[-1].array == "out" else "-1"
     table = source.array("int", np.append(len(places[0]), np.transpose(places)))
+    members = f"members({table}, {len(places)}, {which})"
     return (
-        f" for (Members m = members({table}, {len(places)}, {which}); m.next < m.end; m.next++) {{\n"
+        f" for (Members m = {members}; m.next < m.end; m.next++) {{\n"
         f"  const int *at = m.places + m.next * {len(places)};\n"
         f"  const double *numbers = {source.array('double', np.transpose(numbers))};\n"
         f"  numbers += m.next * {len(numbers)};\n"

@@ -104,7 +104,8 @@ def linearised(shapes: Shapes, most_entries: int) -> Linearised | None:
         inputs = {
             x: column
             for x, column in taped.inputs.items()
-            if column.array in ("z", "v") or (column.array == "work" and moving[column.places].any())
+            if column.array in ("z", "v")
+            or (column.array == "work" and moving[column.places].any())
         }
         slopes = {
             x

@@ -1,7 +1,7 @@
 """Many expressions as a few shapes: formulas that differ only in their symbols and numbers.
 
 A shape reads its slots from arrays: "t", "z", "v" and "p" of a `Function`, and "work" for what is
-computed beforehand: long sums, and functions of time alone. The slots of "numbers" hold their values.
+computed beforehand: long sums, and functions of time alone. Slots of "numbers" hold their values.
 """
 
 from __future__ import annotations

@@ -14,7 +14,7 @@ from .._errors import InputError
 from .._frames.closed_form import SECONDS
 from .._frames.frame import Frame
 from .._inputs.immutable import Immutable
-from .._inputs.values import abridged, listed
+from .._inputs.values import listed, shortened
 from .._lie.group import Group
 from .._runtime.work_limit import attempt
 from .._symmetry.action import bind
@@ -39,7 +39,7 @@ class Form(Immutable):
             if len(given) != len(ode.fields):
                 raise InputError(
                     f"The form is not square: it has {len(given)} residual(s) for the fields "
-                    f"{abridged(ode.fields)}. Give one for each."
+                    f"{shortened(ode.fields)}. Give one for each."
                 )
             held = sp.Tuple(*given).free_symbols
             if missing := [v for v in ode.jet.v if v not in held]:

@@ -36,7 +36,16 @@ class Immutable:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (type(other) is type(self) and self.key == other.key)
+        if self is other or type(other) is not type(self):
+            return self is other
+        if self.mark is not other.mark and self.key == other.key:
+            self._set(mark=other.mark)
+        return self.mark is other.mark
+
+    @cached_property
+    def mark(self) -> object:
+        """Shared with an object that was found equal, since large keys are slow to compare."""
+        return object()
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is cached: hashes, above all, differ between processes."""

@@ -23,7 +23,8 @@ def time_of(unknowns: Iterable[Any]) -> sp.Symbol:
         times += unknown.args
     if len({t.name for t in times}) != 1:
         raise InputError(
-            f"The unknowns must all depend on one variable, but they depend on {list(dict.fromkeys(times))}."
+            "The unknowns must all depend on one variable, but they depend on "
+            f"{list(dict.fromkeys(times))}."
         )
     return times[0]
 

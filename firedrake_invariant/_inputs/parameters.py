@@ -14,7 +14,7 @@ from sympy.core.assumptions import check_assumptions
 
 from .._errors import InputError
 from .._expressions.program import Array
-from .values import abridged, number_array, real_number
+from .values import number_array, real_number, shortened
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]  # of the arrays whose shapes were declared
 
@@ -46,7 +46,9 @@ def parameter_values(
             f"No value was given for {listed}. Pass parameters={{{missing[0]!r}: ...}}."
         )
     if unused := [name for name in given if name not in names]:
-        raise InputError(f"{unused[0]} is not among the equation's parameters, {abridged(list(names))}.")
+        raise InputError(
+            f"{unused[0]} is not among the equation's parameters, {shortened(list(names))}."
+        )
     values = [real_number(given[name], f"The parameter {name}") for name in names]
     for symbol, value in ((symbols[k], values[k]) for k in declared):
         if not _is_allowed(value, frozenset(symbol.assumptions0.items())):

@@ -129,7 +129,7 @@ def listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, np.ndarray | sp.MatrixBase) else [value]
 
 
-def abridged(items: Sequence[Any], most: int = 12) -> str:
+def shortened(items: Sequence[Any], most: int = 12) -> str:
     """A list for a message, less its middle if it is long."""
     if len(items) <= most:
         return str(list(items))

@@ -45,7 +45,8 @@ static void start_modes(Run *run) {
 static int is_sharp(const Scan *scan, double reach) {
   SCRATCH(Interval, box, 1 + scan->run->model.n);
   SCRATCH(Interval, rates, 1 + scan->run->model.n);
-  if (!bound_element(scan->run, places_of(scan), reach, box)) bound_cell(scan, 0, reach, box, rates);
+  if (!bound_element(scan->run, places_of(scan), reach, box))
+    bound_cell(scan, 0, reach, box, rates);
   return !(width(enclose(scan, scan->watched->exponents, box, 0)) < SHARP);
 }
 

@@ -53,8 +53,7 @@ static double value_at(const Scan *scan, double s) {
   return out[scan->which];
 }
 
-static Interval enclose(const Scan *scan, Bounds *function, const Interval *z,
-                        const Interval *v) {
+static Interval enclose(const Scan *scan, Bounds *function, const Interval *z, const Interval *v) {
   SCRATCH(Interval, out, scan->watched->count);
   function(scan->which, z, v, scan->p, out);
   return out[scan->which];
@@ -104,9 +103,9 @@ static void bound_cell(const Scan *scan, double a, double b, Interval *box, Inte
   const Places places = places_of(scan);
   const int size = 1 + run->model.n;
   const double h = (b - a) / (SAMPLES - 1), nudge = 1e-4;
-  SCRATCH(double, samples, SAMPLES * size);
+  SCRATCH(double, samples, SAMPLES *size);
   SCRATCH(double, beside, size);
-  double (*z)[size] = (double(*)[size])samples;
+  double (*z)[size] = (double (*)[size])samples;
   for (int j = 0; j < SAMPLES; j++) point_for(scan, a + j * h, z[j]);
   // The inverse move can make a curve oscillate in step with the samples. Its slope betrays that.
   if (run->scheme->equivariant) curve_at(run, a + (2 + nudge) * h, beside);

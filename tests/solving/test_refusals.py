@@ -113,7 +113,7 @@ def test_engine_keywords():
         (y1 - sp.Symbol("y"), y, "both a Symbol and a function"),
         (y1 - sp.Dummy("k") * y + sp.Dummy("k"), y, "Two different symbols are named 'k'"),
         (y1 - sp.Sum(t**mu, (mu, 0, sp.oo)), y, "whole numbers as limits"),
-        (y.diff(t, 300), y, "300 entries.*limit is 256"),
+        (sp.Derivative(y, (t, 100_001)), y, "100001 entries.*limit is 100000"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
