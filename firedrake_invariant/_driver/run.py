@@ -112,7 +112,8 @@ class Run:
             quadrature, self.collocates = quadrature._replace(points=method.degree), True
         engine: Engine
         if self.model.sparse and method.engine == "native":
-            engine = SparseEngine(self.model.sparse, method.degree, quadrature)
+            is_experiment = method.guess == "constant"
+            engine = SparseEngine(self.model.sparse, method.degree, quadrature, is_experiment)
         else:
             engine = self._new_engine(self.model.form, method, quadrature)
         if explicit and method.engine == "native" and not quadrature.is_radau:

@@ -61,6 +61,7 @@ typedef struct {
   Function *form;
   PointsFunction *residuals;
   int (*solve_whole)(const Element *element);  // sets `update` from `integrals`, or returns 0
+  int is_whole;                                // whether to use that from the start
   int count;                                   // of the points
   // The bases of U and of its slope: at each eight of the points, and in the element's middle.
   const double *points, *bases, *middle;

@@ -17,9 +17,14 @@ from .sparse_form import SparseForm
 
 
 class SparseEngine:
-    """Solves elements of one large form, for one run at a time."""
+    """Solves elements of one large form, for one run at a time.
 
-    def __init__(self, form: SparseForm, degree: int, quadrature: Quadrature) -> None:
+    If `is_whole`, Newton's method is the true one, and its matrix is never split.
+    """
+
+    def __init__(
+        self, form: SparseForm, degree: int, quadrature: Quadrature, is_whole: bool
+    ) -> None:
         ffi, pattern, width = interface(), form.pattern, _width(degree)
         n = pattern.size
         lengths = {
@@ -38,6 +43,7 @@ class SparseEngine:
             "form": form.linearised,
             "residuals": form.residuals,
             "solve_whole": callback("int(const Element *)", whole),
+            "is_whole": is_whole,
             "count": quadrature.points,
             **_tables(degree, quadrature),
             **{name: ffi.from_buffer("double[]", x) for name, x in room.items()},

@@ -135,7 +135,7 @@ Status solve_element(Element *e) {
   Split *split = e->memory;
   const int n = split->pattern->n, size = n * DEGREE;
   Progress progress = {.hasty = e->hasty}, rough = {0};
-  int is_whole = 0, refresh = 1;
+  int is_whole = split->is_whole, refresh = 1;
   for (int iteration = 1; iteration <= MOST_ITERATIONS; iteration++) {
     e->iterations++;
     integrate(e, split);
@@ -161,7 +161,8 @@ Status solve_element(Element *e) {
     const Verdict verdict =
         judge(&progress, n, DEGREE, e->step, e->z + 1, e->w, split->update, may_stall);
     if (verdict != GO_ON) return verdict == CONVERGED ? OK : NO_CONVERGENCE;
-    if (before == 0 || progress.loose_norm <= 1e-13 || progress.loose_norm < 0.25 * before) continue;
+    if (before == 0 || progress.loose_norm <= 1e-13 || progress.loose_norm < 0.25 * before)
+      continue;
     if (e->floors && progress.loose_norm > 1e-10) break;
     is_whole |= !e->floors && (progress.loose_norm > 1e-10 || progress.rate < 0.5);
   }
