@@ -11,7 +11,11 @@ from common import TESTS, digits, print_table
 
 sys.path.append(str(TESTS))
 generated = import_module("generated")
-SCHEMES = {"standard": {}, "equivariant": {"symmetry": "auto", "equivariant": True}}
+SCHEMES = {
+    "standard": {},
+    "nodes": {"dense_output": False},
+    "equivariant": {"symmetry": "auto", "equivariant": True},
+}
 VERDICTS = ["right", "warned", "refused", "wrong but warned", "wrong"]
 
 

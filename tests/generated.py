@@ -153,7 +153,8 @@ FAMILIES = [
 def verdict(family, seed, **options):
     """One of "right", "warned" (right, with a warning), "refused", "wrong but warned" or "wrong".
 
-    Also the error in units of rtol × size × gain, at 20 times that include the last.
+    Also the error in units of rtol × size × gain, at 20 times that include the last; or at the
+    nodes, if that is all there is.
     """
     rng = np.random.default_rng([FAMILIES.index(family), seed])
     problem, rtol = family(rng), 10.0 ** -rng.integers(3, 12)
@@ -174,13 +175,18 @@ def verdict(family, seed, **options):
             return "refused", np.nan
     row = problem.ode.state.index(y)
     nodes = solution.t[:: 1 + len(solution.t) // 30]
+    if options.get("dense_output", True):
+        values = solution(times)[row]
+    else:
+        picks = np.linspace(1, len(solution.t) - 1, 20).round().astype(int)
+        times, values = solution.t[picks], solution.y[row, picks]
     with mp.workdps(40):
         exact = np.array([float(problem.exact(mp.mpf(s))) for s in times])
         peaks = [abs(float(problem.exact(mp.mpf(s)))) for s in nodes]
     # The size is the largest value so far, or at the next node: what `rtol` itself refers to.
     size = np.maximum.accumulate(peaks)[np.minimum(np.searchsorted(nodes, times), len(nodes) - 1)]
     size = np.maximum(size, np.maximum.accumulate(abs(exact))) + 1e-200
-    error = (abs(solution(times)[row] - exact) / (rtol * size * problem.gain)).max()
+    error = (abs(values - exact) / (rtol * size * problem.gain)).max()
     # A change of frame is no excuse for a wrong answer.
     excused = any("may be" in str(warning.message) for warning in caught)
     if error <= SLACK:

@@ -163,12 +163,12 @@ int race_on(Race *race) {
   if (race->started) __builtin_memcpy(m, race->memory, sizeof *m);
   start_members(race, m);
   double deadline = 0;
-  for (int is_over = 0, must_pause = 0; !must_pause; is_over = 0) {
+  for (int is_over = 0, must_pause = 0; !must_pause;) {
     Trial element, *e = &element;
     const Mask accepted = try_element(race, m, e);
     const Mask finished = accepted & (e->end == race->end);
     Mask declined = {0};
-    if (++m->trials % 64 == 0) is_over = is_late(&deadline);
+    if (++m->trials % 64 == 0) is_over |= is_late(&deadline);
     if (m->trials % PACE_TRIALS == 0) declined = crawls(race, m);
     if (any(accepted)) {
       if (race->time_count && any(accepted & has_sample(m, e))) sample(race, m, e, accepted);

@@ -26,7 +26,8 @@ def solve_many(task: Task, reader: PlainParameters, y0s: Any, parameters: Any) -
     settings, ode = task.settings, task.settings.form.ode
     times = np.empty(0) if task.t_eval is None else task.t_eval
     listed: Sequence[tuple[Any, Any]] | None = None
-    if (arrays := _plain_members(reader, y0s, parameters, len(ode.state))) is None:
+    arrays = _plain_members(reader, y0s, parameters, len(ode.state))
+    if arrays is None or isinstance(ode, ComplexFields):
         arrays = as_arrays(task, listed := listed_members(y0s, parameters, ode))
     states, values = arrays
     out = Outputs.empty(len(states), len(ode.state), len(times), with_last=False)

@@ -33,10 +33,11 @@ def ctrl_c_soon():
 @pytest.mark.parametrize("steps", [{"step": 0.05, "degree": 6}, {}], ids=str)
 def test_ctrl_c_keeps_the_solution_so_far(engine, steps):
     fi.solve(OSCILLATOR, (0, 1), [0, 1], engine=engine, **steps)
+    end = 2e6 if steps else 1e9
     with ctrl_c_soon() as caught:
-        fi.solve(OSCILLATOR, (0, 2e6), [0, 1], engine=engine, **steps)
+        fi.solve(OSCILLATOR, (0, end), [0, 1], engine=engine, **steps)
     partial = caught.value.solution
-    assert isinstance(caught.value, fi.Interrupted) and 0 < partial.t_end < 2e6
+    assert isinstance(caught.value, fi.Interrupted) and 0 < partial.t_end < end
     assert partial.resume(partial.t_end + 1).errors(sp.sin(t), points=1).nodal < 1e-6
 
 
@@ -52,6 +53,18 @@ def test_ctrl_c_keeps_the_finished_members_of_an_ensemble():
         type(None),
         type(None),
     ]
+
+
+@pytest.mark.parametrize("count", [3, 100])
+def test_ctrl_c_keeps_the_finished_members_of_many(count):
+    frequency = sp.Symbol("frequency")
+    solver = fi.Solver(fi.ODE(y2 + frequency**2 * y, y))
+    solver.many((0, 1), [[0, 1]], {frequency: 1})
+    with ctrl_c_soon() as caught:
+        solver.many((0, 1), [[0, 1]], {frequency: [1] + [1e9] * (count - 1)})
+    members = caught.value.members
+    assert members.failed.tolist() == [False] + [True] * (count - 1)
+    assert members.y_end[0, 0] == pytest.approx(0.8414709848)
 
 
 class Terminal(io.StringIO):
