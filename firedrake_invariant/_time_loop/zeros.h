@@ -17,6 +17,7 @@ typedef struct {
   int side;         // the function's sign so far, or 0 while it cannot be told from zero
   int exact_start;  // whether the left end counts as free of error
   long cells;       // above MOST_CELLS, the search was given up
+  int is_tolerant;  // whether the function has no side until it is beyond the tolerance
 } Scan;
 
 // Places in z, of which the first is time.
@@ -52,8 +53,7 @@ static double value_at(const Scan *scan, double s) {
   return out[scan->which];
 }
 
-static Interval enclose(const Scan *scan, Bounds *function, const Interval *z,
-                        const Interval *v) {
+static Interval enclose(const Scan *scan, Bounds *function, const Interval *z, const Interval *v) {
   SCRATCH(Interval, out, scan->watched->count);
   function(scan->which, z, v, scan->p, out);
   return out[scan->which];
@@ -73,7 +73,8 @@ static Interval band_at(const Scan *scan, double s, double errors) {
   for (int k = 0; k < places.count; k++) {
     const int i = places.at[k];
     const double terms = fabs(run->z[i]) + fabs(after[i]) + s * fabs(run->next_z[i] - run->z[i]);
-    const double radius = 4 * DBL_EPSILON * terms + (i ? errors * run->error[i - 1] : 0);
+    double radius = 4 * DBL_EPSILON * terms + (i ? errors * run->error[i - 1] : 0);
+    if (i && scan->is_tolerant && !scan->side) radius += run->tolerance[i - 1];
     box[i] = between(before[i], after[i], 0), box[i].low -= radius, box[i].high += radius;
   }
   return enclose(scan, scan->watched->ranges, box, 0);
@@ -102,9 +103,9 @@ static void bound_cell(const Scan *scan, double a, double b, Interval *box, Inte
   const Places places = places_of(scan);
   const int size = 1 + run->model.n;
   const double h = (b - a) / (SAMPLES - 1), nudge = 1e-4;
-  SCRATCH(double, samples, SAMPLES * size);
+  SCRATCH(double, samples, SAMPLES *size);
   SCRATCH(double, beside, size);
-  double (*z)[size] = (double(*)[size])samples;
+  double (*z)[size] = (double (*)[size])samples;
   for (int j = 0; j < SAMPLES; j++) point_for(scan, a + j * h, z[j]);
   // The inverse move can make a curve oscillate in step with the samples. Its slope betrays that.
   if (run->scheme->equivariant) curve_at(run, a + (2 + nudge) * h, beside);
