@@ -184,7 +184,8 @@ def verdict(family, seed, **options):
         exact = np.array([float(problem.exact(mp.mpf(s))) for s in times])
         peaks = [abs(float(problem.exact(mp.mpf(s)))) for s in nodes]
     # The size is the largest value so far, or at the next node: what `rtol` itself refers to.
-    size = np.maximum.accumulate(peaks)[np.minimum(np.searchsorted(nodes, times), len(nodes) - 1)]
+    following = np.minimum(np.searchsorted(nodes, times, side="right"), len(nodes) - 1)
+    size = np.maximum.accumulate(peaks)[following]
     size = np.maximum(size, np.maximum.accumulate(abs(exact))) + 1e-200
     error = (abs(values - exact) / (rtol * size * problem.gain)).max()
     # A change of frame is no excuse for a wrong answer.

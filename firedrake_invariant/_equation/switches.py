@@ -105,6 +105,7 @@ def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
     residuals, equations = (tuple(frozen[e] for e in x) for x in (residuals, jet.equations))
     everything = sp.Tuple(*residuals, *(s.function for s in jumps))
     parts = {e for e in everything.atoms(sp.Pow, sp.Function, sp.Min, sp.Max) if not _is_tame(e)}
+    parts |= _reciprocal_masses(equations, jet)
     others = [s for s in dict.fromkeys(_continuous(parts, jet)) if is_of_z(s.function)]
     found = (*jumps, *others)
     modes = tuple(_mode(k) for k, s in enumerate(found) if s.kind not in ("KINK", "PEAK"))
@@ -141,6 +142,27 @@ def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
         # The tails of a rational pulse in the state are slow enough for the error control to see.
         if abs(k) >= _HIGH_POWER or (k < 0 and not any(jet.held(base, "z"))):
             yield from _extrema(base, k * sp.log(abs(base)), jet)
+        if k < 0 and base.is_Add and base.has(sp.exp):
+            yield from _ramps(base, jet)
+
+
+def _ramps(denominator: sp.Expr, jet: Jet) -> Iterator[Switch]:
+    """1 / (k + c exp(u)) turns where the two terms are equal, which may be far from u = 0."""
+    variables = [jet.z[k] for k in jet.held(denominator, "z")]
+    level, rest = denominator.as_independent(*variables, as_Add=True)
+    for term in sp.Add.make_args(rest):
+        factor, power = term.as_independent(*variables, as_Add=False)
+        if level != 0 and isinstance(power, sp.exp) and abs(factor / level) != 1:
+            middle = power.args[0] + sp.log(abs(factor / level))
+            yield Switch("PEAK", _signed(middle)[1], power.args[0])
+
+
+def _reciprocal_masses(equations: Iterable[sp.Expr], jet: Jet) -> set[sp.Expr]:
+    """In m(t) y' = f, a narrow dip of m is a pulse of 1 / m."""
+    t = jet.z[0]
+    masses = (e.diff(jet.v[k]) for e in equations if e.has(t) for k in jet.held(e, "v"))
+    factors = (factor for mass in masses for factor in sp.Mul.make_args(mass))
+    return {1 / x for x in factors if x.is_Add and x.has(t) and not jet.held(x, "v")}
 
 
 def _extrema(expr: sp.Expr, exponent: sp.Expr, jet: Jet) -> Iterator[Switch]:

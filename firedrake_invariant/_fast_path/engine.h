@@ -14,10 +14,10 @@ static int iterate_element(Element *element) {
     const double *w = element->w + i * DEGREE;
     m->left[i] = all(element->z[1 + i]), m->size[i] = magnitude(e->step * w[0]);
     if (is_driven(i)) EACH_PART {
-      Vector sum = {0};
-      UNROLLED for (int k = 0; k < DEGREE; k++) sum += w[k] * part_of(FROM_LEGENDRE[k], j);
-      e->slope[i].part[j] = sum;
-    }
+        Vector sum = {0};
+        UNROLLED for (int k = 0; k < DEGREE; k++) sum += w[k] * part_of(FROM_LEGENDRE[k], j);
+        e->slope[i].part[j] = sum;
+      }
   }
   const Mask failed = iterate(m, e, all(ROUND_OFF), all(NOISE));
   element->iterations += e->iterations[0];

@@ -41,8 +41,8 @@ INLINE Vector take(Field *slope, const Field *fresh, Vector floor, Mask go_on) {
   return change * weight;
 }
 
-// Iterates from the slopes that are given, until the relative error that is left is below `aim`, or stalls below `noise`. Returns
-// who fails.
+// Iterates from the slopes that are given, until the relative error that is left is below `aim`, or
+// stalls below `noise`. Returns who fails.
 INLINE Mask iterate(const Members *m, Trial *e, Vector aim, Vector noise) {
   Field forcing[FORCINGS + 1], coasting[N], value[N], fresh[N];
   Vector floor[N], per_step = 1 / magnitude(e->step);

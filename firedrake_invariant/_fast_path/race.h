@@ -33,8 +33,8 @@ static void start_members(Race *race, Members *m) {
   const Mask is_new = started != 0;
   if (!any(is_new)) return;
   if (!ACROSS_MEMBERS && race->rows) write_first_row(race);
-  Vector *counters[] = {&m->last_length, &m->last_error, &m->elements, &m->rejected,
-                        &m->iterations,  &m->failures,   &m->trouble};
+  Vector *counters[] = {&m->last_length, &m->last_error, &m->last_inside, &m->elements,
+                        &m->rejected,    &m->iterations, &m->failures,    &m->trouble};
   for (unsigned k = 0; k < sizeof counters / sizeof *counters; k++)
     *counters[k] = blend(is_new, all(0), *counters[k]);
   m->has_shown &= ~is_new;
@@ -107,7 +107,8 @@ INLINE Mask try_element(const Race *race, Members *m, Trial *e) {
   failed |= ~(errors.inside < INFINITY);
   const Mask accepted = m->is_busy & ~failed & (error <= 1);
 
-  const Vector most = smaller(choose(m->failures > 0, all(1), all(MOST_GROWTH)), EFFORT / e->iterations);
+  const Vector most =
+      smaller(choose(m->failures > 0, all(1), all(MOST_GROWTH)), EFFORT / e->iterations);
   const Vector factor = factor_for(error, m->last_error, length / m->last_length, most, POINTS + 1);
   m->length = length * choose(failed, all(0.3), factor);
   m->last_length = choose(accepted, length, m->last_length);
@@ -118,7 +119,10 @@ INLINE Mask try_element(const Race *race, Members *m, Trial *e) {
 
   // Unlike a smooth residual, round-off does not cancel in the integral.
   const Mask is_noise = (errors.inside > 0.02) & (errors.at_node > errors.inside);
-  const Mask is_held = failed | ((e->iterations > 0.8 * EFFORT) & (error < 0.02)) | is_noise;
+  // An iteration that labours on what hardly shows in the solution has met a stiff mode.
+  m->last_inside = choose(accepted, larger(errors.inside, m->last_inside / 2), m->last_inside);
+  const Mask labours = failed | ((e->iterations > 0.8 * EFFORT) & (error < 0.02));
+  const Mask is_held = is_noise | (labours & (m->last_inside * rtol < 1e-5));
   const Vector trouble = choose(is_held, all(4), choose(accepted, all(-0.5), all(1)));
   m->trouble = choose(m->elements > 0, larger(m->trouble + trouble, all(0)), all(0));
   return accepted;
@@ -138,7 +142,8 @@ INLINE Mask has_faded(const Aims *aims, Members *m) {
 INLINE Mask declines(const Race *race, Members *m) {
   const Vector remaining = magnitude(race->end - m->t);
   const Mask is_slow = (m->trouble > 12) & (remaining > m->length * (300 + 10 * m->elements));
-  return is_slow | has_faded(race->aims, m) | (m->failures > 200) | ~(m->length > least_length(magnitude(m->t)));
+  return is_slow | has_faded(race->aims, m) | (m->failures > 200) |
+         ~(m->length > least_length(magnitude(m->t)));
 }
 
 // Who would never arrive at the pace of the last PACE_TRIALS.

@@ -21,11 +21,12 @@ typedef struct {
   Vector p[PARAMETERS + 1], constant[CONSTANTS + 1];
   Vector length;                   // of the next trial
   Vector last_length, last_error;  // of the last element, or 0
+  Vector last_inside;              // the largest recent error between the nodes
   Vector elements, rejected, iterations;
-  Vector failures;   // in a row
-  Vector trouble;    // see `declines`
-  Vector paced_at;   // the time at the last check of the pace
-  Vector next_time;  // of the samples
+  Vector failures;          // in a row
+  Vector trouble;           // see `declines`
+  Vector paced_at;          // the time at the last check of the pace
+  Vector next_time;         // of the samples
   Mask is_busy, has_shown;  // the second: whether the state has been above `atol`
   long member[LANES], sampled[LANES], trials;
 } Members;

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -85,7 +86,7 @@ def expression(value: Any, name: str) -> sp.Expr:
             f"{value!r}.{hint}"
         )
     expr = _in_scalars(expr)
-    return expr.xreplace({x: _rational(float(x)) for x in expr.atoms(sp.Float)})
+    return expr.xreplace({x: _exact(x) for x in expr.atoms(sp.Float)})
 
 
 def _in_scalars(expr: sp.Expr) -> sp.Expr:
@@ -138,6 +139,13 @@ def shortened(items: Sequence[Any], most: int = 12) -> str:
 
 def _is_matrix(value: Any) -> bool:
     return bool(getattr(value.lhs if isinstance(value, sp.Eq) else value, "is_Matrix", False))
+
+
+def _exact(x: sp.Float) -> sp.Expr:
+    """sympy turns exp(10.0 * (t − 100)) into 5e-435 exp(10 t). The exponential gets that back."""
+    if x.is_zero or sys.float_info.min <= abs(float(x)) < math.inf:
+        return _rational(float(x))
+    return sp.sign(x) * sp.exp(_rational(float(sp.log(abs(x)))))
 
 
 def _rational(x: float) -> sp.Rational:

@@ -17,7 +17,13 @@ SPRING = fi.ODE(y2 + a**2 * y, y)
 
 @pytest.mark.parametrize(
     "keywords",
-    [{}, {"t_eval": [1, 2]}, {"dense_output": False}, {"step": 0.5}, {"events": t - 1, "degree": 4}],
+    [
+        {},
+        {"t_eval": [1, 2]},
+        {"dense_output": False},
+        {"step": 0.5},
+        {"events": t - 1, "degree": 4},
+    ],
     ids=str,
 )
 @pytest.mark.parametrize("y0", [[1, 0], np.float32([1, 0]), {y: 1, y1: 0}, [1j, sp.Rational(1, 2)]])
