@@ -50,7 +50,10 @@ def find_symmetries(
 
 
 def load(path: str | os.PathLike[str]) -> Solution | PDESolution:
-    """Read a file that a solution's `save` wrote. This needs no pickle; an ODE's, no Firedrake."""
+    """Read a file that a solution's `save` wrote. An ODE's needs no Firedrake.
+
+    A file that is damaged, or of a later format, is an `InputError`.
+    """
     return (
         PDESolution(pde_files.load(path)) if pde_files.is_checkpoint(path) else Solution(read(path))
     )

@@ -8,7 +8,7 @@ import sympy as sp
 
 from .._errors import InputError
 from .._inputs.immutable import Face, inner
-from .._inputs.notation import aligned
+from .._inputs.latex import abridged, aligned, with_subscripts
 from .equation import Equation
 
 
@@ -61,7 +61,8 @@ class ODE(Face[Equation]):
         return f"ODE({list(self.equations)}, {list(self.unknowns)})"
 
     def _repr_latex_(self) -> str:
-        return aligned(f"{self._inner.latex(equation)} &= 0" for equation in self.equations)
+        rows = (f"{with_subscripts(e, self.t, self.unknowns)} &= 0" for e in self.equations)
+        return aligned(abridged(rows, len(self.equations)))
 
 
 def equation_of(ode: Any) -> Equation:

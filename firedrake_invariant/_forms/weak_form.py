@@ -11,7 +11,7 @@ from .._equation.ode import ODE, equation_of
 from .._errors import InputError
 from .._frames.moving_frame import MovingFrame
 from .._inputs.immutable import Face, face, inner
-from .._inputs.notation import aligned
+from .._inputs.latex import abridged, aligned, latex, with_subscripts
 from .._inputs.values import whole_number
 from .._lie.group_action import GroupAction, group_of
 from .._symmetry.action import bind
@@ -116,8 +116,9 @@ class WeakForm(Face[Form]):
 
     def _repr_latex_(self) -> str:
         test = r"\phi" if self._inner.pointwise.node_time is None else r"\widehat{\phi}"
-        latex = self._inner.ode.latex
-        return aligned(
-            rf"\int_{{I_n}} \left({latex(r)}\right) {test} \, d{latex(self.ode.t)} &= 0"
+        t, fields = self.ode.t, self.ode.fields
+        rows = (
+            rf"\int_{{I_n}} \left({with_subscripts(r, t, fields)}\right) {test} \, d{latex(t)} &= 0"
             for r in self.residuals
         )
+        return aligned(abridged(rows, len(fields)))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
 from .._equation.ode import ODE, equation_of
 from .._inputs.immutable import Face, face
-from .._inputs.notation import aligned
+from .._inputs.latex import aligned, with_subscripts
 from .._lie.group_action import GroupAction, group_of
 from .cross_section import choose_cross_section
 from .frame import Frame, checked_action, given_cross_section, path_near
@@ -85,7 +86,8 @@ class MovingFrame(Face[Frame]):
         return f"<MovingFrame on {self.cross_section}: {kind}>"
 
     def _repr_latex_(self) -> str:
-        latex = self._inner.ode.latex
+        ode = self.ode
+        latex = partial(with_subscripts, t=ode.t, functions=ode.unknowns + ode.fields)
         section = r",\; ".join(f"{latex(x)} = {latex(c)}" for x, c in self.cross_section.items())
         rows = [f"{latex(g)} &= {latex(value)}" for g, value in (self.parameters or {}).items()]
         return aligned(

@@ -91,8 +91,3 @@ def substitute(expr: sp.Expr, values: Mapping[sp.Expr, Any]) -> sp.Expr:
     if expr.has(sp.Derivative, sp.Subs):
         return expr.subs(values, simultaneous=True)
     return expr.xreplace({x: sp.sympify(value) for x, value in values.items()})
-
-
-def aligned(rows: Iterable[str]) -> str:
-    """Rows of LaTeX as one display for a notebook."""
-    return r"$\displaystyle \begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"

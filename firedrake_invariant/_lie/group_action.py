@@ -9,7 +9,7 @@ import sympy as sp
 
 from .._errors import InputError
 from .._inputs.immutable import Face, face, inner
-from .._inputs.notation import aligned
+from .._inputs.latex import aligned, latex
 from .algebra import Algebra, Generator
 from .group import Group, group_of_algebra
 
@@ -82,10 +82,10 @@ class GroupAction(Face[Group]):
     def _repr_latex_(self) -> str:
         bare = {x: sp.Symbol(x.name) for x in self.mapping}
         rows = [
-            rf"\widehat{{{sp.latex(bare[x])}}} &= {sp.latex(image.xreplace(bare))}"
+            rf"\widehat{{{latex(bare[x])}}} &= {latex(image.xreplace(bare))}"
             for x, image in self.mapping.items()
         ]
-        return aligned(rows + [f"0 &= {sp.latex(c)}" for c in self.constraints])
+        return aligned(rows + [f"0 &= {latex(c)}" for c in self.constraints])
 
 
 def group_of(group: Any) -> Group:

@@ -1,82 +1,26 @@
-"""Problems and programs as JSON. Decoding uses a fixed list of classes and evaluates no text."""
+"""The problem of an ODE's run as JSON."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
-from sympy.functions.elementary.piecewise import ExprCondPair
 
-from .._equation.complex_fields import ComplexFields
+from .._equation.complex_fields import PARTS, ComplexFields
 from .._equation.equation import Equation
-from .._errors import InputError
-from .._expressions.flow import Flow
-from .._expressions.listing import Operation
-from .._expressions.program import OPERATION_NAMES, Program
-from .._expressions.special import FUNCTION_OF
-from .._expressions.table import Table
-from .._expressions.tape import SUPPORTED
 from .._forms.form import Form
 from .._frames.frame import Frame, checked_action, given_cross_section
-from .._inputs.tabulated import tabulated
 from .._lie.group import Group
+from .._runtime.work_limit import OutOfTime, limited
+from .checks import is_name, reading, require, require_shape, sizes
+from .trees import decode, encode
 
-_HOLD_EXPRESSIONS = ("flow", "place", "piece")  # operations whose data starts with one
-_CLASSES = {
-    kind.__name__: kind
-    for kind in (*SUPPORTED, sp.Derivative, sp.Tuple, sp.Lambda, ExprCondPair, Flow)
-}
-_CONSTANTS = {
-    type(x).__name__: x
-    for x in (
-        sp.pi,
-        sp.E,
-        sp.EulerGamma,
-        sp.GoldenRatio,
-        sp.Catalan,
-        sp.TribonacciConstant,
-        sp.nan,
-        sp.true,
-        sp.false,
-    )
-}
+T = TypeVar("T")
 
-
-def encode(expr: Any) -> list[Any]:
-    """A sympy expression as nested lists: [kind, *arguments]."""
-    if isinstance(expr, sp.Symbol):
-        return ["Symbol", expr.name, _declared(expr.assumptions0)]
-    if isinstance(expr, AppliedUndef):
-        declared = _declared(vars(expr.func)["_kwargs"])  # sympy keeps them nowhere else
-        return ["Function", expr.name, declared, *map(encode, expr.args)]
-    if isinstance(expr, Table):
-        return ["Table", expr.kind, expr.xs.tolist(), expr.values.tolist()]
-    if isinstance(expr, sp.Rational):
-        return ["Rational", str(expr.p), str(expr.q)]
-    name = type(expr).__name__
-    if name not in _CLASSES and name not in _CONSTANTS:
-        raise InputError(f"{name} cannot be saved. Write the problem without it, or use to_csv.")
-    return [name, *map(encode, expr.args)]
-
-
-def decode(tree: Any) -> Any:
-    if not isinstance(tree, list):  # a string must never reach sympy, which would evaluate it
-        raise TypeError(f"{tree!r} is not an expression")
-    kind, *rest = tree
-    if kind == "Symbol":
-        return sp.Symbol(str(rest[0]), **_declared(rest[1]))
-    if kind == "Function":
-        return sp.Function(str(rest[0]), **_declared(rest[1]))(*map(decode, rest[2:]))
-    if kind == "Table":
-        return tabulated(0, rest[1], rest[2], rest[0]).args[0]
-    if kind == "Rational":
-        return sp.Rational(int(rest[0]), int(rest[1]))
-    return _CONSTANTS[kind] if kind in _CONSTANTS else _CLASSES[kind](*map(decode, rest))
-
-
-def _declared(assumptions: dict[str, Any]) -> dict[str, bool]:
-    return {fact: value for fact, value in sorted(assumptions.items()) if isinstance(value, bool)}
+_OF_FRAME = {"mapping", "identity", "constraints", "cross_section"}
+# A problem with more lists and dicts, or deeper ones, is built when it is first needed.
+_MOST_AT_ONCE, _DEEPEST_AT_ONCE = 5000, 64
 
 
 def encode_form(form: Form) -> dict[str, Any]:
@@ -102,49 +46,76 @@ def encode_form(form: Form) -> dict[str, Any]:
     }
 
 
-def decode_form(problem: dict[str, Any]) -> Form:
-    try:
-        parts = {
-            name: decode(tree)
-            for name, tree in problem.items()
-            if name not in ("labels", "numerical", "complex")
-        }
-        ode = (ComplexFields if problem.get("complex") else Equation)(
-            parts["equations"], parts["unknowns"]
-        )
-        form = Form(ode, parts.get("residuals"))
-        if "mapping" not in parts:
-            return form
-        inverse = dict(parts["inverse"]) if "inverse" in parts else None
-        group = Group(
-            dict(parts["mapping"]), dict(parts["identity"]), parts["constraints"], inverse=inverse
-        )
-        cross_section, numerical = dict(parts["cross_section"]), problem["numerical"]
-    except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise InputError(
-            f"The equation in the saved file is damaged ({error!r}). Restore the file."
-        ) from error
-    return form.changed(
-        frame=Frame(given_cross_section(checked_action(ode, group), cross_section), bool(numerical))
+def check_problem(problem: Any) -> None:
+    """All but the frame, whose derivation can take seconds and which the values do not need."""
+    require_shape(problem, {"labels": [is_name], "numerical": bool}, "header.problem")
+    parts = problem.keys() - {"labels", "numerical", "complex", "residuals"}
+    require(
+        parts - {"equations", "unknowns"} in (set(), _OF_FRAME, _OF_FRAME | {"inverse"})
+        and parts >= {"equations", "unknowns"},
+        "a part of its problem is missing or unknown",
     )
+    require_shape(problem.get("complex", False), bool, "header.problem.complex")
+    if problem.get("complex"):
+        real, imaginary = (
+            [x.removeprefix(part) for x in problem["labels"][1:] if x.startswith(part)]
+            for part in PARTS
+        )
+        is_paired = real == imaginary and 2 * len(real) == len(problem["labels"]) - 1
+        require(is_paired, "its real and imaginary parts do not pair up")
+    depth, count = sizes(problem, _MOST_AT_ONCE)
+    if count <= _MOST_AT_ONCE and depth <= _DEEPEST_AT_ONCE:
+        in_time(problem, lambda: _without_frame(problem))
 
 
-def encode_program(program: Program) -> dict[str, Any]:
-    operations = [
-        [name, args, [encode(data[0]), data[1]] if name in _HOLD_EXPRESSIONS else data]
-        for name, args, data in program.operations
-    ]
-    return {"operations": operations, "outputs": program.outputs}
+def decode_form(problem: dict[str, Any]) -> Form:
+    def build() -> Form:
+        form, group, cross_section = _without_frame(problem)
+        if group is None:
+            return form
+        normalisation = given_cross_section(checked_action(form.ode, group), cross_section)
+        return form.changed(frame=Frame(normalisation, problem["numerical"]))
+
+    with reading("The file that this solution came from", "Solution"):
+        return in_time(problem, build)
 
 
-def decode_program(encoded: dict[str, Any]) -> Program:
-    operations: list[Operation] = []
-    for name, args, data in encoded["operations"]:
-        if name not in OPERATION_NAMES or not all(0 <= k < len(operations) for k in args):
-            raise ValueError(f"operation {len(operations)} is not valid")
-        if name in (*_HOLD_EXPRESSIONS, "input"):
-            data = (decode(data[0]) if name != "input" else int(data[0]), int(data[1]))
-        if name == "special" and data not in FUNCTION_OF:
-            raise ValueError(f"{data!r} is no special function")
-        operations.append(Operation(name, tuple(args), data))
-    return Program(tuple(operations), tuple(map(int, encoded["outputs"])))
+def in_time(problem: Any, build: Callable[[], T], seconds: float = 60) -> T:
+    """The last defence against an expression on which sympy would never finish."""
+    try:
+        return limited(seconds * (1 + sizes(problem)[1] / 5000), build)
+    except OutOfTime:
+        raise ValueError("its equation takes too long to build") from None
+
+
+def _without_frame(problem: dict[str, Any]) -> tuple[Form, Group | None, dict[sp.Expr, sp.Expr]]:
+    parts = {
+        name: decode(tree)
+        for name, tree in problem.items()
+        if name not in ("labels", "numerical", "complex")
+    }
+    require(all(isinstance(x, sp.Tuple) for x in parts.values()), "its problem is not valid")
+    ode = (ComplexFields if problem.get("complex") else Equation)(
+        parts["equations"], parts["unknowns"]
+    )
+    require(ode.labels == problem["labels"], "its labels are not those of its equation")
+    form = Form(ode, parts.get("residuals"))
+    if "mapping" not in parts:
+        return form, None, {}
+    identity = {g.name: value for g, value in parts["identity"]}
+    # Group substitutes the identity with no limits, and tries hard to prove a constraint zero.
+    decode(problem["mapping"], identity)
+    for constraint in decode(problem["constraints"], identity):
+        is_zero = constraint.is_number and abs(constraint.evalf()) < 1e-9
+        require(is_zero or _is_short(constraint), "its identity does not satisfy its constraints")
+    inverse = dict(parts["inverse"]) if "inverse" in parts else None
+    group = Group(
+        dict(parts["mapping"]), dict(parts["identity"]), parts["constraints"], inverse=inverse
+    )
+    return form, group, dict(parts["cross_section"])
+
+
+def _is_short(expr: sp.Expr) -> bool:
+    """Whether this is a polynomial in the equation's parameters that is quick to multiply out."""
+    is_low = all(x.exp in range(-4, 5) for x in expr.atoms(sp.Pow))
+    return is_low and not expr.is_number and not expr.atoms(sp.Function)

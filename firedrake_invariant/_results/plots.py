@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._expressions.program import Array
-from .._runtime.plotting import axes
+from .._runtime.plotting import axes, literal
 from .result import Result
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _POINTS = 4000
 
 
 def plot_solution(result: Result, ax: Axes | None, style: dict[str, Any]) -> Axes:
-    ax, (t, y), (time, *names) = axes(ax), _curve(result), result.labels
+    ax, (t, y), (time, *names) = axes(ax), _curve(result), map(literal, result.labels)
     prefix = style.pop("label", None)
     for name, values in zip(names, y):
         ax.plot(t, values, label=name if prefix is None else f"{prefix}: {name}", **style)
@@ -35,7 +35,7 @@ def plot_errors(
     ax, (t, y) = axes(ax), _curve(result)
     errors = abs(y - exact(t)).max(axis=0)
     ax.semilogy(t, np.where(errors > 0, errors, np.nan), **style)
-    ax.set(xlabel=result.labels[0], ylabel="largest error in the state")
+    ax.set(xlabel=literal(result.labels[0]), ylabel="largest error in the state")
     if "label" in style:
         ax.legend()
     return ax

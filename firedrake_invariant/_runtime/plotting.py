@@ -1,4 +1,4 @@
-"""Importing matplotlib when it is first needed."""
+"""Axes from a matplotlib that is imported when it is first needed, and text for them."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ from .._errors import InputError, SetupError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_FOR_TEX = {c: "\\" + c for c in "#$%&_{}"} | {c: f"${c}$" for c in "<>|"}
+_FOR_TEX |= {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"}
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -23,3 +26,13 @@ def axes(ax: Axes | None) -> Axes:
             "Plots need matplotlib. Install it with `pip install matplotlib`."
         ) from None
     return plt.subplots(layout="constrained")[1]
+
+
+def literal(name: str) -> str:
+    """A label that shows this name as it is written."""
+    from matplotlib import rcParams
+
+    if rcParams["text.usetex"]:
+        return name.translate(str.maketrans(_FOR_TEX))
+    # A legend leaves out what starts with an underscore.
+    return "\N{ZERO WIDTH SPACE}" * name.startswith("_") + name.replace("$", r"\$")

@@ -13,7 +13,7 @@ from .._equation.equation import Equation
 from .._equation.jet import Jet
 from .._equation.ode import ODE, equation_of
 from .._errors import InputError, warn
-from .._inputs.notation import aligned
+from .._inputs.latex import aligned, latex
 from .._inputs.values import listed, positive_number, whole_number
 from .._lie.algebra import Generator
 from .._runtime.work_limit import OutOfTime, limited
@@ -31,10 +31,10 @@ class Generators(list[Generator]):
         return "[" + ",\n ".join(map(str, self)) + f"]\n# {self.note}"
 
     def _repr_latex_(self) -> str:
-        def latex(generator: Generator) -> str:
+        def field(generator: Generator) -> str:
             bare = {x: sp.Symbol(x.name) for x in generator}
             terms = (
-                (sp.latex(c.xreplace(bare)), c.is_Add, sp.latex(bare[x]))
+                (latex(c.xreplace(bare)), c.is_Add, latex(bare[x]))
                 for x, c in generator.items()
                 if c != 0
             )
@@ -43,7 +43,7 @@ class Generators(list[Generator]):
                 for c, is_sum, x in terms
             ).replace("+ -", "-")
 
-        rows = [rf"v_{{{k + 1}}} &= {latex(generator)}" for k, generator in enumerate(self)]
+        rows = [rf"v_{{{k + 1}}} &= {field(generator)}" for k, generator in enumerate(self)]
         return aligned([*rows, rf"&\text{{{self.note}}}"])
 
 

@@ -82,8 +82,10 @@ def test_save_load_and_resume(solution, tmp_path):
         fi.load(tmp_path / "cut.h5")
 
 
-def test_a_file_of_version_1_loads():
-    loaded = fi.load(HERE / "version1-front.h5")
+@pytest.mark.filterwarnings("ignore:.*no checksum")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_of_each_version_loads(version):
+    loaded = fi.load(HERE / f"version{version}-front.h5")
     assert (
         loaded.errors(front(1), 0.4).nodal < 1e-3 and loaded.resume(2).errors(front(1)).nodal < 1e-3
     )

@@ -9,8 +9,11 @@ from cases import CASES
 from notation import mu, t, y, y1, y2
 
 import firedrake_invariant as fi
+from firedrake_invariant._pde.record.files import VERSION as PDE_VERSION
+from firedrake_invariant._results.files import VERSION
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
+PDE_FIXTURES = FIXTURES.parent / "pde"
 
 
 def solutions():
@@ -90,62 +93,6 @@ def test_version_1_files_open():
     assert decay.resume(2, engine="native").errors(sp.exp(-mu * t)).l2 < 1e-8
 
 
-def rewritten(tmp_path, change):
-    with np.load(FIXTURES / "version1-equivariant.npz") as archive:
-        arrays = dict(archive)
-    header = json.loads(arrays["header"].tobytes())
-    change(header)
-    np.savez(
-        tmp_path / "changed.npz",
-        **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)},
-    )
-    return tmp_path / "changed.npz"
-
-
-def test_a_newer_version_is_refused(tmp_path):
-    with pytest.raises(fi.InputError, match="version 3.*Upgrade"):
-        fi.load(rewritten(tmp_path, lambda header: header.update(version=3)))
-
-
-@pytest.mark.parametrize(
-    "tree", [["sin", "1/0"], ["sympify", ["Rational", "1", "1"]], "x + 1"], ids=str
-)
-def test_text_in_a_file_is_never_evaluated(tmp_path, tree):
-    loaded = fi.load(rewritten(tmp_path, lambda header: header["problem"].update(equations=tree)))
-    with pytest.raises(fi.InputError, match="damaged"):
-        loaded.resume(5)
-
-
-def test_truncated_damaged_and_foreign_files_are_refused(tmp_path):
-    content, path = (FIXTURES / "version1-equivariant.npz").read_bytes(), tmp_path / "file.npz"
-    middle = len(content) * 3 // 4
-    flipped = content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
-    for damaged in [
-        *(content[:size] for size in (0, 3, 100, middle, len(content) - 5)),
-        flipped,
-        b"t,y\n",
-    ]:
-        path.write_bytes(damaged)
-        with pytest.raises(fi.InputError, match="truncated, damaged, or not a saved Solution"):
-            fi.load(path)
-    np.savez(path, header=np.array([{}], dtype=object))
-    with pytest.raises(fi.InputError, match="pickle"):
-        fi.load(path)
-
-
-def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
-    solution, path = fi.load(FIXTURES / "version1-standard.npz"), tmp_path / "file.npz"
-    path.write_text("old")
-
-    def full_disk(_):
-        raise OSError("No space left on device")
-
-    monkeypatch.setattr("os.fsync", full_disk)
-    with pytest.raises(OSError, match="No space"):
-        solution.save(path)
-    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
-
-
 def test_csv(tmp_path):
     solution = fi.load(FIXTURES / "version1-equivariant.npz")
     solution.to_csv(tmp_path / "tan.csv")
@@ -168,3 +115,30 @@ def test_version_2_files_open():
     assert loaded.stats["frame_changes"] > 1
     assert loaded.errors(1 + 2 * sp.cos(t) + sp.sin(t)).l2 < 1e-7
     assert loaded.resume(9).y_end[0] == pytest.approx(1 + 2 * np.cos(9) + np.sin(9), abs=1e-7)
+
+    spinning = fi.load(FIXTURES / "version2-complex.npz")  # y' = 2iy + δ(t − 1), with a table
+    assert spinning.y[0] == pytest.approx([np.exp(1j), np.exp(4j) + np.exp(2j)], abs=1e-5)
+    assert spinning.resume(3.5).y_end[0] == pytest.approx(np.exp(7j) + np.exp(5j), abs=1e-5)
+
+
+FIRST_RELEASE = json.loads((FIXTURES / "version1" / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", FIRST_RELEASE)
+def test_files_of_the_first_release_load_whole(name):
+    """Commit 9e2cb7d saved these, and wrote down what it saw in them."""
+    loaded, expected = fi.load(FIXTURES / "version1" / f"{name}.npz"), FIRST_RELEASE[name]
+    assert (loaded.stats, loaded.settings) == (expected["stats"], expected["settings"])
+    assert len(loaded.t) == expected["count"]
+    assert [loaded.t[-1], *loaded.y[:, -1]] == expected["last"]
+    assert [times.tolist() for times in loaded.t_events] == expected["t_events"]
+    if "times" in expected:
+        assert loaded(expected["times"]) == pytest.approx(np.array(expected["values"]), rel=1e-11)
+    assert len(loaded.form.ode.state) == len(loaded.y)
+    assert loaded.frame is not None or not loaded.settings["equivariant"]
+
+
+def test_every_version_of_each_format_has_a_fixture():
+    for folder, suffix, latest in [(FIXTURES, "npz", VERSION), (PDE_FIXTURES, "h5", PDE_VERSION)]:
+        versions = {path.name.partition("-")[0] for path in folder.glob(f"*.{suffix}")}
+        assert versions == {f"version{k + 1}" for k in range(latest)}

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
 
-from ..._inputs.notation import aligned
+from ..._inputs.latex import aligned, latex
 from ..._lie.algebra import Field
 from .by_parts import by_parts
 from .evolution import Evolution
@@ -25,23 +25,22 @@ class PDEForm:
     _characteristics: Sequence[Field] = ()  # for each generator, one for each entry of the state
 
     def __repr__(self) -> str:
-        rows = (" + ".join(f"({c}) φ{by}" for c, by in terms) for terms in self._terms())
-        return "\n".join(f"∫ [{row}] {self._dx} = 0" for row in rows)
+        rows = (" + ".join(f"({c}) φ{by}" for c, by in terms) for terms in self._terms(str))
+        return "\n".join(f"∫ [{row}] {self._dx(str)} = 0" for row in rows)
 
     def _repr_latex_(self) -> str:
         rows = (
-            " + ".join(rf"\left({sp.latex(c)}\right) \varphi{by}" for c, by in terms)
-            for terms in self._terms()
+            " + ".join(rf"\left({latex(c)}\right) \varphi{by}" for c, by in terms)
+            for terms in self._terms(_grouped)
         )
-        return aligned(rf"\int \left[{row}\right] {self._dx} &= 0" for row in rows)
+        return aligned(rf"\int \left[{row}\right] {self._dx(latex)} &= 0" for row in rows)
 
-    @property
-    def _dx(self) -> str:
-        return " ".join(f"d{x}" for x in self._evolution.names.variables[1:])
+    def _dx(self, shown: Callable[[sp.Symbol], str]) -> str:
+        return " ".join(f"d{shown(x)}" for x in self._evolution.names.variables[1:])
 
-    def _terms(self) -> list[list[tuple[sp.Expr, str]]]:
+    def _terms(self, shown: Callable[[sp.Symbol], str]) -> list[list[tuple[sp.Expr, str]]]:
         """For each equation, its factors, each with the subscript of its test function."""
-        subscripts = ["", *(f"_{x}" for x in self._evolution.names.variables[1:])]
+        subscripts = ["", *(f"_{shown(x)}" for x in self._evolution.names.variables[1:])]
         return [[(c, by) for c, by in zip(row, subscripts) if c != 0] for row in self._rows()]
 
     def _rows(self) -> Iterator[list[sp.Expr]]:
@@ -71,3 +70,8 @@ class PDEForm:
         taken = {x.name for x in names.variables + names.unknowns + names.parameters}
         letter = next(name for name in ("w", "q", "omega", "W") if name not in taken)
         return letter + (str(k + 1) if len(by_parts(self._evolution.jet).auxiliary) > 1 else "")
+
+
+def _grouped(x: sp.Symbol) -> str:
+    text = latex(x)
+    return text if len(text) == 1 else f"{{{text}}}"

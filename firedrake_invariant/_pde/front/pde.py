@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..._errors import InputError
 from ..._inputs.immutable import Face, inner
-from ..._inputs.notation import aligned
+from ..._inputs.latex import aligned, latex
 from ..equation.display import PDEForm
 from ..equation.evolution import Evolution
 
@@ -71,7 +71,7 @@ class PDE(Face[Evolution]):
     def _repr_latex_(self) -> str:
         jet, names = self._inner.jet, self._inner.names
         sides = ((jet.in_time(i, n).symbol, jet.equations[i]) for i, n in enumerate(jet.orders))
-        return aligned(" &= ".join(sp.latex(names.short(x)) for x in pair) for pair in sides)
+        return aligned(" &= ".join(latex(names.short(x)) for x in pair) for pair in sides)
 
 
 def evolution_of(pde: Any) -> Evolution:

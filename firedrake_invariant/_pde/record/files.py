@@ -2,53 +2,57 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from functools import partial
 from itertools import count
 from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import warn
 from ..._expressions.program import Array
-from ..._runtime.files import require_format, staged_path
+from ..._results.checks import dumped, first_bytes, parsed, reading, require, require_shape
+from ..._results.encoding import in_time
+from ..._runtime.files import FilePath, on_first_process, staged_path
+from ..equation.by_parts import by_parts
 from ..space.domain import Domain, fill, rows_of
 from ..space.imports import firedrake, irksome
+from ..space.problem import Problem
 from ..symmetry.pose import Affine, Motion
 from . import header
 from .history import History, Slab, Snapshot
+from .inspection import GROUP, header_of
 from .result import Result
+from .seal import is_sealed, seal
 
 FORMAT = "firedrake_invariant.PDESolution"
-VERSION = 1
-_GROUP = "firedrake_invariant"
+VERSION = 2
 _WIDTH = 64  # columns of nodal values in each saved function
 
 
-def is_checkpoint(path: str | os.PathLike[str]) -> bool:
-    with open(path, "rb") as file:
-        return file.read(4) == b"\x89HDF"
+def is_checkpoint(path: FilePath) -> bool:
+    return first_bytes(path, 4) == b"\x89HDF"
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def save(result: Result, path: FilePath) -> None:
     history, domain = result.history, result.problem.domain
     domain.require_unmoved()
     states = [history.first, history.last, *(history.outputs or {}).values()]
     blocks = [state.values for state in states] + [term for s in history.slabs for term in s.series]
-    text = json.dumps(_described(result, states), default=str)
-    with (
-        staged_path(path, domain.comm) as staged,
-        firedrake().CheckpointFile(str(staged), "w", comm=domain.comm) as file,
-    ):
-        file.save_mesh(domain.mesh)
-        function = firedrake().Function(domain.vectors(_WIDTH), name="columns")
-        for k, chunk in enumerate(_chunks(blocks)):
-            fill(function, chunk)
-            file.save_function(function, idx=k)
-        data = np.frombuffer(text.encode(), dtype=np.uint8)
-        file.h5pyfile.require_group(_GROUP).create_dataset("header", data=data)
+    text = dumped(_described(result, states))
+    with staged_path(path, domain.comm) as staged:
+        with firedrake().CheckpointFile(str(staged), "w", comm=domain.comm) as file:
+            file.save_mesh(domain.mesh)
+            function = firedrake().Function(domain.vectors(_WIDTH), name="columns")
+            for k, chunk in enumerate(_chunks(blocks)):
+                fill(function, chunk)
+                file.save_function(function, idx=k)
+            data = np.frombuffer(text, dtype=np.uint8)
+            file.h5pyfile.require_group(GROUP).create_dataset("header", data=data)
+        domain.comm.barrier()
+        on_first_process(domain.comm, partial(seal, staged))
 
 
 def _described(result: Result, states: Sequence[Snapshot]) -> dict[str, Any]:
@@ -90,50 +94,69 @@ def _chunks(blocks: Sequence[Array]) -> Iterator[Array]:
         yield np.stack(columns[first : first + _WIDTH], axis=1)
 
 
-def load(path: str | os.PathLike[str]) -> Result:
+def load(path: FilePath) -> Result:
     fd, _ = firedrake(), irksome()
-    import h5py
-
-    try:
-        with h5py.File(path, "r") as file:  # unlike PETSc, it fails cleanly on a damaged file
-            saved = json.loads(file[_GROUP]["header"][()].tobytes())
-        require_format(path, saved, FORMAT, VERSION)
+    with reading(path, "PDESolution"):
+        saved = on_first_process(fd.COMM_WORLD, partial(_checked_header, path))
         with fd.CheckpointFile(os.fspath(path), "r") as file:
-            problem = header.decode_problem(saved["problem"], file.load_mesh(saved["mesh"]))
-            history = _history(
-                saved, _columns(file, problem.domain), problem.size, problem.jet.dimension
+            mesh = file.load_mesh(saved["mesh"])
+            problem = in_time(
+                saved["problem"], partial(header.decode_problem, saved["problem"], mesh)
             )
+            history = _history(saved, _columns(file, problem.domain), problem)
         method, steps = header.decode_method(saved["method"]), header.decode_steps(saved["steps"])
-        return Result(problem, method, steps, history, header.decode_memory(saved["memory"]))
-    except InputError:
-        raise
-    except (OSError, LookupError, TypeError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"{path} is truncated, damaged, or not a saved PDESolution ({error}). Copy it again, "
-            "or save the solution anew."
-        ) from error
+        memory = header.decode_memory(saved["memory"], problem)
+    if saved["version"] == 1:
+        warn(
+            f"{path} is of format version 1, which has no checksum, so damage to its values would "
+            "go unnoticed. Save the solution again to give it one."
+        )
+    return Result(problem, method, steps, history, memory)
+
+
+def _checked_header(path: FilePath) -> dict[str, Any]:
+    has_checksum = is_sealed(path)
+    saved = parsed(header_of(os.fspath(path), is_trusted=has_checksum), FORMAT, VERSION)
+    require(has_checksum or saved["version"] == 1, "its checksum is missing")
+    require_shape(saved, header.SHAPE)
+    return saved
 
 
 def _columns(file: Any, domain: Domain) -> Iterator[Array]:
     for k in count():
-        yield from rows_of(file.load_function(domain.mesh, "columns", idx=k)).T
+        function = file.load_function(domain.mesh, "columns", idx=k)
+        is_ours = function.ufl_element() == domain.vectors(_WIDTH).ufl_element()
+        require(is_ours, "its values are not of the degree that it states")
+        yield from rows_of(function).T
 
 
-def _history(saved: dict[str, Any], columns: Iterator[Array], size: int, dimension: int) -> History:
+def _history(saved: dict[str, Any], columns: Iterator[Array], problem: Problem) -> History:
     def block(width: int) -> Array:
         return np.stack([next(columns) for _ in range(width)], axis=1)
 
+    def matrix(rows: list[list[float]]) -> Array:
+        require(np.shape(rows) == problem.basis.shape[1:], "a frame has the wrong shape")
+        return np.array(rows, dtype=float)
+
+    def pose(h: list[list[float]], s: float) -> Affine:
+        affine = Affine(matrix(h), s, problem.jet.dimension)
+        is_regular = h[0][0] and np.linalg.slogdet(affine.on_space)[0]
+        require(is_regular, "a frame is singular")
+        return affine
+
+    _require_in_order(saved)
+    widths = {problem.size, problem.size + len(by_parts(problem.jet).auxiliary)}
+    require({state[-1] for state in saved["states"]} <= widths, "a state has the wrong size")
     first, last, *outputs = (
-        Snapshot(elapsed, Affine(np.array(h), s, dimension), block(width))
-        for elapsed, h, s, width in saved["states"]
+        Snapshot(elapsed, pose(h, s), block(width)) for elapsed, h, s, width in saved["states"]
     )
     slabs = [
         Slab(
             start,
             end,
-            Motion(Affine(np.array(h), s, dimension), np.array(m)),
+            Motion(pose(h, s), matrix(m)),
             length,
-            np.array([block(size) for _ in range(terms)]),
+            np.array([block(problem.size) for _ in range(terms)]),
         )
         for start, end, h, s, m, length, terms in saved["slabs"]
     ]
@@ -141,3 +164,18 @@ def _history(saved: dict[str, Any], columns: Iterator[Array], size: int, dimensi
     return History(
         saved["span"][0], saved["dense_output"], first, last, saved["span"][1], slabs, kept
     )
+
+
+def _require_in_order(saved: dict[str, Any]) -> None:
+    """The slabs must lead from the first state to the last, or values would be misread."""
+    states, slabs, (start, end) = saved["states"], saved["slabs"], saved["span"]
+    require(len(states) == 2 + len(saved["t_eval"] or ()), "its states do not suit its times")
+    first, last = states[0][0], states[1][0]
+    is_whole = first == 0 and abs(start + last - end) <= 1e-12 * max(abs(start), abs(end))
+    require(is_whole, "its states do not suit its span")
+    if saved["dense_output"]:
+        joins = [first, *(time for slab in slabs for time in slab[:2]), last]
+        require(joins[::2] == joins[1::2], "its slabs do not join up")
+        require(all(slab[5] for slab in slabs), "a slab has no length")
+    else:
+        require(not slabs, "it holds slabs that it should not")

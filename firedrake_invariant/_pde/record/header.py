@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..._results.encoding import decode, encode
+from ..._results.checks import COUNT, OneOf, is_finite, is_positive, require
+from ..._results.encoding import in_time
+from ..._results.trees import decode, encode
 from ..equation.evolution import Evolution
 from ..space.boundary import Boundary, Wall
 from ..space.calculus import Calculus
@@ -16,10 +19,55 @@ from ..space.domain import Domain
 from ..space.imports import irksome
 from ..space.problem import Problem
 from .result import Memory
-from .settings import Method, Steps
+from .settings import MOST_DEGREE, Method, Steps
 
 _GALERKIN = ("ContinuousPetrovGalerkinScheme", "DiscontinuousGalerkinScheme")
 _COLLOCATION = ("RadauIIA", "GaussLegendre")
+_NUMBER, _MATRIX, _STAGES = OneOf(int, float), [[is_finite]], range(1, 33)
+_SCHEME = OneOf(
+    None,
+    {"kind": OneOf(*_COLLOCATION), "num_stages": _STAGES},
+    {"kind": OneOf(*_GALERKIN), "order": range(33)},
+    {"kind": "ButcherTableau", "order": object, "A": _MATRIX, "b": [is_finite], "c": [is_finite]},
+)
+SHAPE = {
+    "mesh": str,
+    "problem": {
+        "equations": list,
+        "unknowns": list,
+        "p": [is_finite],
+        "space_degree": range(1, 11),
+        "far": bool,
+        "walls": [([OneOf(int, str)], list)],
+        "generators": [[list]],
+    },
+    "method": {
+        "degree": range(1, MOST_DEGREE + 1),
+        "scheme": _SCHEME,
+        "solver_parameters": OneOf(None, dict),
+    },
+    "steps": {
+        "step": OneOf(None, is_finite),
+        "rtol": is_positive,
+        "atol": OneOf(None, [is_finite]),
+        "first_step": OneOf(None, is_positive),
+        "max_step": OneOf(None, is_positive),
+    },
+    "memory": {
+        "next_length": OneOf(None, _NUMBER),
+        "peaks": [_NUMBER],
+        "has_spilled": bool,
+        "young_errors": {str: _NUMBER},
+        "warnings": {str: str},
+        "stats": dict.fromkeys(("elements", "rejected", "newton_iterations"), COUNT),
+    }
+    | dict.fromkeys(("total_length", "far_growth", "space_error", "drift"), _NUMBER),
+    "span": (is_finite, is_finite),
+    "dense_output": bool,
+    "t_eval": OneOf(None, [is_finite]),
+    "states": [(is_finite, _MATRIX, is_finite, COUNT)],
+    "slabs": [(is_finite, is_finite, _MATRIX, is_finite, _MATRIX, is_finite, range(1, 66))],
+}
 
 
 def encode_problem(problem: Problem) -> dict[str, Any]:
@@ -31,26 +79,57 @@ def encode_problem(problem: Problem) -> dict[str, Any]:
     return {
         "equations": list(map(encode, evolution.equations)),
         "unknowns": list(map(encode, evolution.names.unknowns)),
+        "implicit": _is_implicit(evolution.equations, evolution.names.unknowns),
         "p": problem.p.tolist(),
         "space_degree": problem.domain.degree,
         "far": problem.boundary.is_far,
         "walls": [[wall.markers, written(wall.values)] for wall in problem.boundary.walls],
-        "generators": list(map(written, problem.generators)),
+        "generators": [written(map(sp.expand, field)) for field in problem.generators],
     }
 
 
 def decode_problem(saved: dict[str, Any], mesh: Any) -> Problem:
-    evolution = Evolution.of(
-        *(list(map(decode, saved[name])) for name in ("equations", "unknowns"))
+    equations, unknowns = (list(map(decode, saved[name])) for name in ("equations", "unknowns"))
+    # Solving an implicit equation can take sympy seconds, which a damaged one does not deserve.
+    is_expected = saved.get("implicit") or not _is_implicit(equations, unknowns)
+    evolution = in_time(
+        saved, lambda: Evolution.of(equations, unknowns), 60 if is_expected else 0.5
     )
+    names = evolution.names
 
     def read(trees: list[Any]) -> tuple[sp.Expr, ...]:
-        return tuple(tree and evolution.names.inward(decode(tree), "The file") for tree in trees)
+        return tuple(None if x is None else names.inward(decode(x), "The file") for x in trees)
 
     walls = tuple(Wall(tuple(markers), read(values)) for markers, values in saved["walls"])
     domain, generators = Domain(mesh, saved["space_degree"]), tuple(map(read, saved["generators"]))
-    boundary = Boundary(saved["far"], walls)
-    return Problem(evolution, np.array(saved["p"]), domain, Calculus(domain), boundary, generators)
+    require(domain.dimension == evolution.jet.dimension, "its mesh does not suit its equation")
+    require(len(saved["p"]) == len(names.parameters), "its parameters do not suit its equation")
+    for wall in walls:
+        is_known = set(wall.markers) <= {*domain.markers, *domain.whole_boundary}
+        require(is_known and len(wall.values) == len(names.unknowns), "a wall is not valid")
+    is_field = (len(field) == len(names.variables + names.unknowns) for field in generators)
+    require(all(is_field), "a generator does not suit its equation")
+    curved = sp.Tuple(*generators).atoms(sp.Pow, sp.Function)
+    require(all(x.is_number for x in curved), "a generator is not affine")
+    boundary, p = Boundary(saved["far"], walls), np.array(saved["p"], dtype=float)
+    problem = Problem(evolution, p, domain, Calculus(domain), boundary, generators)
+    require(np.isfinite(problem.basis).all(), "a generator is not affine")
+    return problem
+
+
+def _is_implicit(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Expr]) -> bool:
+    """Whether a highest time derivative stands inside a power or a function, or beside another."""
+    t, derivatives = unknowns[0].args[0], sp.Tuple(*equations).atoms(sp.Derivative)
+    rates = [d for d in derivatives if d.expr in unknowns and set(d.variables) == {t}]
+    highest = {d for d in rates if d.diff(t) not in rates}
+
+    def degree(expr: sp.Expr) -> int:
+        if expr in highest or expr.is_Derivative:
+            return int(expr in highest)
+        inner = [degree(x) for x in expr.args]
+        return max(inner) if expr.is_Add else sum(inner) * (1 if expr.is_Mul else 2)
+
+    return any(degree(equation) > 1 for equation in equations)
 
 
 def encode_method(method: Method) -> dict[str, Any]:
@@ -84,6 +163,7 @@ def _decode_scheme(saved: dict[str, Any]) -> Any:
     if kind in _COLLOCATION + _GALERKIN:
         return getattr(irksome(), kind)(**rest)
     a, b, c = (np.array(rest[name]) for name in "Abc")
+    require(a.shape == b.shape + c.shape and len(b) == len(c), "its tableau is not square")
     return irksome().tableaux.ButcherTableaux.ButcherTableau(a, b, None, c, rest["order"], None, 0)
 
 
@@ -91,6 +171,8 @@ def decode_steps(saved: dict[str, Any]) -> Steps:
     return replace(Steps(**saved), atol=saved["atol"] and tuple(saved["atol"]))
 
 
-def decode_memory(saved: dict[str, Any]) -> Memory:
+def decode_memory(saved: dict[str, Any], problem: Problem) -> Memory:
     young = {int(k): x for k, x in saved["young_errors"].items()}
+    is_known = young.keys() <= set(range(len(problem.jet.orders)))
+    require(is_known and len(saved["peaks"]) in (0, problem.size), "header.memory is not valid")
     return replace(Memory(**saved), young_errors=young)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._expressions.program import Array
-from ..._runtime.plotting import axes
+from ..._runtime.plotting import axes, literal
 from .reading import View
 
 if TYPE_CHECKING:
@@ -88,11 +88,11 @@ def _curves(view: View, ax: Axes, in_frame: bool, style: dict[str, Any], label: 
     xi, values = domain.gathered(domain.fine_nodes), domain.gathered(domain.refined(view.values))
     order = xi[:, 0].argsort()
     for u, column in zip(names.unknowns, values[order].T):
-        name = ", ".join(filter(None, [u.name * (len(names.unknowns) > 1), label]))
+        name = ", ".join(filter(None, [literal(u.name) * (len(names.unknowns) > 1), label]))
         ax.plot(view.pose.points(xi[order])[:, 0], column, label=name, **style)
     where = " in the frame" * in_frame
-    ax.set_xlabel(f"{names.variables[1]}{where}")
-    ax.set_ylabel(", ".join(u.name for u in names.unknowns) + where)
+    ax.set_xlabel(literal(names.variables[1].name) + where)
+    ax.set_ylabel(", ".join(literal(u.name) for u in names.unknowns) + where)
 
 
 def _surface(view: View, ax: Axes, in_frame: bool, style: dict[str, Any]) -> Any:
@@ -100,12 +100,11 @@ def _surface(view: View, ax: Axes, in_frame: bool, style: dict[str, Any]) -> Any
     x, y = (np.linspace(low, high, _PIXELS) for low, high in view.window)
     values: Array = view.inside(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
     image = ax.pcolormesh(x, y, values[:, 0].reshape(_PIXELS, _PIXELS), **style)
-    ax.set(
-        xlabel=f"{names.variables[1]}{where}", ylabel=f"{names.variables[2]}{where}", aspect="equal"
-    )
-    ax.set_title(f"{names.unknowns[0].name}{where}, {_when(view)}")
+    xlabel, ylabel = (literal(x.name) + where for x in names.variables[1:])
+    ax.set(xlabel=xlabel, ylabel=ylabel, aspect="equal")
+    ax.set_title(f"{literal(names.unknowns[0].name)}{where}, {_when(view)}")
     return image
 
 
 def _when(view: View) -> str:
-    return f"{view.problem.evolution.names.variables[0]} = {view.time:.6g}"
+    return f"{literal(view.problem.evolution.names.variables[0].name)} = {view.time:.6g}"
