@@ -3,7 +3,7 @@
 export PYTHON ?= python3
 RUN := scripts/run-in-environment.sh
 
-.PHONY: demo test test-full lint install firedrake paper benchmarks lab
+.PHONY: demo test test-full lint install firedrake docs paper benchmarks lab
 
 demo: ## The paper's working example: on Firedrake if it is there, else on the native engine
 	@$(RUN) plot python demos/working.py
@@ -26,6 +26,9 @@ install: ## Only installs what the demos, the notebooks and the tests need
 
 firedrake: ## Only builds Firedrake, and says how to use it
 	@$(RUN) --firedrake plot,pde python -c "import sys; print('Run: source', sys.prefix + '/bin/activate')"
+
+docs: ## The manual as a site in build/site, with the API and what the demos and notebooks make
+	@$(RUN) --firedrake docs python docs/site/build.py
 
 paper: ## The paper's tables and figures, in output/
 	@$(RUN) plot python demos/paper.py --engine native

@@ -120,7 +120,7 @@ def _trajectory(header: dict[str, Any], rows: Array) -> Trajectory:
         numbers = rows[1:, column]
         is_known = np.isin(numbers[steps != 0], range(-1, len(charts))).all()
         require(is_known, "its table names a chart that it does not hold")
-        require(np.isfinite(rows).all(axis=1)[1:][numbers >= 0].all(), "a frame is not finite")
+        require(np.isfinite(rows[1:, column:][numbers >= 0]).all(), "a frame is not finite")
     return trajectory
 
 
