@@ -54,8 +54,7 @@ def _inspected(path: str, *, with_mesh: bool) -> bytes:
             for array in arrays:
                 _require(np.isfinite(array[()]).all(), f"{array.name} is not finite")
             for topology in file["topologies"].values():
-                if "topology" in topology:  # an extruded mesh has only its base's
-                    _require_consistent(topology)
+                _require_consistent(topology)
         return bytes(file[GROUP]["header"][()].tobytes())
 
 
@@ -103,7 +102,7 @@ def _require_consistent(mesh: Any) -> None:
     def are_points(numbers: Any) -> bool:
         return bool(((numbers >= 0) & (numbers < sum(counts))).all())
 
-    for label in mesh["labels"].values():
+    for label in ({} if "firedrake_extruded" in mesh else mesh["labels"]).values():
         _require(all(are_points(_flat(x["indices"])) for x in label.values()), _NO_MESH)
     for parts in mesh.get("distributions", {}).values():
         sizes, points = _flat(parts["chart_sizes"]), _flat(parts["global_point_numbers"])
