@@ -18,6 +18,7 @@ DEMOS = {
     "naive": ["5.04e+00", "4.31e-05  2.00"],
     "tan_through_poles": ["stops at t = 1.570796", "reaches t = 100"],
     "spreading_humps": ["{x: 1}, {t: 2*t, x: x, u(t, x): -u(t, x)}", "mass 1.32934\nt = 1e+06"],
+    "discrete_frame": ["2018                   3.94e-04   2.00", "2.02e-03   1.99"],
     "paper": [
         "2  1.56e-01 1.58e-07  1.58e-07  1.98e-07",
         "6.25      no, no   no, yes",
@@ -27,15 +28,32 @@ DEMOS = {
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def blocks_in(text):
+    return re.findall(r"(?ms)^```python\n(.*?)^```", text)
+
+
 def code_of(page):
-    return re.findall(r"(?ms)^```python\n(.*?)^```", page.read_text())
+    return blocks_in(page.read_text())
+
+
+def run_blocks(blocks, capsys):
+    """Runs them in turn. Returns what follows "# prints" and was not printed."""
+    names, missing = {}, []
+    for block in blocks:
+        exec(block, names)
+        printed = capsys.readouterr().out
+        missing += [text for text in re.findall(r"# prints (.*)", block) if text not in printed]
+    return missing
 
 
 def test_every_demo_is_listed():
     assert {path.stem for path in (ROOT / "demos").glob("*.py")} == {*DEMOS, "printed"}
 
 
-@pytest.mark.parametrize("name", DEMOS)
+@pytest.mark.parametrize(
+    "name",  # test_discrete_frame.py has that one in brief
+    [pytest.param(x, marks=[pytest.mark.full] * (x == "discrete_frame")) for x in DEMOS],
+)
 def test_demo(run, name):
     output = run("python", ROOT / "demos" / f"{name}.py")
     assert [text for text in DEMOS[name] if text not in output] == []
@@ -61,13 +79,8 @@ def test_notebook(name, shown, tmp_path):
     "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
 )
 def test_the_code_in_the_manual(page, tmp_path, monkeypatch, capsys):
-    """A page's blocks run in turn. What follows "# prints" must be printed."""
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in code_of(page):
-        exec(block, names)
-        printed = capsys.readouterr().out
-        assert [text for text in re.findall(r"# prints (.*)", block) if text not in printed] == []
+    assert run_blocks(code_of(page), capsys) == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -85,10 +98,41 @@ def test_the_reference_names_everything_public():
     ] == []
 
 
+def test_the_site_builds_without_a_warning(run, tmp_path):
+    run("python", ROOT / "docs" / "site" / "build.py", "--no-run", "--output", tmp_path)
+    pages = {
+        x.relative_to(tmp_path / "site").as_posix(): x.read_text() for x in tmp_path.rglob("*.html")
+    }
+    assert [
+        name for name in fi.__all__ if f"firedrake_invariant.{name}" not in pages["api.html"]
+    ] == []
+    assert {f"gallery/{name}.html" for name in DEMOS} <= pages.keys()
+    assert 'aria-label="\\int_{t_n}' in pages["docs/method.html"]
+    assert not any(re.search(r'<(script|link|img)[^>]*="(https?:)?//', x) for x in pages.values())
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_solves_an_ode_and_a_pde(run, tmp_path, source):
+    """The git URL gives what has been committed."""
+    target = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run("python", "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
+        [target] = tmp_path.glob("*.whl")
+    options = "--no-index", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site"
+    run("python", "-m", "pip", "install", *options, target)
+    code = "".join(code_of(ROOT / "README.md")) + "print(fi.__file__)"
+    output = run("python", "-c", code, PYTHONPATH=str(tmp_path / "site"))
+    expected = [*re.findall(r"# prints (.*)", code), str(tmp_path / "site")]
+    assert [text for text in expected if text not in output] == []
+
+
 def test_the_wheel_runs_the_first_example_outside_the_checkout(run, tmp_path):
     run("python", "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
     [wheel] = tmp_path.glob("*.whl")
     run("python", "-m", "zipfile", "--extract", wheel, tmp_path / "site")
+    sources = (x for x in ROOT.glob("firedrake_invariant/**/*") if x.suffix in (".py", ".c", ".h"))
+    assert [x for x in sources if not (tmp_path / "site" / x.relative_to(ROOT)).exists()] == []
     code = code_of(ROOT / "README.md")[0] + "print(fi.__file__)"
     assert str(tmp_path / "site") in run("python", "-c", code, PYTHONPATH=str(tmp_path / "site"))
 

@@ -39,9 +39,9 @@ _CONSTANTS = {
         *(sp.nan, sp.true, sp.false),
     )
 }
-# sympy writes these out by a recurrence, where that argument is a whole number or half of one.
-_RECURRENCES = dict.fromkeys((sp.gamma, sp.loggamma, sp.factorial, sp.lowergamma, sp.uppergamma), 0)
-_RECURRENCES[sp.RisingFactorial] = 1
+# sympy writes these out by a recurrence, where that argument has at most that denominator.
+_RECURRENCES = dict.fromkeys((sp.gamma, sp.loggamma, sp.lowergamma, sp.uppergamma), (0, 2))
+_RECURRENCES |= {sp.factorial: (0, 1), sp.RisingFactorial: (1, 1)}
 _FACTS = set(sp.Symbol("x", zero=True).assumptions0)  # of zero, sympy knows every fact
 _WHOLE = re.compile(rf"-?[0-9]{{1,{MOST_DIGITS}}}").fullmatch
 
@@ -159,9 +159,9 @@ def _require_no_work(kind: Any, args: Sequence[Any]) -> None:
         is_high = args[0].is_Integer and abs(args[0]) > _MOST_WRITTEN_OUT
         require(not is_high, f"it holds a huge {name}")
     elif kind in _RECURRENCES:
-        x = args[_RECURRENCES[kind]]
-        is_halves = x.is_Rational and x.q <= 2
-        require(not is_halves or abs(x) <= _MOST_WRITTEN_OUT, f"it holds a huge {name}")
+        place, denominator = _RECURRENCES[kind]
+        if args[place].is_Rational and args[place].q <= denominator:
+            require(abs(args[place]) <= _MOST_WRITTEN_OUT, f"it holds a huge {name}")
     elif kind in (sp.binomial, sp.beta, sp.polygamma) and all(x.is_number for x in args):
         require(max(map(_size, args)) <= 1000, f"it holds a huge {name}")
     if kind not in (sp.Add, sp.Mul, sp.Tuple):

@@ -15,6 +15,7 @@ from ..._errors import warn
 from ..._expressions.program import Array
 from ..._results.checks import dumped, first_bytes, parsed, reading, require, require_shape
 from ..._results.encoding import in_time
+from ..._runtime.annotation import untaped
 from ..._runtime.files import FilePath, on_first_process, staged_path
 from ..equation.by_parts import by_parts
 from ..space.domain import Domain, fill, rows_of
@@ -94,6 +95,7 @@ def _chunks(blocks: Sequence[Array]) -> Iterator[Array]:
         yield np.stack(columns[first : first + _WIDTH], axis=1)
 
 
+@untaped
 def load(path: FilePath) -> Result:
     fd, _ = firedrake(), irksome()
     with reading(path, "PDESolution"):

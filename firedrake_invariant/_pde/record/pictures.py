@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._expressions.program import Array
+from ..._runtime.annotation import untaped
 from ..._runtime.plotting import axes, literal
 from .reading import View
 
@@ -53,6 +54,7 @@ def animate(
     # One scale for all frames shows growth and decay, unless it would flatten some of them.
     is_steady = high > low and np.ptp(ranges, axis=1).min() > (high - low) / 20
 
+    @untaped  # it may be called long after `animate` has returned
     def draw(view: View) -> list[Any]:
         ax.clear()
         if dimension == 2:
