@@ -47,7 +47,8 @@ def write_api(pages):
             kinds["Errors"].append(f".. autoexception:: {name}\n   :show-inheritance:")
         else:
             options = "   :members:\n   :special-members: __call__"
-            kinds["Classes"].append(f".. autoclass:: {name}\n{options}")
+            is_result = "inner" in inspect.signature(thing).parameters  # users do not make these
+            kinds["Classes"].append(f".. autoclass:: {name}{'()' * is_result}\n{options}")
     for title, entries in kinds.items():
         lines += [title, "-" * len(title), "", *(entry + "\n" for entry in entries)]
     (pages / "api.rst").write_text("\n".join(lines))

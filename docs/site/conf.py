@@ -13,6 +13,7 @@ release = __version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "formulas"]
 exclude_patterns = [".trees"]
 
+smartquotes_action = "D"  # dashes alone: the primes of a derivative are no quotation marks
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
@@ -25,10 +26,10 @@ default_role = "literal"
 add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-maximum_signature_line_length = 90
-napoleon_use_ivar = True
+napoleon_use_ivar, napoleon_use_param = True, False
 
 html_theme = "furo"
+html_static_path = html_css_files = ["site.css"]
 html_math_renderer = "svg"
 html_show_copyright = html_copy_source = False
 
@@ -41,6 +42,9 @@ def as_markup(app, what, name, thing, options, lines):
             parts[j] = re.sub(r"[*|]", r"\\\g<0>", parts[j])
             parts[j] = "\\ " * (j > 0 and parts[j][:1].isalnum()) + parts[j]
         lines[k] = "`".join(parts)
+    for k in reversed(range(2, len(lines))):  # only two empty lines end a list of parameters
+        if lines[k - 2].startswith(" ") and not lines[k - 1] and lines[k][:1].strip():
+            lines.insert(k, "")
 
 
 def setup(app):

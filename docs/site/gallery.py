@@ -21,7 +21,7 @@ def write_gallery(demos, folder, *, run):
 def write_page(script, folder, run):
     """Returns the demo's entry in the index."""
     name, source = script.stem, script.read_text()
-    description = ast.get_docstring(ast.parse(source)).replace("'", r"\'")
+    description = ast.get_docstring(ast.parse(source))
     summary, title = description.partition("\n\n")[0], name.replace("_", " ").capitalize()
     (folder / name).mkdir(parents=True)
     printed = [f"```text\n{output_of(script, folder / name)}\n```"] if run else []
