@@ -20,6 +20,14 @@ from .run import Run
 from .start import try_form
 
 _NO_EVENT = "the span is endless, and no terminal event has come. Check the event, or give an end."
+NO_ROOM = (
+    "{} elements are all that fit. Raise the degree, loosen rtol, or pass t_eval with "
+    "dense_output=False."
+)
+STATS = (
+    "elements", "rejected", "newton_iterations", "jacobians", "radau_elements", "switches",
+    "frame_changes", "group_changes", "elements_without_symmetry",
+)  # fmt: skip
 _PACE_ELEMENTS = 20_000  # an adaptive run's pace is judged over so many elements
 
 
@@ -136,10 +144,7 @@ class Loop:
     def _require_pace(self, end: float) -> None:
         record, (elements, t) = self.record, self._paced
         if record.is_full or record.elements > MOST_ELEMENTS:
-            raise self._stop(
-                f"{record.elements} elements are all that fit. Raise the degree, loosen rtol, or "
-                "pass t_eval with dense_output=False."
-            )
+            raise self._stop(NO_ROOM.format(record.elements))
         if self._endless and record.elements > ENDLESS:
             raise self._stop(_NO_EVENT)
         if self._endless or record.elements - elements < _PACE_ELEMENTS:
@@ -192,7 +197,7 @@ class Loop:
     def _settings(self) -> dict[str, Any]:
         run, tolerances = self.run, self.run.tolerances
         settings = dict(vars(run.method), dense_output=self._dense)
-        if run.method.quadrature is None and not run.report.radau_elements:
+        if run.method.quadrature is None and not (run.report.radau_elements or run.collocates):
             settings["quadrature"] = run.method.rules[0].points
         names = (x.name for x in run.form.ode.parameters + run.events.own)
         settings["parameters"] = dict(zip(names, run.values.tolist()))

@@ -9,6 +9,7 @@ import sympy as sp
 from .._errors import InputError
 from .._inputs.immutable import Face, inner
 from .._inputs.latex import abridged, aligned, with_subscripts
+from .._inputs.values import shortened
 from .equation import Equation
 
 
@@ -58,7 +59,7 @@ class ODE(Face[Equation]):
         return self._inner.fields
 
     def __repr__(self) -> str:
-        return f"ODE({list(self.equations)}, {list(self.unknowns)})"
+        return f"ODE({shortened(self.equations, 32)}, {shortened(self.unknowns, 32)})"
 
     def _repr_latex_(self) -> str:
         rows = (f"{with_subscripts(e, self.t, self.unknowns)} &= 0" for e in self.equations)

@@ -19,7 +19,8 @@ static int is_event(const Scan *scan, double from, double s) {
   const Run *run = scan->run;
   const double earlier = fabs(value_at(scan, s - 1e-3 * (s - from)));
   if (earlier < 1e30 * TINY || (isnan(earlier) && value_at(scan, s) != 0)) return 0;
-  if (fabs(value_at(scan, s * (1 - 2 * DBL_EPSILON))) > 10 * earlier) return 0;
+  const double just_before = value_at(scan, s * (1 - 2 * DBL_EPSILON));  // NaN right on a pole
+  if (fabs(isnan(just_before) ? value_at(scan, s) : just_before) > 10 * earlier) return 0;
   if (!run->report.elements && from == 0 && s < 1e-12) return 0;
   return run->settings.directions[scan->which] != scan->side;
 }
@@ -70,7 +71,7 @@ static Status note_event(Run *run, int k, double s) {
 // Notes the events on the element. After a terminal one, `next_z` is moved back to it.
 static Status note_events(Run *run) {
   const int count = event_count(run);
-  Interval ranges[count];
+  SCRATCH(Interval, ranges, count);
   enclose_element(run, run->settings.events->ranges, count, run->settings.event_p, run->share,
                   ranges);
   const double stop = terminal_share(run, ranges);
@@ -84,7 +85,7 @@ static Status note_events(Run *run) {
     run->sides[k] = scan.side;
   }
   if (isnan(stop)) return OK;
-  double z[1 + run->model.n];
+  SCRATCH(double, z, 1 + run->model.n);
   if (stop != run->share) curve_at(run, stop, z), copy(1 + run->model.n, z, run->next_z);
   return TERMINAL_EVENT;
 }
