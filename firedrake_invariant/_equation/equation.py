@@ -75,19 +75,6 @@ class Equation(Immutable):
             letter += "U"
         return tuple(sp.Function(f"{letter}_{i}", real=True)(self.t) for i in places)
 
-    def latex(self, expr: sp.Expr) -> str:
-        """LaTeX as in the paper: no argument (t), and derivatives as subscripts."""
-        time, names = sp.latex(self.t), {}
-        for x in expr.atoms(sp.Derivative, AppliedUndef):
-            function, order = (x.expr, x.derivative_count) if x.is_Derivative else (x, 0)
-            if function in self.unknowns + self.fields:
-                name = sp.latex(sp.Symbol(function.name))
-                names[x] = f"{{{name}}}_{{{' '.join([time] * order)}}}" if order else name
-        symbols = {x: sp.Dummy(name) for x, name in names.items()}
-        return str(
-            sp.latex(expr.xreplace(symbols), symbol_names={symbols[x]: names[x] for x in names})
-        )
-
     @cached_property
     def coordinates(self) -> dict[sp.Expr, sp.Symbol]:
         """The jet coordinate for everything that the user may write."""

@@ -2,7 +2,7 @@
 //
 // One member has its points across the lanes, and what belongs to the whole member, such as its
 // step, is the same in all lanes. With ACROSS_MEMBERS each lane is a member, and each point a
-// vector. Only this file tells the two apart.
+// vector. The other files serve both layouts.
 #pragma once
 #include "_fast_path/vector.h"
 

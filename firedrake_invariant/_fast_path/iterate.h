@@ -36,7 +36,7 @@ INLINE Vector take(Field *slope, const Field *fresh, Vector floor, Mask go_on) {
   EACH_PART {
     if ((PARTS - 1 - j) % 3 == 0)  // errors gather at the far end, so some points tell enough
       change = larger(change, magnitude(fresh->part[j] - slope->part[j]));
-    slope->part[j] = ACROSS_MEMBERS ? blend(go_on, fresh->part[j], slope->part[j]) : fresh->part[j];
+    slope->part[j] = choose(go_on, fresh->part[j], slope->part[j]);
   }
   return change * weight;
 }
@@ -69,7 +69,7 @@ INLINE Mask iterate(const Members *m, Trial *e, Vector aim, Vector noise) {
           larger(change, take(e->slope + i, fresh + i, floor[i], go_on));
     }
     change = largest_over_points(change);
-    e->iterations = ACROSS_MEMBERS ? blend(go_on, all(k), e->iterations) : all(k);
+    e->iterations = choose(go_on, all(k), e->iterations);
     const Mask stalled = (change >= before_last) & (change < noise);
     // What is left is the change times twice the worse of the last two rates, or the whole change.
     const Mask is_far =

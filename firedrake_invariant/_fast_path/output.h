@@ -12,8 +12,8 @@ static void write_polynomial(const Trial *e, int lane, double *row) {
   for (int i = 0; i < N; i++) {
     const Field w = coefficients(e, i);
     double *to = row + 2 + N + i * POINTS;
-    if (!ACROSS_MEMBERS) __builtin_memcpy(to, &w, POINTS * sizeof *to);
-    for (int k = 0; ACROSS_MEMBERS && k < POINTS; k++) to[k] = at_point(&w, k)[lane];
+    if (LANES == 1) __builtin_memcpy(to, &w, POINTS * sizeof *to);
+    for (int k = 0; LANES > 1 && k < POINTS; k++) to[k] = at_point(&w, k)[lane];
   }
 }
 

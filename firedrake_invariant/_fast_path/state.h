@@ -24,7 +24,7 @@ typedef struct {
   Vector last_inside;              // the largest recent error between the nodes
   Vector elements, rejected, iterations;
   Vector failures;          // in a row
-  Vector trouble;           // see `declines`
+  Vector trouble;           // see decline.h
   Vector paced_at;          // the time at the last check of the pace
   Vector next_time;         // of the samples
   Mask is_busy, has_shown;  // the second: whether the state has been above `atol`

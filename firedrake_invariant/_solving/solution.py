@@ -150,9 +150,11 @@ class Solution(Face[Result]):
         write_csv(self._inner, path)
 
     def __repr__(self) -> str:
+        names = self._inner.labels[1:]
+        names = names if len(names) <= 12 else [*names[:4], "...", names[-1]]
         kind = ", equivariant" if self.settings["equivariant"] else ""
         return (
-            f"<Solution for {', '.join(self._inner.labels[1:])} up to {self._inner.labels[0]} = "
+            f"<Solution for {', '.join(names)} up to {self._inner.labels[0]} = "
             f"{self.t_end:g}: {self.stats['elements']} elements of degree {self.degree}{kind}, "
             f"{self.engine} engine>"
         )

@@ -63,8 +63,8 @@ def solve(
         True solves each element in the frame's coordinates, so that the solution commutes with
         the group. False is the scheme of Bihlo, Jackaman and Valiquette.
     degree
-        The polynomial degree, the paper's q + 1. By default 3 on a given mesh, and more for a
-        tighter `rtol` on an adaptive one.
+        The polynomial degree, the paper's q + 1. By default 3 on a given mesh. An adaptive run
+        takes up to 8: for a tighter `rtol`, and always on the native engine's fast path.
     step, mesh
         The length of the elements, the last one shortened; or all the nodes.
     rtol, atol
@@ -82,13 +82,15 @@ def solve(
     progress
         Whether to show a bar. By default it appears after two seconds in a terminal or notebook.
     dense_output
-        False keeps only `t` and `y`. With `t_eval`, memory then does not grow.
+        False keeps only `t` and `y`. With `t_eval`, memory then does not grow. If no time between
+        two nodes is wanted, steps may be longer, since the nodes are the more accurate.
     first_step, max_step
         The first and the longest adaptive step.
     quadrature
         Gauss points per element: by default 9, or `degree + 3` if that is more. `degree` points
         give Gauss collocation. "radau" takes `degree` right Radau points, which damp fast modes.
-        An adaptive run with no stated quadrature changes to them while the problem is stiff.
+        An adaptive run with no stated quadrature changes to them while the problem is stiff, and
+        takes Gauss collocation where that is faster.
     solver_parameters
         PETSc options for the Firedrake engine, laid over its defaults.
     initial_slope

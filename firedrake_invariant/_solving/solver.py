@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._driver.loop import Stopped
 from .._equation.complex_fields import ComplexFields
 from .._equation.ode import ODE
+from .._forms.form import Form
 from .._forms.weak_form import WeakForm
 from .._inputs.parameters import by_name
 from .._inputs.plain import PlainParameters, plain_array, plain_span
@@ -29,14 +30,8 @@ class Solver:
     """One problem with the keywords of `solve`, ready for many spans, data and parameters.
 
     The keywords are checked here. `engine` is "native" by default, unless there are
-    `solver_parameters`. `parameters` are those that a call does not give itself. Threads may share
-    a solver.
-
-    Examples
-    --------
-    >>> solver = Solver(ode, rtol=1e-10)  # doctest: +SKIP
-    >>> solver((0, 10), [1, 0]).y_end  # doctest: +SKIP
-    >>> solver.many((0, 10), [[1, 0], [2, 0]]).y_end  # doctest: +SKIP
+    `solver_parameters`. `parameters` are those that a call does not give itself. A frame that has to
+    be chosen is chosen on the first call, and later runs start from it. Threads may share a solver.
     """
 
     def __init__(self, problem: ODE | WeakForm, **keywords: Any) -> None:
@@ -50,6 +45,7 @@ class Solver:
         self._racer = None if isinstance(form.ode, ComplexFields) else self._settings.racer()
         self._shape = (len(form.ode.state),)
         self._last: Task | None = None
+        self._chosen: Form | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Solver, **self._given), (self._problem,)
@@ -75,7 +71,7 @@ class Solver:
                 task = self._on_span(span)
                 return delivered(lambda: task.march(task.point(state), p))
         task = self._task(t_span, y0, parameters)
-        return delivered(lambda: task.solve(y0, parameters))
+        return delivered(lambda: self._framed(task, y0, parameters).solve(y0, parameters))
 
     def many(self, t_span: ArrayLike, y0s: Any, parameters: Any = None) -> Members:
         """Solve from each of `y0s`, on all cores, and keep the end and the states at `t_eval`.
@@ -91,6 +87,14 @@ class Solver:
             parameters = list(map(fill, parameters)) if is_list else fill(parameters)
         task = self._task(t_span, y0s, parameters).changed(dense_output=False)
         return solve_many(task, self._reader, y0s, parameters)
+
+    def _framed(self, task: Task, y0: Any, parameters: Any) -> Task:
+        """`task` with the frame that an earlier call chose. The run is as free to change it."""
+        if task.settings is not self._settings or task.settings.freedom == "none":
+            return task
+        if self._chosen is None or self._chosen.frame is None:
+            self._chosen = task.scheme(y0, parameters)
+        return task.changed(form=self._chosen, symmetry=None)
 
     def _with_defaults(self, parameters: Any) -> Any:
         defaults = self._keywords.parameters

@@ -45,6 +45,15 @@ def test_parameters_of_the_solver_are_defaults_and_its_arrays_its_own():
     assert pickle.loads(pickle.dumps(solver))((0, 1), 0).y_end == pytest.approx([2])
 
 
+def test_a_frame_is_chosen_once_and_left_where_it_does_not_serve():
+    scaling = fi.GroupAction({y: sp.exp(b) * y}, identity={b: 0})
+    solver = fi.Solver(fi.ODE(y2 + y, y), symmetry=scaling, equivariant=True)
+    first, second = solver((0, 1), [1, 0]), solver((0, 1), [2, 0.1])
+    assert first.frame == second.frame
+    for y0 in ([0, 1], [-1, 0]):
+        assert solver((0, 1), y0).y_end[0] == pytest.approx(np.dot(y0, [np.cos(1), np.sin(1)]))
+
+
 def test_the_firedrake_engine_on_request():
     solver = fi.Solver(fi.examples.working().form, engine="firedrake", step=0.5)
     y0 = fi.examples.working().y0
