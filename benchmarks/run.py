@@ -10,6 +10,7 @@ from pathlib import Path
 NAMES = [
     "engines",
     "peers",
+    "taylor",
     "first_call",
     "ensemble",
     "scaling",

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._equation.ode import ODE
 from .._driver.racer import FINISHED, Outputs
+from .._equation.ode import ODE
 from .._forms.weak_form import WeakForm
 from .._solving.lanes import race_all
 from .._solving.many import as_arrays, racer_for

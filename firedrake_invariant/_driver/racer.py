@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .loop import NO_ROOM, STATS, Stopped
-from .options import Method, Tolerances
 from .._expressions.program import Array
+from .._fast_path.equations import Explicit
+from .._fast_path.source import race_library
+from .._fast_path.tables import DEGREE
 from .._forms.form import Form
 from .._results.result import Result
 from .._results.trajectory import Trajectory, row_width
 from .._runtime.compiler import interface
 from .._runtime.memory import memory_limit
 from .._runtime.watch import Progress
-from .._fast_path.equations import Explicit
-from .._fast_path.source import race_library
-from .._fast_path.tables import DEGREE
+from .loop import NO_ROOM, STATS, Stopped
+from .options import Method, Tolerances
 
 FINISHED, DECLINED = 1, 2  # see `Fate` in _fast_path/interface.h
 _COUNTS = ("fate", "elements", "rejected", "iterations", "samples")

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._expressions.program import Array
 from .._driver.racer import Outputs, Racer
+from .._expressions.program import Array
 from .._runtime.watch import Progress
 from .parallel import cores
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .._driver.racer import FINISHED, Outputs, Racer
 from .._equation.complex_fields import ComplexFields, as_complex
 from .._errors import InputError, StepError
 from .._expressions.program import Array
-from .._driver.racer import FINISHED, Outputs, Racer
 from .._inputs.plain import PlainParameters, plain_array
 from .lanes import race_all
 from .members import Members

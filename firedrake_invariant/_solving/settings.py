@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from .._driver.events import Events, checked_events
 from .._driver.options import Method, Tolerances, checked_method, checked_tolerances
+from .._driver.racer import Racer
 from .._driver.scheme import Symmetry, standard_form
 from .._equation.complex_fields import in_real_fields
 from .._equation.ode import ODE
 from .._errors import InputError
 from .._expressions.program import Array
 from .._fast_path.equations import for_racing
-from .._driver.racer import Racer
 from .._fast_path.tables import DEGREE
 from .._forms.form import Form
 from .._forms.weak_form import WeakForm
