@@ -33,7 +33,8 @@ class Record:
                 f"{count:.3g} elements would take {needed / 1e9:.3g} GB, more than this machine "
                 "can spare. Take longer steps, or pass t_eval with dense_output=False."
             )
-        room = self._batch_rows + 1 if not dense else _FIRST_ROWS if count is None else count
+        first_rows = min(_FIRST_ROWS, 16 * self._batch_rows)
+        room = self._batch_rows + 1 if not dense else first_rows if count is None else count
         self._rows = np.empty((1 + room, width))
         self._rows[0], self._used = start.rows[0], 1
         self.elements = 0
@@ -76,7 +77,8 @@ class Record:
 
     def batch(self, count: int) -> Trajectory:
         """The `count` elements just written to the free rows."""
-        return replace(self._start, rows=self._rows[self._used - 1 : self._used + count])
+        start, rows = self._start, self._rows[self._used - 1 : self._used + count]
+        return Trajectory(rows, start.size, start.degree, start.charts)
 
     def keep(
         self,

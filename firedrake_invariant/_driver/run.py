@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from .._engines.sparse import SparseEngine
 from .._equation.jet import MOST_DENSE_ENTRIES
+from .._errors import InputError
 from .._expressions.program import Array
 from .._fast_path.engine import FixedPointEngine
 from .._fast_path.equations import Explicit, for_elements, for_racing
@@ -20,7 +22,7 @@ from .._numerics import legendre
 from .._numerics.legendre import Quadrature
 from .._numerics.sparse import Sparse
 from .._results.trajectory import Chart, Trajectory, row_width
-from .._runtime.compiler import interface, load
+from .._runtime.compiler import compiling, interface, load
 from .engines import Engine
 from .events import NO_EVENTS, Events
 from .model import Model, compiled_model, compiled_watch
@@ -32,6 +34,7 @@ EngineSource = Callable[[PointwiseForm, Method, Quadrature], Engine]
 Floors = Literal["watched", "lowered", "unwatched"]
 
 _AUDIT_INTERVAL = 64
+_TIME_LOOP = '#include "_time_loop/march.c"\n'
 
 
 class Run:
@@ -53,7 +56,10 @@ class Run:
     ) -> None:
         self.form, self.method, self.tolerances, self.events = form, method, tolerances, events
         self.values, self.p = values, values[: len(form.ode.parameters)]
-        self._ffi, self._c, self._new_engine = interface(), _time_loop(), engines
+        self._ffi, self._new_engine = interface(), engines
+        if not _time_loop.cache_info().currsize:
+            self._compile_side_by_side()
+        self._c = _time_loop()
         self._alive: list[Any] = []  # what C points to
         self._engines: list[Engine] = []
         self._schemes: dict[Form, Any] = {}
@@ -102,25 +108,36 @@ class Run:
 
     def add_rule(self, which: int) -> None:
         """Give the scheme its usual rule (0) or that for stiff stretches (1), with an engine."""
-        rule, method = self.scheme.rules[which], self.method
+        rule = self.scheme.rules[which]
         self.report.status = 0
         if rule.engine:
             return
-        quadrature = method.rules[which]
-        explicit = self._explicit()
-        if explicit or (self.model.sparse and self.tolerances and method.quadrature is None):
-            quadrature, self.collocates = quadrature._replace(points=method.degree), True
-        engine: Engine
-        if self.model.sparse and method.engine == "native":
-            is_experiment = method.guess == "constant"
-            engine = SparseEngine(self.model.sparse, method.degree, quadrature, is_experiment)
-        else:
-            engine = self._new_engine(self.model.form, method, quadrature)
-        if explicit and method.engine == "native" and not quadrature.is_radau:
-            engine = FixedPointEngine(explicit, method.degree, engine)
+        engine, quadrature = self._engine(self.model, which)
+        self.collocates |= quadrature != self.method.rules[which]
         self._engines.append(engine)
         rule.engine, rule.memory, rule.points = engine.solve, engine.memory, quadrature.points
-        rule.bases, rule.probe, rule.peak = _tables(method.degree, quadrature)
+        rule.bases, rule.probe, rule.peak = _tables(self.method.degree, quadrature)
+
+    def _engine(self, model: Model, which: int) -> tuple[Engine, Quadrature]:
+        method, quadrature = self.method, self.method.rules[which]
+        explicit = None if quadrature.is_radau else self._explicit()
+        if explicit or (model.sparse and self.tolerances and method.quadrature is None):
+            quadrature = quadrature._replace(points=method.degree)
+        engine: Engine
+        if model.sparse and method.engine == "native":
+            is_experiment = method.guess == "constant"
+            engine = SparseEngine(model.sparse, method.degree, quadrature, is_experiment)
+        else:
+            engine = self._new_engine(model.form, method, quadrature)
+        if explicit and method.engine == "native":
+            engine = FixedPointEngine(explicit, method.degree, engine)
+        return engine, quadrature
+
+    def _compile_side_by_side(self) -> None:
+        """The time loop takes longer to compile than a model and its engine together."""
+        with compiling(_TIME_LOOP) as is_needed, suppress(InputError):
+            if is_needed and self.method.engine == "native":
+                self._engine(self.compiled(self.form), 0)
 
     def _explicit(self) -> Explicit | None:
         """The equation for fixed-point iteration, if the run may choose how it solves elements,
@@ -128,7 +145,7 @@ class Run:
         method, form = self.method, self.form
         if self.tolerances is None or method.quadrature is not None or method.guess == "constant":
             return None
-        if method.degree != default_degree(self.tolerances.rtol, self._settings.n):
+        if method.degree != default_degree(self.tolerances.rtol, len(form.ode.state)):
             return None
         if not self.events.given and for_racing(form):  # so it is stiff, or otherwise hard
             return None
@@ -232,7 +249,7 @@ class Run:
 
 @cache
 def _time_loop() -> Any:
-    return load('#include "_time_loop/march.c"\n')
+    return load(_TIME_LOOP)
 
 
 @cache

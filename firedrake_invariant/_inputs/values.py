@@ -165,6 +165,8 @@ def time_span(value: Any, *, may_be_endless: bool = False) -> tuple[float, float
         if not may_be_endless:
             raise InputError("t_span must be finite, unless a terminal event ends the run.")
         return real_number(value[0], "t_span"), float(value[1])
+    if is_pair and all(type(t) in (int, float) and abs(t) < 1e300 for t in value):
+        return float(value[0]), float(value[1])
     span = real_array(value, "t_span")
     if span.shape != (2,):
         raise InputError(

@@ -15,6 +15,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+import threading
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -68,16 +69,42 @@ def load(source: str, copy_for: tuple[Any, ...] = ()) -> Any:
         return _loaded[source, copy_for]
 
 
-def _load(source: str, as_copy: bool) -> Any:
+@contextlib.contextmanager
+def compiling(source: str) -> Iterator[bool]:
+    """Compile `source` into the cache while the block runs. Yields whether there is need to."""
+
+    def compile_and_store() -> None:
+        with contextlib.suppress(SetupError, OSError):  # `load` will try again, and say why
+            _store(_compiled(source), entry)
+
+    entry = _entry(source)
+    if entry.exists():
+        yield False
+        return
+    thread = threading.Thread(target=compile_and_store)
+    thread.start()
+    yield True
+    thread.join()
+
+
+def _entry(source: str) -> Path:
     recipe = "\0".join([source, _headers(), _processor(), os.environ.get("CC", ""), *_FLAGS])
-    entry = cache_folder() / f"{hashlib.sha256(recipe.encode()).hexdigest()[:32]}.so"
+    return cache_folder() / f"{hashlib.sha256(recipe.encode()).hexdigest()[:32]}.so"
+
+
+def _compiled(source: str) -> bytes:
+    with _scratch() as scratch:
+        _compile(source, scratch / "library.so")
+        return (scratch / "library.so").read_bytes()
+
+
+def _load(source: str, as_copy: bool) -> Any:
+    entry = _entry(source)
     with contextlib.suppress(OSError):
         content = entry.read_bytes()
         if _checksum(content[:-_CHECKSUM_BYTES]) == content[-_CHECKSUM_BYTES:]:
             return _open_copy(content) if as_copy else _open(entry, content)
-    with _scratch() as scratch:
-        _compile(source, scratch / entry.name)
-        content = (scratch / entry.name).read_bytes()
+    content = _compiled(source)
     try:
         _store(content, entry)
     except OSError:  # a cache that cannot be written only costs time

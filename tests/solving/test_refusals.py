@@ -124,4 +124,4 @@ def test_ode_refuses(equations, unknowns, message):
 
 def test_an_element_with_too_many_unknowns():
     with pytest.raises(fi.InputError, match="degree of at most 10"):
-        fi.solve(fi.ODE(y.diff(t, 200), y), (0, 1), np.ones(200), degree=20)
+        fi.solve(fi.ODE(y.diff(t, 200), y), (0, 1), np.ones(200), degree=20, symmetry="auto")
