@@ -7,44 +7,73 @@
 
 enum { MOST_SUBSTEPS = 1024 };
 
-// Entry j of this row of ∂r/∂U, over the row's sum in ∂r/∂v.
-static double coupling(Row row, int j) {
-  double inertia = 0, entry = 0;
-  for (int k = 0; k < row.count; k++)
-    inertia += fabs(row.by_slope[k]), entry += row.columns[k] == j ? row.by_state[k] : 0;
-  return entry / inertia;
+// The place of column j in this row, or of the one before it, or else 0.
+static int place_of(Row row, int j) {
+  int low = 0, high = row.count;
+  while (high - low > 1) *(row.columns[(low + high) / 2] <= j ? &low : &high) = (low + high) / 2;
+  return low;
 }
 
-// The fastest rate at which a field that feeds itself grows and turns, in the `count` entries
-// `small`. Time runs the way of `step`.
-static double spiral_rate(const Run *run, const double *linearised, double step, int count,
-                          const int *small) {
+// How entry j moves entry i, as if ∂r/∂v were diagonal.
+static double coupling(const Run *run, const double *linearised, int i, int j) {
+  const Row row = row_of(run, linearised, i);
+  const int k = place_of(row, j);
+  return row.columns[k] == j ? -row.by_state[k] / row.by_slope[place_of(row, i)] : 0;
+}
+
+// How far a field that feeds itself grows and turns in the time `step`, at most, in the `count`
+// entries `small`. What one entry gains and its peer loses, as in a wave, is no feeding.
+static double spiral_angle(const Run *run, const double *linearised, double step, int count,
+                           const int *small) {
   const int *peers = run->scheme->peers;
-  double fastest = 0;
+  double largest = 0;
   for (int c = 0; c < count; c++) {
     const int i = small[c];
     const Row row = row_of(run, linearised, i);
-    double own = 0, inertia = 0, turning = 0;
+    double own = 0, inertia = 0, returned = 0, turning = 0;
+    int has_others = 0;
     for (int k = 0; k < row.count; k++)
-      if (peers[row.columns[k]] == peers[i]) own += row.by_state[k], inertia += row.by_slope[k];
-    if (!(own * inertia * step < 0)) continue;
+      if (peers[row.columns[k]] == peers[i])
+        own -= row.by_state[k], inertia += row.by_slope[k];
+      else
+        has_others = 1;
+    own *= step / inertia;
+    if (!(own > 0) || (!has_others && own <= ceil(largest))) continue;
     for (int k = 0; k < row.count; k++) {
-      const int j = row.columns[k];
-      if (peers[j] != peers[i])
-        turning += fabs(row.by_state[k] / inertia * coupling(row_of(run, linearised, j), i));
+      const double back = step * coupling(run, linearised, row.columns[k], i);
+      if (peers[row.columns[k]] == peers[i])
+        returned += back;
+      else
+        turning += fabs(step * row.by_state[k] / inertia * back);
     }
-    const double rate = fabs(own / inertia) + sqrt(turning);
-    if (isfinite(rate)) fastest = larger(fastest, rate);
+    if (own + returned > 1e-3 && isfinite(own + turning))
+      largest = larger(largest, own + sqrt(turning));
   }
-  return fastest;
+  return largest;
 }
 
-// The number of negative pivots of ∂r/∂v + reach ∂r/∂U. It changes where a real mode grows by e
-// in the time `reach`.
+// Whether none of the entries `small` can grow, by Gershgorin's discs of the rows.
+static int only_decays(const Run *run, const double *linearised, double step, int count,
+                       const int *small) {
+  for (int c = 0; c < count; c++) {
+    const Row row = row_of(run, linearised, small[c]);
+    double own = 0, others = 0;
+    for (int k = 0; k < row.count; k++)
+      if (row.columns[k] == small[c])
+        own = row.by_slope[k] * step > 0 ? row.by_state[k] : -row.by_state[k];
+      else
+        others += row.by_slope[k] != 0 ? INFINITY : fabs(row.by_state[k]);
+    if (others > own * (1 + 1e-13)) return 0;
+  }
+  return 1;
+}
+
+// Factors ∂r/∂v + reach ∂r/∂U, and counts its negative pivots. Their number changes where a real
+// mode grows by e in the time `reach`.
 static int negative_pivots(const Factors *f, const double *linearised, double reach) {
+  if (!factor(f, linearised, reach, 1e-3)) return -1;
   int count = 0;
-  if (!factor(f, linearised, reach, 0.5) || f->sparse->how < 0) return 0;
-  for (int k = 0; k < f->n; k++) count += f->sparse->room[k] < 0;
+  for (int k = 0; f->sparse->how >= 0 && k < f->n; k++) count += f->sparse->room[k] < 0;
   return count;
 }
 
@@ -60,25 +89,35 @@ static void implicit_euler(const Run *run, const Factors *f, const double *linea
   solve(f, image);
 }
 
-// Carries x over the time `step`, by the two-stage L-stable SDIRK method. Returns 0 if some mode
-// grows too fast to be followed.
+// Carries x over the time `step`. Returns 0 if some mode grows too fast to be followed.
+//
+// With S = 1 / (1 − z/4), the polynomial S (7/3 − 10 S + 14 S² − 19/3 S³ + S⁴) is e^z to fourth
+// order, L-stable, and within 1% of it up to z = 2. A lower order would let errors outrun a front.
 static int carry_sparsely(const Run *run, const double *linearised, double step, int count,
                           const int *small, double *x) {
+  static const double COEFFICIENTS[] = {-19 / 3.0, 14, -10, 7 / 3.0, 0};
   const int n = run->model.n;
-  const double gamma = 1 - sqrt(0.5), weight = 2 - 1 / gamma;
+  if (only_decays(run, linearised, step, count, small)) return 1;
   FACTORS(factors, n, sparse_of(run));
-  double substeps = ceil(1e-3 + fabs(step) * spiral_rate(run, linearised, step, count, small));
-  for (int negative; substeps <= MOST_SUBSTEPS; substeps *= 2)
-    if (!(negative = negative_pivots(&factors, linearised, step / substeps)) ||
-        negative == negative_pivots(&factors, linearised, 0))
-      break;
-  if (substeps > MOST_SUBSTEPS) return 0;
-  if (!factor(&factors, linearised, gamma * step / substeps, 1e-3)) return 1;
-  SCRATCH(double, once, n);
+  double substeps = ceil(1e-3 + spiral_angle(run, linearised, step, count, small));
+  int negative = negative_pivots(&factors, linearised, step / substeps / 4);
+  if (negative) {
+    const int at_rest = negative_pivots(&factors, linearised, 0);
+    if (at_rest < 0) return 1;
+    while (substeps <= MOST_SUBSTEPS &&
+           negative_pivots(&factors, linearised, step / substeps) != at_rest)
+      substeps *= 2;
+    negative = negative_pivots(&factors, linearised, step / substeps / 4);
+  }
+  if (substeps > MOST_SUBSTEPS || negative < 0) return 0;
+  SCRATCH(double, start, n);
+  SCRATCH(double, image, n);
   for (; substeps > 0; substeps--) {
-    implicit_euler(run, &factors, linearised, x, once);
-    implicit_euler(run, &factors, linearised, once, x);
-    for (int i = 0; i < n; i++) x[i] = weight * once[i] + (1 - weight) * x[i];
+    copy(n, x, start);
+    for (int k = 0; k < 5; k++) {
+      implicit_euler(run, &factors, linearised, x, image);
+      for (int i = 0; i < n; i++) x[i] = image[i] + COEFFICIENTS[k] * start[i];
+    }
   }
   return 1;
 }

@@ -195,6 +195,23 @@ def test_a_spiral_that_grows_from_far_below_the_tolerance():
     assert end == pytest.approx(np.repeat([np.cos(1200), -np.sin(1200)], N), abs=1e-4)
 
 
+def test_a_long_run_of_a_front_that_its_far_tail_pulls():
+    start = 1.0 * (np.arange(300) < 10)
+    lines = grids.Lines(lambda t, u: 4 * second_difference(u, 1, 0) + u * (1 - u), start, 60, 1)
+    solution = lines.solve(rtol=1e-7)
+    assert abs(solution.y_end - lines.lsoda(1e-12, 1e-30).y[:, -1]).max() < 1e-7
+    assert solution.stats["elements"] < 150
+
+
+def test_kinks_far_below_the_tolerance_end_no_element():
+    start = np.maximum(0.2 - X, 0)
+    ode = system(rates(U) - 10 * second_difference(U, 0, 0) + U * abs(U))
+    solution = solve(ode, (0, 1), start)
+    exact = by_scipy(lambda _, u: 10 * second_difference(u, 0, 0) - u * abs(u), 1, start)
+    assert abs(solution.y_end - exact).max() < 1e-9
+    assert solution.stats["switches"] == 0
+
+
 def test_uncoupled_entries_keep_their_own_tolerance():
     speeds, start = 1 + 20 * X, 10 ** (-30 * X)
     ode = system(rates(U) - speeds * sp.cos(t) * U)
