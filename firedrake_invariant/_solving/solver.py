@@ -30,8 +30,9 @@ class Solver:
     """One problem with the keywords of `solve`, ready for many spans, data and parameters.
 
     The keywords are checked here. `engine` is "native" by default, unless there are
-    `solver_parameters`. `parameters` are those that a call does not give itself. A frame that has to
-    be chosen is chosen on the first call, and later runs start from it. Threads may share a solver.
+    `solver_parameters`. `parameters` are those that a call does not give itself. A frame that has
+    to be chosen is chosen on the first call, and later runs start from it. Threads may share a
+    solver.
     """
 
     def __init__(self, problem: ODE | WeakForm, **keywords: Any) -> None:

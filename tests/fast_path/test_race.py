@@ -97,13 +97,19 @@ def test_units_do_not_matter(size, unit):
 @pytest.mark.parametrize(
     ("equations", "y0"),
     [
-        ([x2 + sp.besselj(1, x) + sp.sinc(t) * y1, y2 + sp.tanh(y) ** 3 - sp.atan2(x, 2)], [1, 0, 0, 1]),
+        (
+            [x2 + sp.besselj(1, x) + sp.sinc(t) * y1, y2 + sp.tanh(y) ** 3 - sp.atan2(x, 2)],
+            [1, 0, 0, 1],
+        ),
         ([2 * x2 + y2 * sp.cos(x - y) + 2 * sp.sin(x), y2 + x2 * sp.cos(x - y) + y], [1, 0, 0, 0]),
-        ([x.diff(t, 6) + x, y1 - (1 + y**2) ** sp.Rational(1, 3) * sp.log(2 + t) / 9], [1] + [0] * 6),
+        (
+            [x.diff(t, 6) + x, y1 - (1 + y**2) ** sp.Rational(1, 3) * sp.log(2 + t) / 9],
+            [1] + [0] * 6,
+        ),
         ([x1 - y, y1 - x], [1, 2]),
     ],
     ids=["functions", "mass matrix", "long chain", "circle of links"],
-)  # fmt: skip
+)
 def test_kinds_of_equation_against_scipy(equations, y0):
     ode = fi.ODE(equations, [x, y])
     rates = [entry.diff(t) for entry in ode.state]
