@@ -15,7 +15,7 @@ enum {
 typedef struct {
   Vector part[PARTS];
 } Field;
-typedef double Table[POINTS] __attribute__((aligned(64)));  // a number for each point
+typedef double Table[POINTS];  // a number for each point, aligned for vectors
 
 #define EACH_PART UNROLLED for (int j = 0; j < PARTS; j++)
 

@@ -55,7 +55,7 @@ INLINE Errors judge(const Aims *aims, const Members *m, Trial *e, int nodes_only
     const Vector left = m->left[i], middle = at_point(value + i, POINTS / 2 - 1);
     const Vector right = e->right[i] = at_point(value + i, POINTS - 1);
     e->size[i] = larger(larger(magnitude(left), magnitude(middle)), magnitude(right));
-    const Vector weight = magnitude(e->step) / tolerance(aims, i, e->size[i]);
+    const Vector weight = 1 / tolerance(aims, i, e->size[i]);
     Vector residual;
     if (is_driven(i)) {
       e->rate[i] = at_point(out + i, POINTS - 1);
@@ -77,16 +77,16 @@ INLINE Errors judge(const Aims *aims, const Members *m, Trial *e, int nodes_only
       roughness =
           larger(roughness, residual / (magnitude(right - left) + magnitude(middle - left) + TINY));
   }
-  inside = PEAK * largest_over_points(inside) + poison;
-  if (nodes_only) roughness = PEAK * magnitude(e->step) * largest_over_points(roughness);
-  return (Errors){choose(is_hazardous(m, out), all(NAN), inside), at_node, roughness};
+  const Vector length = magnitude(e->step);
+  inside = PEAK * length * largest_over_points(inside) + poison;
+  if (nodes_only) roughness = PEAK * length * largest_over_points(roughness);
+  return (Errors){choose(is_hazardous(m, out), all(NAN), inside), length * at_node, roughness};
 }
 
 // The error that the step control sees if only nodes are wanted: the one `inside`, or less if the
 // errors of all nodes together stay below a tenth of the tolerance. `share` is of the span.
 INLINE Vector error_of_nodes(Errors errors, Vector share) {
-  // The flow carries the error inside on to the node. For y' = λy, 215 / (τλ) of its square
-  // arrives.
+  // The flow carries the error inside to the node: for y' = λy, 215 / (τλ) times its square.
   const Vector at_node = errors.at_node + errors.inside * 250 * errors.roughness;
   // The root turns an error of twice the order into one that answers the step like the others.
   const Vector summed = square_root(10 * at_node / smaller(share, all(0.01)));

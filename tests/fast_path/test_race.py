@@ -94,6 +94,13 @@ def test_units_do_not_matter(size, unit):
     assert solution.y[0] / size == pytest.approx(np.cos(times / unit), abs=1e-8)
 
 
+def test_an_entry_that_stays_zero_hides_no_error_on_huge_steps():
+    ode, unit = fi.ODE([x2 + a * x, y2 + a * y], [x, y]), 1e20
+    for y0, row in (([1, 0, 0, 0], 0), ([0, 0, 1, 0], 2)):
+        solution = raced(ode, (0, 50 * unit), y0, parameters={a: unit**-2})
+        assert solution.y_end[row] == pytest.approx(np.cos(50), abs=1e-11)
+
+
 @pytest.mark.parametrize(
     ("equations", "y0"),
     [
