@@ -92,7 +92,11 @@ def for_racing(form: Form) -> Explicit | None:
     rates, determinants = solved
     edges = [s.function for s in switches if s.kind == "EDGE"] + determinants
     peaks = [x for s in switches if s.kind == "PEAK" for x in (s.function, s.exponent)]
-    return _explicit(jet, rates, edges, peaks)
+    equation = _explicit(jet, rates, edges, peaks)
+    # A larger system whose entries act on themselves is most likely diffusion, and stiff.
+    if equation and jet.is_large and any(i in read for i, read in equation.reads.items()):
+        return None
+    return equation
 
 
 @lru_cache(maxsize=256)
