@@ -94,16 +94,29 @@ def test_units_do_not_matter(size, unit):
     assert solution.y[0] / size == pytest.approx(np.cos(times / unit), abs=1e-8)
 
 
+def test_an_entry_that_stays_zero_hides_no_error_on_huge_steps():
+    ode, unit = fi.ODE([x2 + a * x, y2 + a * y], [x, y]), 1e20
+    for y0, row in (([1, 0, 0, 0], 0), ([0, 0, 1, 0], 2)):
+        solution = raced(ode, (0, 50 * unit), y0, parameters={a: unit**-2})
+        assert solution.y_end[row] == pytest.approx(np.cos(50), abs=1e-11)
+
+
 @pytest.mark.parametrize(
     ("equations", "y0"),
     [
-        ([x2 + sp.besselj(1, x) + sp.sinc(t) * y1, y2 + sp.tanh(y) ** 3 - sp.atan2(x, 2)], [1, 0, 0, 1]),
+        (
+            [x2 + sp.besselj(1, x) + sp.sinc(t) * y1, y2 + sp.tanh(y) ** 3 - sp.atan2(x, 2)],
+            [1, 0, 0, 1],
+        ),
         ([2 * x2 + y2 * sp.cos(x - y) + 2 * sp.sin(x), y2 + x2 * sp.cos(x - y) + y], [1, 0, 0, 0]),
-        ([x.diff(t, 6) + x, y1 - (1 + y**2) ** sp.Rational(1, 3) * sp.log(2 + t) / 9], [1] + [0] * 6),
+        (
+            [x.diff(t, 6) + x, y1 - (1 + y**2) ** sp.Rational(1, 3) * sp.log(2 + t) / 9],
+            [1] + [0] * 6,
+        ),
         ([x1 - y, y1 - x], [1, 2]),
     ],
     ids=["functions", "mass matrix", "long chain", "circle of links"],
-)  # fmt: skip
+)
 def test_kinds_of_equation_against_scipy(equations, y0):
     ode = fi.ODE(equations, [x, y])
     rates = [entry.diff(t) for entry in ode.state]
