@@ -16,14 +16,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
+from sympy.functions.elementary.piecewise import ExprCondPair
 
-from .table import TablePiece
-from .tape import is_product
+from .table import TablePiece, TablePlace, Tabulated
+from .tape import SUPPORTED, is_product
 
 Indices = NDArray[np.int64]
 
 _LEAST_ALIKE = 8  # rarer expressions are taken apart into their terms, which are more alike
 _MOST_TERMS = 32
+_TAKEN_APART = (*SUPPORTED, TablePlace, TablePiece, ExprCondPair)
 
 
 class Column(NamedTuple):
@@ -103,20 +105,11 @@ class _Reader:
             yield Shape(formula, slots, Column(target, rows.astype(np.int64)), is_whole)
 
     def _read(self, expr: Any, may_defer: bool) -> _Read:
-        if not expr.args:
+        if not isinstance(expr, _TAKEN_APART):
             return self._leaf(expr)
         if may_defer and _is_long(expr):
             return self._deferred(expr)
-        # The tape joins several exponentials into one, since each alone may overflow.
-        keeps_exp = expr.is_Mul and sum(isinstance(x, sp.exp) for x in expr.args) > 1
-        parts = [
-            self._applied(x, [self._read(x.args[0], may_defer)])
-            if keeps_exp and isinstance(x, sp.exp)
-            else (self._node(x), [])
-            if k == 1 and (isinstance(expr, TablePiece) or (expr.is_Pow and is_product(x)))
-            else self._read(x, may_defer)
-            for k, x in enumerate(expr.args)
-        ]
+        parts = [self._argument(expr, k, may_defer) for k in range(len(expr.args))]
         node, filling = self._applied(expr, parts)
         arrays = self._arrays[node]
         if arrays <= {"numbers"} and (value := _value(expr)) is not None:
@@ -125,6 +118,15 @@ class _Reader:
         if may_defer and is_call and arrays <= {"numbers", "t", "p"}:
             return self._deferred(expr)
         return node, filling
+
+    def _argument(self, expr: Any, k: int, may_defer: bool) -> _Read:
+        x = expr.args[k]
+        if k == 1 and (isinstance(expr, Tabulated | TablePiece) or (expr.is_Pow and is_product(x))):
+            return self._node(x), []  # the tape must know this order or exponent
+        if isinstance(x, sp.exp) and expr.is_Mul and sum(y.func is sp.exp for y in expr.args) > 1:
+            # The tape joins these into one, since each alone may overflow.
+            return self._applied(x, [self._read(x.args[0], may_defer)])
+        return self._read(x, may_defer)
 
     def _leaf(self, expr: Any) -> _Read:
         if expr in self._places:

@@ -15,9 +15,10 @@ static inline void release(void **memory) {
 }
 
 // Declares `type name[count]`, until the end of the block.
-#define SCRATCH(type, name, count)                                                   \
-  const size_t name##_bytes = sizeof(type) * (count);                                \
-  type name##_on_stack[MOST_STACK_BYTES / sizeof(type)];                             \
-  __attribute__((cleanup(release))) void *name##_on_heap =                           \
-      name##_bytes > sizeof name##_on_stack ? from_heap(name##_bytes) : 0;           \
-  type *const name = name##_on_heap ? (type *)name##_on_heap : name##_on_stack
+#define SCRATCH(type, name, count)                                             \
+  const size_t name##_count = (count);                                         \
+  const int name##_is_short = name##_count <= MOST_STACK_BYTES / sizeof(type); \
+  type name##_on_stack[name##_is_short ? name##_count + 1 : 1];                \
+  __attribute__((cleanup(release))) void *name##_on_heap =                     \
+      name##_is_short ? 0 : from_heap(sizeof(type) * name##_count);            \
+  type *const name = name##_is_short ? name##_on_stack : (type *)name##_on_heap

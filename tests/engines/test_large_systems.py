@@ -11,6 +11,7 @@ from hypothesis import given, strategies
 from notation import a, b, c, floats, t
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
+from scipy.special import j0
 
 import firedrake_invariant as fi
 
@@ -169,6 +170,20 @@ def test_a_short_pulse_a_kick_and_jumps_in_every_entry():
     # Entry i stands at 3 − x after the pulse, and so reaches 3 at t = 1 + x.
     assert abs(solution.y_end - (3 + 2 * (3 - X))).max() < 1e-9
     assert solution.stats["switches"] == N + 2
+
+
+def test_tables_special_functions_and_cases():
+    table = fi.tabulated(t, [0, 1, 3], [0, 2, 0])
+    cases = np.array([sp.Piecewise((i, t < 1), (sp.besselj(1, t), True)) for i in range(N)])
+    ode = system(rates(U) - X * table - cases - np.sin(X) * sp.sqrt(2))
+    exact = 3 * X + np.arange(N) + j0(1) - j0(3) + 3 * np.sin(X) * 2**0.5
+    for options in ({}, {"step": 0.25}):
+        assert abs(solve(ode, (0, 3), 0 * X, **options).y_end - exact).max() < 1e-9
+
+
+def test_an_undefined_function_is_refused():
+    with pytest.raises(fi.InputError, match="F is an undefined function"):
+        solve(system(rates(U) - sp.Function("F")(t).diff(t)), (0, 1), X)
 
 
 def test_events_on_one_entry_and_on_a_norm():
