@@ -108,6 +108,20 @@ static int retreat(Run *run, Status failure) {
   return fabs(run->report.step) * patience > run->free_length;
 }
 
+typedef struct {
+  double step, error;
+} Trial;
+
+// The step to try after one whose error was too large. Rough data on a fine grid give an error of
+// low order, so a large system goes by the order that its last two trials show.
+static double shorter_step(const Run *run, Trial now, Trial before) {
+  const double usual = step_factor(run, now.error, 1);
+  if (!sparse_of(run) || !(before.step > now.step) || !isfinite(before.error + now.error))
+    return now.step * usual;
+  const double order = larger(log(before.error / now.error) / log(before.step / now.step), 1);
+  return now.step * smaller(usual, larger(1e-3, 0.8 * pow(now.error, -1 / order)));
+}
+
 static void note_success(Run *run, double error) {
   if (run->report.elements > run->failed_at + 20) run->report.last_failure = OK;
   if ((run->next_z[0] - run->edge_time) * run->report.step >= 0) run->edge_time = NAN;
@@ -124,6 +138,7 @@ static Status try_adaptively(Run *run, double end) {
   const double limit =
       fabs(remaining) <= longest + least_step(end) ? end : t + copysign(longest, remaining);
   const double least = larger(least_step(t) * fabs(run->time_rate), least_step(run->left[0]));
+  Trial rejected = {0, 0};
   for (int rejections = 0;;) {
     if (run->step == 0) run->step = first_step(run, remaining);
     Status status;
@@ -151,7 +166,8 @@ static Status try_adaptively(Run *run, double end) {
     } else if (excess.loss > 1) {
       return LOSES_DIGITS;
     } else if (excess.error > 1) {
-      run->step = fabs(run->element.step) * step_factor(run, excess.error, 1);
+      const Trial trial = {fabs(run->element.step), excess.error};
+      run->step = shorter_step(run, trial, rejected), rejected = trial;
       run->report.rejected++;
       if (++rejections >= 8) suspect_noise(run);
     } else if (run->turning >= 0) {
