@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..._results.checks import COUNT, OneOf, is_finite, is_positive, require
+from ..._results.checks import COUNT, OneOf, is_finite, is_positive, require, sizes
 from ..._results.encoding import in_time
 from ..._results.trees import decode, encode
 from ..equation.evolution import Evolution
@@ -79,7 +79,7 @@ def encode_problem(problem: Problem) -> dict[str, Any]:
     return {
         "equations": list(map(encode, evolution.equations)),
         "unknowns": list(map(encode, evolution.names.unknowns)),
-        "implicit": _is_implicit(evolution.equations, evolution.names.unknowns),
+        "involved": _is_involved(evolution.equations, evolution.names.unknowns),
         "p": problem.p.tolist(),
         "space_degree": problem.domain.degree,
         "far": problem.boundary.is_far,
@@ -90,11 +90,10 @@ def encode_problem(problem: Problem) -> dict[str, Any]:
 
 def decode_problem(saved: dict[str, Any], mesh: Any) -> Problem:
     equations, unknowns = (list(map(decode, saved[name])) for name in ("equations", "unknowns"))
-    # Solving an implicit equation can take sympy seconds, which a damaged one does not deserve.
-    is_expected = saved.get("implicit") or not _is_implicit(equations, unknowns)
-    evolution = in_time(
-        saved, lambda: Evolution.of(equations, unknowns), 60 if is_expected else 0.5
-    )
+    # A damaged equation, unlike one that was saved as involved, does not deserve seconds.
+    is_expected = saved.get("involved") or not _is_involved(equations, unknowns)
+    seconds = 60 if is_expected else 0.4
+    evolution = in_time(saved, lambda: Evolution.of(equations, unknowns), seconds)
     names = evolution.names
 
     def read(trees: list[Any]) -> tuple[sp.Expr, ...]:
@@ -117,8 +116,10 @@ def decode_problem(saved: dict[str, Any], mesh: Any) -> Problem:
     return problem
 
 
-def _is_implicit(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Expr]) -> bool:
-    """Whether a highest time derivative stands inside a power or a function, or beside another."""
+def _is_involved(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Expr]) -> bool:
+    """Whether sympy may take long over them: they are implicit, or very deeply nested."""
+    if sizes(list(map(encode, equations)))[0] > 64:
+        return True
     t, derivatives = unknowns[0].args[0], sp.Tuple(*equations).atoms(sp.Derivative)
     rates = [d for d in derivatives if d.expr in unknowns and set(d.variables) == {t}]
     highest = {d for d in rates if d.diff(t) not in rates}

@@ -115,6 +115,9 @@ def _require_consistent(mesh: Any) -> None:
         for order in parts["permutations"].values():
             pieces = np.split(_flat(order["permutation"]), starts)
             _require(all(map(_is_permutation, pieces, sizes)), _NO_MESH)
+    if "firedrake_extruded" not in mesh:
+        where, name = (mesh.attrs[x].decode() for x in ("coordinateDMName", "coordinatesName"))
+        _require(f"dms/{where}/vecs/{name}/{name}" in mesh, "its mesh has no coordinates")
     for layout in mesh["dms"].values():
         points, dofs, starts = (_flat(layout[x]) for x in _LAYOUT)
         _require(are_points(points) and len(set(points)) == len(dofs) == len(starts), _NO_LAYOUT)
