@@ -1,6 +1,7 @@
 """Everything that a reader is shown must run."""
 
 import re
+from inspect import signature
 
 import nbformat
 import pytest
@@ -91,11 +92,9 @@ def test_links_in_the_manual(page):
 
 def test_the_reference_names_everything_public():
     reference = (ROOT / "docs" / "reference.md").read_text()
-    assert [
-        name
-        for name in [*fi.__all__, *fi.solve.__kwdefaults__, *fi.solve_pde.__kwdefaults__]
-        if f"`{name}" not in reference
-    ] == []
+    arguments = [x for f in (fi.solve, fi.solve_pde) for x in signature(f).parameters.values()]
+    keywords = [x.name for x in arguments if x.kind is x.KEYWORD_ONLY]
+    assert [name for name in [*fi.__all__, *keywords] if f"`{name}" not in reference] == []
 
 
 def test_the_site_builds_without_a_warning(run, tmp_path):

@@ -9,7 +9,7 @@ from demos.discrete_frame import DiscreteFrameScheme
 
 
 def test_it_is_exact_at_the_nodes_of_the_working_example():
-    example, t = fi.examples.working(), np.array([0, 0.3, 0.5, 1, 1.2, 2])
+    example, t = fi.examples.working(), np.array([0, 0.1, 0.3, 0.4, 0.6, 0.7, 1])
     scheme = DiscreteFrameScheme(example.ode, example.group, example.cross_section)
     assert scheme.solve(t, [-1, 2]) == pytest.approx(-np.exp(-2 * t), rel=1e-10)
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -80,7 +79,7 @@ def decode(tree: Any, at: Mapping[str, sp.Expr] = {}) -> Any:
         facts = {k: x for k, x in rest[1].items() if k.removeprefix("is_") in _FACTS}
         if name == "Symbol":
             return at.get(rest[0], sp.Symbol(rest[0], **facts))
-        return _built(_function(rest[0], **facts), [decode(x, at) for x in rest[2:]])
+        return _built(sp.Function(rest[0], **facts), [decode(x, at) for x in rest[2:]])
     if name == "Table":
         return tabulated(0, rest[1], rest[2], rest[0]).args[0]
     if name == "Rational":
@@ -104,12 +103,6 @@ def is_field(x: Any, size: int) -> bool:
         and len(x.variables) == len(x.expr) == size
         and all(map(is_value, x.expr))
     )
-
-
-@lru_cache(maxsize=4096)
-def _function(name: str, /, **facts: bool) -> Any:
-    """sympy makes a new class each time, which is most of the cost of a large system."""
-    return sp.Function(name, **facts)
 
 
 def _declared(assumptions: dict[str, Any]) -> dict[str, bool]:
