@@ -118,7 +118,7 @@ def decode_problem(saved: dict[str, Any], mesh: Any) -> Problem:
 
 def _is_involved(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Expr]) -> bool:
     """Whether sympy may take long over them: they are implicit, or very deeply nested."""
-    if sizes(list(map(encode, equations)))[0] > 64:
+    if sizes(list(map(encode, equations)))[0] > 32:
         return True
     t, derivatives = unknowns[0].args[0], sp.Tuple(*equations).atoms(sp.Derivative)
     rates = [d for d in derivatives if d.expr in unknowns and set(d.variables) == {t}]
