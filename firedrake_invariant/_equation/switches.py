@@ -29,9 +29,10 @@ class Switch(NamedTuple):
     STAIR  u − m for `floor(u)`, whose mode m stands for it. STAIR_TOP, m + 1 − u, follows it.
     KINK   `Abs`, `Min` or `Max`.
     PEAK   the middle of a smooth pulse or ramp, which counts only where `exponent` varies fast.
+    POLE   a divisor that depends on t alone. No element ends on it, nor passes it if it is a pole.
     """
 
-    kind: Literal["JUMP", "STAIR", "STAIR_TOP", "EDGE", "KINK", "PEAK"]
+    kind: Literal["JUMP", "STAIR", "STAIR_TOP", "EDGE", "KINK", "PEAK", "POLE"]
     function: sp.Expr
     exponent: sp.Expr = sp.S.Zero
 
@@ -40,7 +41,7 @@ class Switch(NamedTuple):
 class Switches:
     """The switches of some residuals, and those residuals with a mode in place of each jump.
 
-    The parameters of `jet` end with the modes: one for each switch before the first KINK or PEAK.
+    The parameters of `jet` end with the modes: one for each switch up to the last EDGE.
     `delicate` are the entries whose relative error matters, as they are under a root or logarithm.
     """
 
@@ -108,7 +109,7 @@ def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
     parts |= _reciprocal_masses(equations, jet)
     others = [s for s in dict.fromkeys(_continuous(parts, jet)) if is_of_z(s.function)]
     found = (*jumps, *others)
-    modes = tuple(_mode(k) for k, s in enumerate(found) if s.kind not in ("KINK", "PEAK"))
+    modes = tuple(_mode(k) for k, s in enumerate(found) if s.kind not in ("KINK", "PEAK", "POLE"))
     arguments = [e.base for e in parts if e.is_Pow and not e.exp.is_integer]
     arguments += [e.args[0] for e in parts if isinstance(e, sp.log)]
     delicate = vanishing_entries(jet, arguments)
@@ -123,7 +124,7 @@ def vanishing_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:
 
 
 def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
-    """The edges, then the kinks, then the peaks."""
+    """The edges, then the kinks, then the peaks and poles."""
 
     def atoms(*kinds: type) -> list[sp.Expr]:
         return sorted((e for e in parts if isinstance(e, kinds)), key=sp.default_sort_key)
@@ -144,6 +145,11 @@ def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
             yield from _extrema(base, k * sp.log(abs(base)), jet)
         if k < 0 and base.is_Add and base.has(sp.exp):
             yield from _ramps(base, jet)
+        if k <= -1 and not any(jet.held(base, "z")) and not base.is_positive:
+            yield Switch("POLE", _signed(base)[1])
+    for e in atoms(sp.tan, sp.sec, sp.cot, sp.csc):
+        if not any(jet.held(e, "z")):
+            yield Switch("POLE", (sp.cos if e.func in (sp.tan, sp.sec) else sp.sin)(e.args[0]))
 
 
 def _ramps(denominator: sp.Expr, jet: Jet) -> Iterator[Switch]:
@@ -158,11 +164,13 @@ def _ramps(denominator: sp.Expr, jet: Jet) -> Iterator[Switch]:
 
 
 def _reciprocal_masses(equations: Iterable[sp.Expr], jet: Jet) -> set[sp.Expr]:
-    """In m(t) y' = f, a narrow dip of m is a pulse of 1 / m."""
-    t = jet.z[0]
-    masses = (e.diff(jet.v[k]) for e in equations if e.has(t) for k in jet.held(e, "v"))
-    factors = (factor for mass in masses for factor in sp.Mul.make_args(mass))
-    return {1 / x for x in factors if x.is_Add and x.has(t) and not jet.held(x, "v")}
+    """In m(t) y' = f, a narrow dip of m is a pulse of 1 / m, and a zero of m a pole."""
+    t, masses = jet.z[0], []
+    for equation in (e for e in equations if e.has(t)):
+        for v in (jet.v[k] for k in jet.held(equation, "v")):
+            terms = sp.Add(*(term for term in sp.Add.make_args(equation) if term.has(v)))
+            masses += sp.Mul.make_args(terms.diff(v)) if terms.has(t) else []
+    return {1 / x for x in masses if x.has(t) and not jet.held(x, "v") and (1 / x).is_Pow}
 
 
 def _extrema(expr: sp.Expr, exponent: sp.Expr, jet: Jet) -> Iterator[Switch]:

@@ -87,10 +87,12 @@ def for_racing(form: Form) -> Explicit | None:
     if len(jet.v) > _MOST_ENTRIES or form.frame or not form.is_standard or form.ode.kicks:
         return None
     switches = form.switches.found
-    if any(s.kind not in ("EDGE", "PEAK") for s in switches) or not (solved := _solved(jet)):
+    if any(s.kind not in ("EDGE", "PEAK", "POLE") for s in switches) or not (
+        solved := _solved(jet)
+    ):
         return None
     rates, determinants = solved
-    edges = [s.function for s in switches if s.kind == "EDGE"] + determinants
+    edges = [s.function for s in switches if s.kind in ("EDGE", "POLE")] + determinants
     peaks = [x for s in switches if s.kind == "PEAK" for x in (s.function, s.exponent)]
     equation = _explicit(jet, rates, edges, peaks)
     # A larger system whose entries act on themselves is most likely diffusion, and stiff.

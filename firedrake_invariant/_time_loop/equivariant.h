@@ -8,7 +8,7 @@
 static double time_rate(const Run *run, const double *jacobian, const double *moved_slope) {
   if (run->scheme->projectable) return jacobian[0];
   const int size = 1 + run->model.n;
-  SCRATCH(double, factors, size * size);
+  SCRATCH(double, factors, size *size);
   SCRATCH(double, direction, size);
   SCRATCH(int, pivots, size);
   if (!lu_factor_rows(size, jacobian, size, factors, pivots)) return NAN;

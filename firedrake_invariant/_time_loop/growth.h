@@ -64,7 +64,7 @@ static int cannot_grow(int n, const double *block) {
 
 static void carry_doubt(Run *run, int count, const int *small) {
   const int n = run->model.n;
-  SCRATCH(double, block, count * count);
+  SCRATCH(double, block, count *count);
   SCRATCH(double, work, n * (1 + 3 * n));
   SCRATCH(double, middle, 1 + n);
   SCRATCH(double, before, count);

@@ -4,7 +4,8 @@
 
 // Functions of z whose zeros are looked for: events, or switching functions. A call sets at least
 // out[which], or all of `out` if `which` is negative.
-typedef void Bounds(int which, const Interval *z, const Interval *v, const double *p, Interval *out);
+typedef void Bounds(int which, const Interval *z, const Interval *v, const double *p,
+                    Interval *out);
 typedef struct {
   int count;
   void (*values)(int which, const double *z, const double *p, double *out);
@@ -62,7 +63,7 @@ typedef struct {
 } Scheme;
 
 // How a switching function enters the equation. See _equation/switches.py.
-typedef enum { JUMP, STAIR, STAIR_TOP, EDGE, KINK, PEAK } SwitchKind;
+typedef enum { JUMP, STAIR, STAIR_TOP, EDGE, KINK, PEAK, POLE } SwitchKind;
 
 // What stays fixed during a run.
 typedef struct {

@@ -17,7 +17,8 @@ static int is_rough_root(const Run *run, const double *z, const double *v) {
 static int solve_slope(const Run *run, Function *residuals, const double *z, const double *g,
                        double *v) {
   const int n = run->model.n;
-  const System system = {residuals, z, v, g, run->settings.p, 0, n, 2 * n, n, 0, sparse_of(run), run->model.is_linear};
+  const System system = {residuals, z,     v, g, run->settings.p, 0,
+                         n,         2 * n, n, 0, sparse_of(run),  run->model.is_linear};
   return newton(&system, v) || (sparse_of(run) && is_rough_root(run, z, v));
 }
 

@@ -35,7 +35,7 @@ static Excess judge_point(Run *run, double s, const double *errors) {
   SCRATCH(double, z, size);
   SCRATCH(double, slope, size);
   SCRATCH(double, image, size * (1 + size));
-  SCRATCH(double, factors, size * size);
+  SCRATCH(double, factors, size *size);
   SCRATCH(double, change, size);
   SCRATCH(double, loss, size);
   SCRATCH(double, error, size);

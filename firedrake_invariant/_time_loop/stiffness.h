@@ -5,14 +5,16 @@
 
 // The largest |hλ / (1 − hλ)| over the eigenvalues λ of the equation, by power iteration from x.
 // `factors` are those of ∂r/∂v + h ∂r/∂U.
-static double stiffness(const Run *run, const double *linearised, const Factors *factors, double h) {
+static double stiffness(const Run *run, const double *linearised, const Factors *factors,
+                        double h) {
   const int n = run->model.n;
   const double *scale = run->tolerance;
   enum { SETTLING = 2, MEASURED = 4 };
   SCRATCH(double, x, n);
   SCRATCH(double, image, n);
   double growth = 1;
-  for (int i = 0; i < n; i++) x[i] = scale[i] * ((7L * i * i + 3) % 11 - 5.3);  // a mix of all modes
+  for (int i = 0; i < n; i++)
+    x[i] = scale[i] * ((7L * i * i + 3) % 11 - 5.3);  // a mix of all modes
   for (int k = 0; k < SETTLING + MEASURED; k++) {
     for (int i = 0; i < n; i++) {
       const Row row = row_of(run, linearised, i);

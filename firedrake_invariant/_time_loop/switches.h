@@ -77,6 +77,26 @@ static double reach_switch(Run *run, Scan *scan, double reach, int is_hop) {
   return isnan(s) ? s : on_whole_time(scan, s);
 }
 
+// Whether the slopes near the share s grow too fast to have an integral. A loose tolerance, or a
+// large state, could let an element step over that.
+static int is_pole(const Run *run, double s) {
+  const int n = run->model.n;
+  Function *residuals = run->model.equation ? run->model.equation : run->model.form;
+  SCRATCH(double, z, 1 + n);
+  SCRATCH(double, near, n);
+  SCRATCH(double, far, n);
+  element_at(run, s, z, near), copy(n, near, far);
+  const double gap = larger(1e-8 * fabs(run->element.step), 100 * least_step(z[0]));
+  z[0] += gap;
+  if (!solve_slope(run, residuals, z, run->left_g, near)) return 0;
+  z[0] += 999 * gap;
+  if (!solve_slope(run, residuals, z, run->left_g, far)) return 0;
+  for (int i = 0; i < n; i++)
+    if (fabs(near[i]) > 500 * fabs(far[i]) && fabs(near[i]) * gap > 0.1 * run->tolerance[i])
+      return 1;
+  return 0;
+}
+
 // Finds the first switch up to the share `reach`, and sets `landing` and `turning`. An edge shows
 // itself by the form's NaN, so it is looked for from inside only on a hop.
 static Status find_switch(Run *run, double reach, int is_hop, double *first) {
@@ -97,6 +117,11 @@ static Status find_switch(Run *run, double reach, int is_hop, double *first) {
     if (scan.is_tolerant && width(ranges[k]) <= width(band_at(&scan, 0, 0))) continue;
     const double s = reach_switch(run, &scan, *first, is_hop);
     if (scan.cells > MOST_CELLS) return run->report.culprit = k, UNRESOLVED;
+    if (settings->kinds[k] == POLE) {
+      // A frame may move the pole away, and a span may end on a regular singular point.
+      if (!run->scheme->equivariant && s < 1 - 1e-9 && is_pole(run, s)) return NOT_FINITE;
+      continue;
+    }
     if (!(s < *first || (s == *first && run->landing < 0))) continue;
     // A function that stays at zero, as Max(1 − y, 0) does, has a mode of its own.
     const int rests = settings->kinds[k] == JUMP && value_at(&scan, s + 1e-3) == 0;

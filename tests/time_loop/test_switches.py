@@ -108,3 +108,20 @@ def test_an_entry_that_decays_towards_the_edge(end, atol):
     ode = fi.ODE([x1 + x, y1 - sp.sqrt(x) + y / 100], [x, y])
     solution = fi.solve(ode, (0, end), [1, 0], atol=atol, engine="native")
     assert solution.y_end[1] == pytest.approx(np.exp(-end / 100) / 0.49, abs=1e-7)
+
+
+@pytest.mark.parametrize("rtol", [3e-2, 1e-3])
+@pytest.mark.parametrize(
+    ("equation", "y0", "pole"),
+    [(y1 - 1 / (t - 1), 1, 1), (y1 - sp.tan(t), 1, np.pi / 2), ((t - 1) ** 2 * y1 - 1, 1e9, 1)],
+    ids=["quotient", "tangent", "coefficient"],
+)
+def test_no_tolerance_steps_over_a_pole(equation, y0, pole, rtol):
+    with pytest.raises(fi.StepError) as caught:
+        fi.solve(fi.ODE(equation, y), (0, 3), y0, rtol=rtol, engine="native")
+    assert caught.value.t == pytest.approx(pole, abs=1e-6)
+
+
+def test_a_zero_of_a_divisor_that_cancels_is_no_pole():
+    solution = fi.solve(fi.ODE(y1 - sp.sin(t) / t, y), (-1, 2.2), 0, engine="native")
+    assert solution.y_end[0] == pytest.approx(float(sp.Si(1) + sp.Si(2.2)), rel=1e-9)
