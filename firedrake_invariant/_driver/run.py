@@ -22,7 +22,7 @@ from .._numerics import legendre
 from .._numerics.legendre import Quadrature
 from .._numerics.sparse import Sparse
 from .._results.trajectory import Chart, Trajectory, row_width
-from .._runtime.compiler import compiling, interface, load
+from .._runtime.compiler import PLAIN_LOOPS, compiling, interface, load
 from .engines import Engine
 from .events import NO_EVENTS, Events
 from .model import Model, compiled_model, compiled_watch
@@ -34,7 +34,8 @@ EngineSource = Callable[[PointwiseForm, Method, Quadrature], Engine]
 Floors = Literal["watched", "lowered", "unwatched"]
 
 _AUDIT_INTERVAL = 64
-_TIME_LOOP = '#include "_time_loop/march.c"\n'
+# Its loops are short or wait for memory, so vectors would gain nothing.
+_TIME_LOOP = PLAIN_LOOPS + '#include "_time_loop/march.c"\n'
 
 
 class Run:

@@ -29,6 +29,9 @@ from .locks import Lock
 _PACKAGE = Path(__file__).parent.parent
 # No -ffast-math: the loops rely on NaN to notice that they have left a domain.
 _FLAGS = ["-O2", "-ftree-vectorize", "-fno-math-errno", "-fno-trapping-math", "-fPIC", "-shared"]
+# A source that starts with this line is compiled two to four times faster, into plain loops.
+PLAIN_LOOPS = "// plain loops\n"
+_PLAIN_FLAGS = ["-fno-tree-vectorize", "-fno-tree-slp-vectorize", "-fno-unroll-loops"]
 _CHECKSUM_BYTES = 32
 _loading, _no_fork = Lock(), Lock(brief=True)
 _loaded: dict[tuple[str, tuple[Any, ...]], Any] = {}
@@ -168,6 +171,7 @@ def _compile(source: str, target: Path) -> None:
         command = [
             *compiler,
             *_FLAGS,
+            *(_PLAIN_FLAGS if source.startswith(PLAIN_LOOPS) else []),
             *tuning,
             f"-I{_PACKAGE}",
             str(file),

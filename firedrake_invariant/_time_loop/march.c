@@ -1,9 +1,4 @@
 // The time loop, for both engines. Python calls it for a batch of elements at a time.
-
-// Its loops are short or wait for memory. Vectors would double the time to compile, for nothing.
-#if defined(__GNUC__) && !defined(__clang__)
-#pragma GCC optimize("no-tree-vectorize")
-#endif
 #include <time.h>
 
 #include "_time_loop/adaptive.h"
