@@ -72,14 +72,16 @@ SHAPE = {
 
 def encode_problem(problem: Problem) -> dict[str, Any]:
     evolution = problem.evolution
+    equations = list(map(encode, evolution.equations))
 
     def written(exprs: Any) -> list[Any]:
         return [None if x is None else encode(evolution.names.outward(x)) for x in exprs]
 
     return {
-        "equations": list(map(encode, evolution.equations)),
+        "equations": equations,
         "unknowns": list(map(encode, evolution.names.unknowns)),
-        "involved": _is_involved(evolution.equations, evolution.names.unknowns),
+        "involved": _is_deep(equations)
+        or _is_implicit(evolution.equations, evolution.names.unknowns),
         "p": problem.p.tolist(),
         "space_degree": problem.domain.degree,
         "far": problem.boundary.is_far,
@@ -89,11 +91,14 @@ def encode_problem(problem: Problem) -> dict[str, Any]:
 
 
 def decode_problem(saved: dict[str, Any], mesh: Any) -> Problem:
-    equations, unknowns = (list(map(decode, saved[name])) for name in ("equations", "unknowns"))
+    def given() -> list[list[sp.Expr]]:
+        return [list(map(decode, saved[name])) for name in ("equations", "unknowns")]
+
     # A damaged equation, unlike one that was saved as involved, does not deserve seconds.
-    is_expected = saved.get("involved") or not _is_involved(equations, unknowns)
-    seconds = 60 if is_expected else 0.4
-    evolution = in_time(saved, lambda: Evolution.of(equations, unknowns), seconds)
+    is_expected = saved.get("involved") or not (
+        _is_deep(saved["equations"]) or _is_implicit(*given())
+    )
+    evolution = in_time(saved, lambda: Evolution.of(*given()), 60 if is_expected else 0.4)
     names = evolution.names
 
     def read(trees: list[Any]) -> tuple[sp.Expr, ...]:
@@ -116,10 +121,12 @@ def decode_problem(saved: dict[str, Any], mesh: Any) -> Problem:
     return problem
 
 
-def _is_involved(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Expr]) -> bool:
-    """Whether sympy may take long over them: they are implicit, or very deeply nested."""
-    if sizes(list(map(encode, equations)))[0] > 32:
-        return True
+def _is_deep(trees: list[Any]) -> bool:
+    return sizes(trees)[0] > 64
+
+
+def _is_implicit(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Expr]) -> bool:
+    """Whether a highest time derivative stands inside a power or a function, or beside another."""
     t, derivatives = unknowns[0].args[0], sp.Tuple(*equations).atoms(sp.Derivative)
     rates = [d for d in derivatives if d.expr in unknowns and set(d.variables) == {t}]
     highest = {d for d in rates if d.diff(t) not in rates}
