@@ -165,7 +165,8 @@ def _ramps(denominator: sp.Expr, jet: Jet) -> Iterator[Switch]:
 
 def _reciprocal_masses(equations: Iterable[sp.Expr], jet: Jet) -> set[sp.Expr]:
     """In m(t) y' = f, a narrow dip of m is a pulse of 1 / m, and a zero of m a pole."""
-    t, masses = jet.z[0], []
+    t = jet.z[0]
+    masses: list[sp.Expr] = []
     for equation in (e for e in equations if e.has(t)):
         for v in (jet.v[k] for k in jet.held(equation, "v")):
             terms = sp.Add(*(term for term in sp.Add.make_args(equation) if term.has(v)))
