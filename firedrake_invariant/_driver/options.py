@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -37,10 +38,15 @@ class Method:
     @property
     def rules(self) -> tuple[Quadrature, Quadrature]:
         """The usual rule, and the one for stiff stretches."""
-        radau = Quadrature(self.degree, is_radau=True)
-        if self.quadrature == "radau":
-            return radau, radau
-        return Quadrature(self.quadrature or default_points(self.degree)), radau
+        return _rules(self.degree, self.quadrature)
+
+
+@cache
+def _rules(degree: int, quadrature: int | Literal["radau"] | None) -> tuple[Quadrature, Quadrature]:
+    radau = Quadrature(degree, is_radau=True)
+    if quadrature == "radau":
+        return radau, radau
+    return Quadrature(quadrature or default_points(degree)), radau
 
 
 @dataclass(frozen=True)
@@ -119,6 +125,7 @@ def default_points(degree: int) -> int:
     return max(9, degree + 3)
 
 
+@lru_cache(maxsize=256)
 def default_degree(rtol: float, size: int, is_sparse: bool = False) -> int:
     """About the cheapest degree for this tolerance. Eight points fill a vector, and a dense
     element pays the degree's cube."""

@@ -65,7 +65,7 @@ class Racer:
         steps = tolerances.first_step or 0, tolerances.max_step or math.inf
         self._aims = ffi.new("Aims *", (tolerances.rtol, *steps, self._atol))
         self._names = [x.name for x in form.ode.parameters]
-        self._settings = vars(method) | {"degree": DEGREE, "dense_output": dense}
+        self._settings: dict[str, Any] = vars(method) | {"degree": DEGREE, "dense_output": dense}
         self._settings |= vars(tolerances) | {"atol": atol}
 
     @cached_property
@@ -179,6 +179,7 @@ class Racer:
     def _result(self, t: Array, y: Array, trajectory: Trajectory, p: Array, *counts: int) -> Result:
         stats, settings = _NO_STATS.copy(), self._settings.copy()
         stats["elements"], stats["rejected"], stats["newton_iterations"] = counts
+        settings["atol"] = settings["atol"] and [*settings["atol"]]
         settings["parameters"] = dict(zip(self._names, p.tolist())) if self._names else {}
         return Result(t, y, "native", stats, settings, [], [], trajectory, self._form, "none")
 

@@ -34,6 +34,8 @@ def parameter_values(
     symbols: Sequence[sp.Symbol], parameters: Mapping[Any, Any] | None, shapes: Shapes = ()
 ) -> Array:
     """The checked values of `symbols`, from a dict by symbol or by name."""
+    if parameters is None and not symbols:
+        return np.empty(0)
     if not isinstance(parameters, Mapping | None):
         raise InputError("parameters must be a dict from symbols, or their names, to numbers.")
     given = by_name(parameters or {}, "parameters")

@@ -1,9 +1,10 @@
-"""Plain numbers, recognised in about a microsecond. For anything else these return None, and the
-full checks, which can say what is wrong, take over."""
+"""Plain numbers, recognised in about a microsecond. Anything else is left to the full checks,
+which can say what is wrong."""
 
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,15 +16,24 @@ from .._expressions.program import Array
 
 _NUMBERS = frozenset({float, int, np.float64, np.int64})
 _FLOAT = np.dtype(float)
+_LARGEST = sys.float_info.max
 _NONE = np.empty(0)
+
+
+def is_plain_list(value: Any) -> bool:
+    """Whether this lists finite real numbers."""
+    if type(value) not in (list, tuple):
+        return False
+    return all(type(x) in _NUMBERS and -_LARGEST <= x <= _LARGEST for x in value)
 
 
 def plain_span(value: Any) -> tuple[float, float] | None:
     """Two different finite times."""
     if type(value) in (tuple, list) and len(value) == 2:
         start, end = value
-        if type(start) in _NUMBERS and type(end) in _NUMBERS and 0 < abs(end - start) < math.inf:
-            return float(start), float(end)
+        if type(start) in _NUMBERS and type(end) in _NUMBERS and abs(start) <= _LARGEST >= abs(end):
+            start, end = float(start), float(end)
+            return (start, end) if start != end else None
     return None
 
 

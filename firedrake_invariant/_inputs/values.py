@@ -16,6 +16,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 
 from .._errors import InputError
 from .._expressions.program import Array
+from .plain import is_plain_list, plain_span
 
 _MOST_TERMS = 10_000
 
@@ -39,6 +40,8 @@ def number_array(value: Any, name: str) -> NDArray[Any]:
 
 def real_array(value: Any, name: str) -> Array:
     """A fresh array of finite floats."""
+    if is_plain_list(value):
+        return np.array(value, dtype=float)
     array = number_array(value, name)
     if array.dtype.kind == "c" and array.imag.any():
         raise InputError(f"{name} is complex. Split the problem into its real and imaginary parts.")
@@ -156,6 +159,8 @@ def _rational(x: float) -> sp.Rational:
 
 def time_span(value: Any, *, may_be_endless: bool = False) -> tuple[float, float]:
     """The first and the last time."""
+    if pair := plain_span(value):
+        return pair
     is_pair = (
         np.shape(value) == (2,)
         if isinstance(value, np.ndarray)

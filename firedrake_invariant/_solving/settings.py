@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -82,10 +83,17 @@ class Settings:
 
     def racer(self) -> Racer | None:
         """The fast path, if it takes this form."""
-        equation = for_racing(self.form) if self.may_race else None
-        if equation is None or self.tolerances is None:
+        tolerances = self.tolerances
+        if tolerances is None or not self.may_race:
             return None
-        return Racer(self.form, equation, self.method, self.tolerances, self.dense_output)
+        made = _racer.__wrapped__ if tolerances.atol is not None else _racer  # arrays have no hash
+        return made(self.form, self.method, tolerances, self.dense_output)
+
+
+@lru_cache(maxsize=64)
+def _racer(form: Form, method: Method, tolerances: Tolerances, dense: bool) -> Racer | None:
+    equation = for_racing(form)
+    return None if equation is None else Racer(form, equation, method, tolerances, dense)
 
 
 def form_of(problem: Any, data: Any = 0, parameters: Any = None) -> Form:
@@ -130,6 +138,7 @@ def checked_settings(form: Form, given: Keywords) -> Settings:
         and (method.engine, method.guess) == ("native", "continued")
         and given.symmetry is None
         and not events.given
+        and given.solver_parameters is None
         and given.degree in (None, DEGREE)
         and given.quadrature in (None, DEGREE)
     )

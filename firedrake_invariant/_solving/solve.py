@@ -78,7 +78,8 @@ def solve(
     events
         Expressions whose zeros are to be found, or `Event`s.
     engine
-        By default "firedrake" where it is installed, else "native".
+        By default "firedrake" where it is installed and the state has at most 32 entries, else
+        "native".
     progress
         Whether to show a bar. By default it appears after two seconds in a terminal or notebook.
     dense_output
