@@ -1,6 +1,6 @@
 """Runs the benchmarks, each in a process of its own. Usage: python run.py [NAME ...]
 
-They print the tables of docs/performance.md and docs/schemes.md, and write pictures to output/.
+They print the tables of the manual, and write pictures to output/.
 """
 
 import subprocess

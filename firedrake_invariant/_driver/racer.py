@@ -57,14 +57,9 @@ class Racer:
         self, form: Form, equation: Explicit, method: Method, tolerances: Tolerances, dense: bool
     ) -> None:
         self._form, self._equation, self._dense = form, equation, dense
-        self._ffi = ffi = interface()
-        self._view = partial(ffi.from_buffer, ffi.typeof("double[]"))
         self._size, self._width = equation.size, row_width(equation.size, DEGREE, None)
+        self._tolerances, self._names = tolerances, [x.name for x in form.ode.parameters]
         atol = None if tolerances.atol is None else tolerances.atol.tolist()
-        self._atol = ffi.new("double[]", atol or equation.size)
-        steps = tolerances.first_step or 0, tolerances.max_step or math.inf
-        self._aims = ffi.new("Aims *", (tolerances.rtol, *steps, self._atol))
-        self._names = [x.name for x in form.ode.parameters]
         self._settings: dict[str, Any] = vars(method) | {"degree": DEGREE, "dense_output": dense}
         self._settings |= vars(tolerances) | {"atol": atol}
 
@@ -72,6 +67,19 @@ class Racer:
     def _alone(self) -> tuple[Any, int]:
         compiled = race_library(self._equation, False)
         return compiled.race_on, compiled.race_memory()
+
+    @cached_property
+    def _c(self) -> tuple[Any, Any, Any, Any]:
+        """cffi's `new`, a view of an array, the `Aims`, and what those point to."""
+        ffi, aims = interface(), self._tolerances
+        atol = ffi.new("double[]", self._settings["atol"] or self._size)
+        given = aims.rtol, aims.first_step or 0, aims.max_step or math.inf, atol
+        return (
+            ffi.new,
+            partial(ffi.from_buffer, ffi.typeof("double[]")),
+            ffi.new("Aims *", given),
+            atol,
+        )
 
     def solve(
         self,
@@ -83,10 +91,10 @@ class Racer:
         cancel: threading.Event | None = None,
     ) -> Result | None:
         """The run from `y0`, or None if it is one for the time loop."""
-        (race_on, size), new, view = self._alone, self._ffi.new, self._view
+        (race_on, size), (new, view, aims, _) = self._alone, self._c
         tally, memory = new("Tally *"), new("char[]", size)
         nodes_only = not self._dense and _are_ends(t_eval, span)
-        race = new("Race *", (self._aims, *span, nodes_only, 1, view(y0), view(p), tally, memory))
+        race = new("Race *", (aims, *span, nodes_only, 1, view(y0), view(p), tally, memory))
         rows = last = samples = _NOTHING
         if self._dense or t_eval is None:
             rows = np.empty((_FIRST_ROWS, self._width if self._dense else 1 + self._size))
@@ -96,10 +104,10 @@ class Racer:
         if t_eval is not None:
             race.samples = view(samples := np.empty((self._size, len(t_eval))))
             race.times, race.time_count = view(t_eval), len(t_eval)
-        stop = None
+        stop, table = None, [rows]
         try:
             if race_on(race) or progress:
-                self._go_on(race, rows, progress, cancel)
+                self._go_on(race, table, progress, cancel)
         except (KeyboardInterrupt, MemoryError) as error:
             if not race.started:
                 raise
@@ -107,6 +115,7 @@ class Racer:
         if tally.fate == DECLINED:
             return None
 
+        [rows] = table
         # Giving back a little would make the allocator fetch new pages for the next such run.
         if 1.5 * race.written < len(rows):
             rows.resize((race.written, rows.shape[1]), refcheck=False)
@@ -126,9 +135,10 @@ class Racer:
         return result
 
     def _go_on(
-        self, race: Any, rows: Array, progress: bool | None, cancel: threading.Event | None
+        self, race: Any, table: list[Array], progress: bool | None, cancel: threading.Event | None
     ) -> None:
-        """Finish a race that has paused. Its outputs are whole wherever Ctrl-C may strike."""
+        """Finish a race that has paused. Its outputs, with the rows in `table`, are whole
+        wherever Ctrl-C may strike."""
         tally, span = race.tallies, abs(race.end - race.start)
         with Progress(progress, span) as bar:
             while True:
@@ -139,8 +149,11 @@ class Racer:
                 if cancel is not None and cancel.is_set():
                     raise KeyboardInterrupt
                 if race.rows and race.written == race.room:
-                    rows.resize((self._room(rows, done / span), race.row_width), refcheck=False)
-                    race.rows, race.room = self._view(rows), len(rows)
+                    table[0] = _grown(table[0], self._room(table[0], done / span))
+                    race.rows, race.room = (
+                        interface().from_buffer("double[]", table[0]),
+                        len(table[0]),
+                    )
                 self._alone[0](race)
 
     def _room(self, rows: Array, share: float) -> int:
@@ -158,11 +171,11 @@ class Racer:
         self, span: tuple[float, float], y0s: Array, p: Array, t_eval: Array, out: Outputs
     ) -> Iterator[None]:
         """Run the members across the lanes, and yield at each pause."""
-        compiled, new, view = race_library(self._equation, True), self._ffi.new, self._view
-        tallies = self._ffi.from_buffer("Tally[]", out.tallies)
+        compiled, (new, view, aims, _) = race_library(self._equation, True), self._c
+        tallies = interface().from_buffer("Tally[]", out.tallies)
         memory, nodes_only = new("char[]", compiled.race_memory()), _are_ends(t_eval, span)
         given = len(y0s), view(y0s), view(p), tallies, memory
-        race = new("Race *", (self._aims, *span, nodes_only, *given))
+        race = new("Race *", (aims, *span, nodes_only, *given))
         race.ends, race.samples = view(out.ends), view(out.samples)
         race.times, race.time_count = view(t_eval), len(t_eval)
         if out.last.size:
@@ -182,6 +195,17 @@ class Racer:
         settings["atol"] = settings["atol"] and [*settings["atol"]]
         settings["parameters"] = dict(zip(self._names, p.tolist())) if self._names else {}
         return Result(t, y, "native", stats, settings, [], [], trajectory, self._form, "none")
+
+
+def _grown(rows: Array, room: int) -> Array:
+    """A large table grows in place. A small one is copied, which leaves its new pages for C to
+    touch, without the GIL."""
+    if rows.nbytes > _MOST_BYTES_AHEAD:
+        rows.resize((room, rows.shape[1]), refcheck=False)
+        return rows
+    grown = np.empty((room, rows.shape[1]))
+    grown[: len(rows)] = rows
+    return grown
 
 
 def _are_ends(t_eval: Array | None, span: tuple[float, float]) -> bool:

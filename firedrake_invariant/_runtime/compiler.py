@@ -195,6 +195,7 @@ def _run(command: list[str]) -> tuple[bool, str]:
         )
     with process:
         try:
+            interface()  # its first call takes a tenth of a second, which is free while we wait
             _, messages = process.communicate()
         except BaseException:
             process.kill()
