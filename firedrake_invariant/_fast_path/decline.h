@@ -10,11 +10,11 @@ enum { PACE_TRIALS = 1 << 14 };
 // or a hazard.
 INLINE void note_trouble(double rtol, Members *m, Errors errors, Mask accepted, Mask labours) {
   // Unlike a smooth residual, round-off does not cancel in the integral.
-  const Mask is_noise = (errors.inside > 0.02) & (errors.at_node > errors.inside);
+  const Mask is_noise = accepted & (errors.inside > 0.02) & (errors.at_node > errors.inside);
   // An iteration that labours on what hardly shows in the solution has met a stiff mode.
   m->last_inside = choose(accepted, larger(errors.inside, m->last_inside / 2), m->last_inside);
   const Mask is_held = is_noise | (labours & (m->last_inside * rtol < 1e-5));
-  const Vector trouble = choose(is_held, all(4), choose(accepted, all(-0.5), all(1)));
+  const Vector trouble = choose(is_held, all(4), choose(accepted, all(-0.5), all(0.5)));
   m->trouble = choose(m->elements > 0, larger(m->trouble + trouble, all(0)), all(0));
 }
 
