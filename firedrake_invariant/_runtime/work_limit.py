@@ -8,6 +8,7 @@ code: a debugger, coverage, finalisers. The watchdog waits for a moment when it 
 from __future__ import annotations
 
 import ctypes
+import gc
 import inspect
 import sys
 import threading
@@ -43,7 +44,7 @@ def limited(seconds: float, work: Callable[[], T]) -> T:
     tracer, profiler = sys.gettrace(), sys.getprofile()
     patience = _PATIENCE_SECONDS if tracer is profiler is None else _TRACED_PATIENCE_SECONDS
     worker, clock = threading.get_ident(), _clock_of_this_thread()
-    deadline = clock() + seconds
+    start, sweeps = clock(), _full_collections()
     running, woken = [inspect.currentframe()], threading.Lock()
     woken.acquire()
 
@@ -51,10 +52,15 @@ def limited(seconds: float, work: Callable[[], T]) -> T:
         return bool(running and not woken.acquire(timeout=pause) and running)
 
     def watch() -> None:
-        while (left := deadline - clock()) > 0:
-            if not goes_on(min(max(left, _REPEAT_SECONDS), threading.TIMEOUT_MAX)):
+        left, then, seen = seconds, start, sweeps
+        while left > 0:
+            if not goes_on(_REPEAT_SECONDS):
                 return
-        pause = 0.0
+            now, count = clock(), _full_collections()
+            # A full collection takes as long as the program's heap is large, whatever the work.
+            left -= now - then if count == seen else min(now - then, _REPEAT_SECONDS)
+            then, seen = now, count
+        deadline, pause = then, 0.0
         with _unreported():
             while goes_on(pause) and (module := _module_running(worker, running)) is not None:
                 pause = _GLANCE_SECONDS
@@ -116,8 +122,16 @@ def _clock_of_this_thread() -> Callable[[], float]:
     return partial(time.clock_gettime, time.pthread_getcpuclockid(threading.get_ident()))
 
 
+def _full_collections() -> int:
+    return gc.get_stats()[-1]["collections"]
+
+
 def attempt(seconds: float, work: Callable[[], T], fallback: T) -> T:
-    """Return `work()`, or `fallback` if it passes the limit or sympy gives up on it."""
+    """Return `work()`, or `fallback` if it passes the limit or sympy gives up on it.
+
+    The limit is for work that would not end. Make it several times what success takes, or the
+    result will depend on the machine.
+    """
     try:
         return limited(seconds, work)
     except Exception:  # sympy reports "I cannot" through a dozen unrelated exception types

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from .._runtime.work_limit import attempt
 
-_SECONDS = 1
+_SECONDS = 4
 _ELEMENTARY = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.erf)
 _INVERSES = (sp.asin, sp.acos, sp.atan, sp.asinh, sp.acosh, sp.atanh)
 

@@ -1,5 +1,6 @@
 """The time limit, beside debuggers, coverage and finalisers."""
 
+import gc
 import sys
 
 import pytest
@@ -78,6 +79,24 @@ def test_a_finaliser_neither_stops_the_limit_nor_makes_noise(monkeypatch):
     with pytest.raises(OutOfTime):
         limited(0.01, work)
     assert not any(issubclass(kind, work_limit._Stop) for kind in reported)
+
+
+def test_a_long_garbage_collection_is_not_charged_to_the_work(monkeypatch):
+    readings = []
+
+    def clock():
+        """As in a program with a vast heap: all its time goes into full collections."""
+        readings.append(100.0 * gc.get_stats()[2]["collections"])
+        return readings[-1]
+
+    def work():
+        gc.collect()
+        while readings.count(max(readings[0] + 100, readings[-1])) < 4:
+            sp.factorint(2**20 + 1)
+        return "done"
+
+    monkeypatch.setattr(work_limit, "_clock_of_this_thread", lambda: clock)
+    assert limited(10, work) == "done"
 
 
 def test_nested_limits_catch_only_their_own():
