@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._driver.racer import FINISHED, Outputs
+from .._driver.racer import Outputs
 from .._equation.ode import ODE
 from .._forms.weak_form import WeakForm
 from .._solving.lanes import race_all
-from .._solving.many import as_arrays, racer_for
+from .._solving.many import as_arrays
 from .._solving.parallel import Outcome, report_failures, run_members
 from .._solving.settings import Keywords, form_of
 from .._solving.solution import Solution
@@ -67,7 +67,7 @@ def _across_lanes(
     task: Task, members: Sequence[tuple[Any, Any]], progress: bool | None
 ) -> list[Outcome]:
     """As `Solver.many` does, but with a `Solution` for each member."""
-    if (racer := racer_for(task)) is None or task.t_eval is None:
+    if (racer := task.racer()) is None or task.t_eval is None:
         return run_members(task, members, None, progress)
     times, (states, values) = task.t_eval, as_arrays(task, members)
     out = Outputs.empty(len(states), states.shape[1], len(times), with_last=True)
@@ -76,12 +76,12 @@ def _across_lanes(
         rest = iter(others)
         return [
             Solution(racer.member(out, k, times, values[k])) if done else next(rest, None)
-            for k, done in enumerate(out.tallies["fate"] == FINISHED)
+            for k, done in enumerate(out.finished)
         ]
 
     try:
         race_all(racer, (task.start, task.end), states, values, times, out, progress)
-        rest = [members[k] for k in np.flatnonzero(out.tallies["fate"] != FINISHED).tolist()]
+        rest = [members[k] for k in np.flatnonzero(~out.finished).tolist()]
         return gathered(run_members(task.changed(may_race=False), rest, None, progress))
     except KeyboardInterrupt as interruption:
         vars(interruption)["solutions"] = gathered(getattr(interruption, "solutions", ()))

@@ -49,6 +49,10 @@ class Outputs(NamedTuple):
             np.zeros((members, 2 * with_last, row_width(size, DEGREE, None))),
         )
 
+    @property
+    def finished(self) -> NDArray[np.bool_]:
+        return self.tallies["fate"] == FINISHED
+
 
 class Racer:
     """Runs one form at one set of tolerances. `p` always holds the parameters."""

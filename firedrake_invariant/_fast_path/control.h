@@ -1,6 +1,6 @@
 // The step-control rule, on vectors.
 #pragma once
-#include "_fast_path/state.h"
+#include "_fast_path/vector.h"
 
 typedef Vector Real;
 

@@ -1,7 +1,6 @@
 // Which members are better left to the time loop. It starts them over, which wastes little, since
 // its elements cost some ten times as much.
 #pragma once
-#include "_fast_path/control.h"
 #include "_fast_path/judge.h"
 
 enum { PACE_TRIALS = 1 << 14 };
@@ -31,7 +30,7 @@ INLINE Mask declines(const Race *race, Members *m) {
   const Vector remaining = magnitude(race->end - m->t);
   const Mask is_slow = (m->trouble > 12) & (remaining > m->length * (300 + 10 * m->elements));
   return is_slow | has_faded(race->aims, m) | (m->failures > 200) |
-         ~(m->length > least_length(magnitude(m->t)));
+         ~(m->length > least_length(m->t));
 }
 
 // Who would never arrive at the pace of the last PACE_TRIALS.

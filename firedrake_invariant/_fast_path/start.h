@@ -1,6 +1,5 @@
 // Putting members at their data.
 #pragma once
-#include "_fast_path/control.h"
 #include "_fast_path/output.h"
 
 // Gives each free lane the next member, and returns those lanes.

@@ -6,10 +6,9 @@
 //   of_parameters, of_time, rates         the equations, in three stages
 //   the tables of tables.py, and EACH_ENTRY, a loop over i
 #pragma once
+#include "_fast_path/control.h"
 #include "_fast_path/field.h"
 #include "_fast_path/interface.h"
-
-#define TINY (DBL_MIN / DBL_EPSILON)  // below this, a number has lost digits to underflow
 
 enum { OUTPUTS = N + EDGES + 2 * PEAKS, ROW_WIDTH = 2 + N * (1 + POINTS), EVERY_GROUP = -1 };
 

@@ -9,7 +9,7 @@
 INLINE void propose(const Race *race, const Members *m, Trial *e) {
   const double longest = race->aims->max_step, way = race->end > race->start ? 1 : -1;
   const Vector remaining = way * (race->end - m->t), length = smaller(m->length, all(longest));
-  const Vector reach = smaller(1.001 * length, longest + least_length(all(fabs(race->end))));
+  const Vector reach = smaller(1.001 * length, longest + least_length(all(race->end)));
   const Mask halve = (2 * length > remaining) & (remaining < longest);
   e->end =
       choose(reach >= remaining, all(race->end), m->t + way * choose(halve, remaining / 2, length));

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._driver.racer import FINISHED, Outputs, Racer
+from .._driver.racer import Outputs
 from .._equation.complex_fields import ComplexFields, as_complex
 from .._errors import InputError, StepError
 from .._expressions.program import Array
@@ -38,11 +38,11 @@ def solve_many(task: Task, reader: PlainParameters, y0s: Any, parameters: Any) -
 
     rest, outcomes = np.arange(len(states)), []
     try:
-        if (racer := racer_for(task)) is not None and len(states):
+        if (racer := task.racer()) is not None and len(states):
             try:
                 race_all(racer, (task.start, task.end), *arrays, times, out, settings.progress)
             finally:
-                rest = np.flatnonzero(out.tallies["fate"] != FINISHED)
+                rest = np.flatnonzero(~out.finished)
         alone = replace(task, t_eval=times).changed(progress=False, may_race=False)
         outcomes = run_members(alone, list(map(member, rest.tolist())), None, settings.progress)
     except KeyboardInterrupt as interruption:
@@ -52,10 +52,6 @@ def solve_many(task: Task, reader: PlainParameters, y0s: Any, parameters: Any) -
     members = _gathered(task, times, out, rest, outcomes)
     report_failures(members.errors, len(members), "NaN in place of results, and an entry in errors")
     return members
-
-
-def racer_for(task: Task) -> Racer | None:
-    return task.settings.racer() if task.start != task.end else None
 
 
 def as_arrays(task: Task, members: Sequence[tuple[Any, Any]]) -> tuple[Array, Array]:

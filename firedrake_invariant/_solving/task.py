@@ -22,6 +22,7 @@ from .._driver.mesh import (
     given_mesh,
     require_countable,
 )
+from .._driver.racer import Racer
 from .._driver.run import EngineSource, Floors, Run
 from .._driver.scheme import scheme
 from .._errors import InputError, warn
@@ -101,11 +102,15 @@ class Task:
         kicks = Kicks(form.ode, run.p, self.start, self.end, self.mesh)
         return Loop(run, atlas, kicks, self.t_eval, self.settings.dense_output, self.is_endless)
 
+    def racer(self) -> Racer | None:
+        """The fast path, if it may take this task."""
+        return self.settings.racer() if self.start != self.end else None
+
     def solve(
         self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None
     ) -> Result:
-        z, values, racer = self.point(y0), self.values(parameters), self.settings.racer()
-        if racer is not None and self.start != self.end:
+        z, values = self.point(y0), self.values(parameters)
+        if (racer := self.racer()) is not None:
             span, progress = (self.start, self.end), self.settings.progress
             if result := racer.solve(span, z[1:], values, self.t_eval, progress, cancel):
                 return result

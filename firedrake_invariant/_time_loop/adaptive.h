@@ -68,7 +68,7 @@ static Status judge_element(Run *run, double limit, double end, Excess *excess) 
     if (status != OK || run->landing < 0) return status;
     curve_at(run, share, z);
     if (fabs(share - 1) <= 1e-6 || z[0] == run->next_z[0] || z[0] == run->z[0] || aims == 5) {
-      if (run->next_z[0] == end && fabs(z[0] - end) <= least_step(end)) share = 1;
+      if (run->next_z[0] == end && fabs(z[0] - end) <= least_length(end)) share = 1;
       status = cut_element(run, share);
       if (status == OK) *excess = estimate_error(run, 1);
       return status;
@@ -136,8 +136,8 @@ static void note_success(Run *run, double error) {
 static Status try_adaptively(Run *run, double end) {
   const double t = run->z[0], remaining = end - t, longest = run->settings.max_step;
   const double limit =
-      fabs(remaining) <= longest + least_step(end) ? end : t + copysign(longest, remaining);
-  const double least = larger(least_step(t) * fabs(run->time_rate), least_step(run->left[0]));
+      fabs(remaining) <= longest + least_length(end) ? end : t + copysign(longest, remaining);
+  const double least = larger(least_length(t) * fabs(run->time_rate), least_length(run->left[0]));
   Trial rejected = {0, 0};
   for (int rejections = 0;;) {
     if (run->step == 0) run->step = first_step(run, remaining);

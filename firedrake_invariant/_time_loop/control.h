@@ -2,12 +2,6 @@
 #pragma once
 #include "_time_loop/tolerance.h"
 
-typedef double Real;
-static Real all(double x) { return x; }
-static Real choose(int condition, Real a, Real b) { return condition ? a : b; }
-static Real inverse_root(Real x, int order) { return pow(x, -1.0 / order); }
-#include "_time_loop/step_rule.h"
-
 // The factor by which to change a step that had this error.
 static double step_factor(const Run *run, double error, int after_rejection) {
   const double most = after_rejection ? 1 : run->report.last_failure ? 2 : MOST_GROWTH;
@@ -29,6 +23,6 @@ static double first_step(const Run *run, double span) {
   const double unit =
       run->scheme->equivariant || fabs(span) > 1e149 ? 1 : fabs(span);  // or endless
   const double least = larger((run->scheme->equivariant ? 1e-3 : 1e-6) * unit,
-                              100 * least_step(run->z[0]) * time_rate);
+                              100 * least_length(run->z[0]) * time_rate);
   return opening_length(rate, unit, least);
 }

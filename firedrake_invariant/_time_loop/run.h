@@ -7,7 +7,11 @@
 #include "_numerics/newton.h"
 #include "_time_loop/interface.h"
 
-#define TINY (DBL_MIN / DBL_EPSILON)  // below this, a number has lost digits to underflow
+typedef double Real;
+static Real all(double x) { return x; }
+static Real choose(int condition, Real a, Real b) { return condition ? a : b; }
+static Real inverse_root(Real x, int order) { return pow(x, -1.0 / order); }
+#include "_time_loop/step_rule.h"
 
 struct Run {
   Settings settings;
@@ -69,9 +73,6 @@ struct Run {
 };
 
 static const Rule *rule(const Run *run) { return run->scheme->rules + run->on_radau; }
-
-// Below this, a step from t is lost in round-off.
-static double least_step(double t) { return 32 * DBL_EPSILON * fabs(t) + TINY; }
 
 static double largest_of(int n, const double *x) {
   double largest = 0;

@@ -4,10 +4,11 @@
 // all, larger, smaller, choose and inverse_root.
 #pragma once
 
+#define TINY (DBL_MIN / DBL_EPSILON)  // below this, a number has lost digits to underflow
 #define MOST_GROWTH 4
 
-// Below this, a step from a time of this size is lost in round-off.
-static inline Real least_length(Real time) { return 32 * DBL_EPSILON * time + TINY; }
+// Below this, a step from t is lost in round-off.
+static inline Real least_length(Real t) { return 32 * DBL_EPSILON * larger(t, -t) + TINY; }
 
 // A short step on the time scale of the data, whose fastest entry changes at this relative rate.
 static inline Real opening_length(Real rate, Real span, Real least) {

@@ -67,7 +67,7 @@ static double reach_switch(Run *run, Scan *scan, double reach, int is_hop) {
   }
   if (has_mode(run, k) && scan->side != right_side(run, k)) {
     // It may rest on the switch, or be undefined, for a while before it sets off.
-    const double moment = larger(1e-6, 100 * least_step(run->z[0]) / fabs(run->report.step));
+    const double moment = larger(1e-6, 100 * least_length(run->z[0]) / fabs(run->report.step));
     if (from > moment && !(fabs(value_at(scan, moment)) > 0))
       return scan->side = -scan->side, departure(scan, moment, from);
     if (run->turning < 0) run->turning = k, run->turning_side = scan->side;
@@ -86,7 +86,7 @@ static int is_pole(const Run *run, double s) {
   SCRATCH(double, near, n);
   SCRATCH(double, far, n);
   element_at(run, s, z, near), copy(n, near, far);
-  const double gap = larger(1e-8 * fabs(run->element.step), 100 * least_step(z[0]));
+  const double gap = larger(1e-8 * fabs(run->element.step), 100 * least_length(z[0]));
   z[0] += gap;
   if (!solve_slope(run, residuals, z, run->left_g, near)) return 0;
   z[0] += 999 * gap;
@@ -140,7 +140,7 @@ static Status turn(Run *run, int k, int side) {
     run->settings.modes[k] = side;
   run->last_step = 0;
   for (int i = 0; run->settings.kinds[k] == EDGE && i < run->model.n; i++)
-    run->edge_slack[i] = run->tolerance[i] + 1024 * least_step(run->z[0]) * fabs(run->slope[i]);
+    run->edge_slack[i] = run->tolerance[i] + 1024 * least_length(run->z[0]) * fabs(run->slope[i]);
   if (++run->turns[k] > 2) run->step /= 10;
   return run->turns[k] > 8 ? (run->report.culprit = k, STICKING) : OK;
 }
@@ -163,7 +163,7 @@ static int leaves_domain(Run *run) {
     for (int j = 0; j < places.count; j++) {
       const int i = places.at[j];
       const double z = run->next_z[i];
-      const double radius = i ? run->tolerance[i - 1] + run->edge_slack[i - 1] : least_step(z);
+      const double radius = i ? run->tolerance[i - 1] + run->edge_slack[i - 1] : least_length(z);
       box[i] = (Interval){z - radius, z + radius, 0};
     }
     if (enclose(&scan, scan.watched->ranges, box, 0).high < 0) return run->report.culprit = k, 1;

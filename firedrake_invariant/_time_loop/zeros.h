@@ -63,7 +63,7 @@ static Interval enclose(const Scan *scan, Bounds *function, const Interval *z, c
 static Interval band_at(const Scan *scan, double s, double errors) {
   const Run *run = scan->run;
   const int n = run->model.n;
-  const double moment = least_step(run->z[0]) / fabs(run->report.step) + DBL_EPSILON * s;
+  const double moment = least_length(run->z[0]) / fabs(run->report.step) + DBL_EPSILON * s;
   if (scan->exact_start) errors *= smaller(1, s / rule(run)->peak[0]);
   SCRATCH(double, before, 1 + n);
   SCRATCH(double, after, 1 + n);
