@@ -19,6 +19,7 @@ LOSES_DIGITS = (
     "moving the solution onto the cross-section and back loses digits here, as happens when the "
     "group holds a function that grows fast."
 )
+UNDERFLOWS = f"the frame scales the solution down until it underflows. {_OTHER_FRAME}"
 _CAUSES = {
     "OUT_OF_MEMORY": "there is no memory for more events.",
     "NOT_FINITE": "Newton's iteration left the domain in which the form is real and finite.",
@@ -46,6 +47,8 @@ def cause(run: Run, z: Array) -> str:
         )
     if failure == "LOSES_DIGITS":
         return f"{LOSES_DIGITS} {_OTHER_FRAME}"
+    if failure == "FRAME_UNDERFLOWS" or (failure, last) == ("STEP_UNDERFLOW", "FRAME_UNDERFLOWS"):
+        return UNDERFLOWS
     if failure == "NO_WAY_BACK":
         return f"the element cannot be moved back. {NO_WAY_BACK}"
     if failure == "OUTSIDE_FRAME":

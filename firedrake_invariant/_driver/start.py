@@ -12,7 +12,7 @@ from .._expressions.program import Array
 from .._forms.form import Form
 from .._frames.normalisation import require_free_at
 from .._inputs.values import shortened
-from .causes import NO_WAY_BACK
+from .causes import NO_WAY_BACK, UNDERFLOWS
 from .run import Run
 from .slopes import only_slope, slope_at_singular_point
 
@@ -60,6 +60,8 @@ def _refusal(run: Run, z: Array, p: Array) -> InputError:
     where = f"{ode.t} = {z[0]:g}, y0 = {shortened(z[1:].tolist())}"
     if run.failure == "NO_WAY_BACK":
         return FrameError(f"The initial data ({where}) cannot be moved back. {NO_WAY_BACK}")
+    if run.failure == "FRAME_UNDERFLOWS":
+        return FrameError(f"At the initial data ({where}), {UNDERFLOWS}")
     if frame is not None:
         require_free_at(frame.action, z, p)
         if ode.jet.slopes(z[:, None], p)[1].all():

@@ -24,10 +24,11 @@ typedef enum {
   NO_CONVERGENCE,
   NO_SLOPE,  // the form cannot be solved for the slopes at a node
   OUTSIDE_FRAME,
-  OUTSIDE_CHART,  // the moved element cannot be moved back
-  NO_WAY_BACK,    // the closed form of g⁻¹ does not undo g
-  INCONSISTENT,   // the invariantised form disagrees with the equation
-  LOSES_DIGITS,   // to the move onto the cross-section and back
+  OUTSIDE_CHART,     // the moved element cannot be moved back
+  NO_WAY_BACK,       // the closed form of g⁻¹ does not undo g
+  INCONSISTENT,      // the invariantised form disagrees with the equation
+  LOSES_DIGITS,      // to the move onto the cross-section and back
+  FRAME_UNDERFLOWS,  // it scales the moved point, or the form, to almost nothing
   STEP_UNDERFLOW,
   STICKING,        // both sides of a jump push the solution back onto it
   OUTSIDE_DOMAIN,  // what stands under a root turns negative

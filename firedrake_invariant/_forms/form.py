@@ -11,6 +11,7 @@ import sympy as sp
 from .._equation.equation import Equation
 from .._equation.switches import Switches, find_switches
 from .._errors import InputError
+from .._expressions.factoring import factored
 from .._frames.closed_form import SECONDS
 from .._frames.frame import Frame
 from .._inputs.immutable import Immutable
@@ -56,7 +57,7 @@ class Form(Immutable):
         names = bind(self.ode, group).names if group else {}
         residuals = self.pointwise.residuals
         if self.lifted_by:
-            residuals = attempt(SECONDS, lambda: tuple(map(sp.factor, residuals)), residuals)
+            residuals = attempt(SECONDS, lambda: tuple(map(factored, residuals)), residuals)
         return tuple(self.ode.outward(_sign_inside(r)).xreplace(names) for r in residuals)
 
     @cached_property

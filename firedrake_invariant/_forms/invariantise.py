@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from .._expressions.factoring import factored
 from .._frames.closed_form import SECONDS, ClosedFrame, Pull
 from .._frames.frame import Frame
 from .._lie.isolate import tidy
@@ -81,7 +82,7 @@ def _edges(exprs: Iterable[sp.Expr], form: PointwiseForm) -> set[sp.Expr]:
     everything, jet = sp.Tuple(*exprs), form.jet
     arguments = {e.args[0] for e in everything.atoms(sp.Abs, sp.sign, sp.log)}
     arguments |= {e.base for e in everything.atoms(sp.Pow) if not (e.exp.is_Integer and e.exp > 0)}
-    factors = {f.as_base_exp()[0] for x in arguments for f in sp.Mul.make_args(sp.factor(x))}
+    factors = {f.as_base_exp()[0] for x in arguments for f in sp.Mul.make_args(factored(x))}
     return {
         -f if f.could_extract_minus_sign() else f
         for f in factors

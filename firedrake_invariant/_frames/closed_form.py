@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
+from .._expressions.factoring import factored
 from .._expressions.program import Array
 from .._inputs.notation import substitute
 from .._lie.isolate import solve_near, tidy
@@ -49,7 +50,7 @@ class _Sheet:
                 )
             if z.is_Symbol:
                 expr = expr.xreplace({size: sign * z})
-        return sp.factor(expr)
+        return factored(expr)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +63,8 @@ class ClosedFrame:
     @cached_property
     def parameters(self) -> tuple[sp.Expr, ...]:
         g = self.normalisation.action.g
-        factored = self.derive(lambda pull: [pull(x) for x in g])
-        return tuple(min(x, sp.expand_mul(x), key=sp.count_ops) for x in factored)
+        pulled = self.derive(lambda pull: [pull(x) for x in g])
+        return tuple(min(x, sp.expand_mul(x), key=sp.count_ops) for x in pulled)
 
     @property
     def fixed_signs(self) -> tuple[sp.Expr, ...]:

@@ -12,6 +12,7 @@ import sympy as sp
 
 from .._equation.equation import Equation
 from .._errors import FrameError, InputError
+from .._expressions.factoring import factored
 from .._expressions.program import Array
 from .._inputs.values import expression, real_array
 from .._lie.group import Group
@@ -100,7 +101,7 @@ class Frame:
         in_unknowns = dict(zip(ode.fields, ode.state))
         frame = (value.xreplace(in_unknowns) for value in (self.parameters or {}).values())
         result = lifted.xreplace(dict(zip(action.g, frame)))
-        return attempt(SECONDS, lambda: sp.factor(result), result)
+        return attempt(SECONDS, lambda: factored(result), result)
 
 
 def checked_action(ode: Equation, group: Group) -> Action:

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from .._expressions.factoring import factored
 from .._expressions.flow import Flow, vector_field
 from .._numerics.sampling import agree, generic_values, probe, random_points
 from .._runtime.work_limit import attempt
@@ -132,7 +133,7 @@ def _growth(rate: sp.Expr) -> sp.Expr:
     for term in sp.Add.make_args(sp.expand_mul(sp.integrate(rate, _A, conds="none"))):
         weight, f = term.as_independent(_A, as_Add=False)
         if isinstance(f, sp.log):
-            factors.append(sp.factor(f.args[0] / f.args[0].subs(_A, 0)) ** weight)
+            factors.append(factored(f.args[0] / f.args[0].subs(_A, 0)) ** weight)
         else:
             factors.append(sp.exp(term - term.subs(_A, 0)))
     return sp.Mul(*factors)
@@ -146,7 +147,7 @@ def _integral(rate: sp.Expr) -> sp.Expr:
     )
     primitive = sp.integrate(rate, _A, conds="none")
     primitive = primitive.replace(sp.Piecewise, lambda generic, *_: generic.expr)
-    return sp.factor(primitive - primitive.subs(_A, 0))
+    return factored(primitive - primitive.subs(_A, 0))
 
 
 def _autonomous(rate: sp.Expr, y: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:

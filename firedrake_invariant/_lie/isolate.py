@@ -14,6 +14,7 @@ import numpy as np
 import sympy as sp
 from sympy.simplify.fu import TR5
 
+from .._expressions.factoring import factored
 from .._expressions.flow import Flow
 from .._numerics.sampling import probe
 
@@ -56,7 +57,7 @@ def _continued(expr: sp.Expr, reference: Mapping[sp.Symbol, float]) -> sp.Expr:
         if isinstance(base, sp.Abs) and exponent.is_Integer:
             sign = 1 if _has_value(sp.sign(base.args[0]), 1, reference) else -1
             factors[k] = (sign * base.args[0]) ** exponent
-    return expr if tuple(factors) == sp.Mul.make_args(expr) else sp.factor(sp.Mul(*factors))
+    return expr if tuple(factors) == sp.Mul.make_args(expr) else factored(sp.Mul(*factors))
 
 
 def _difficulty(equation: sp.Expr, x: sp.Symbol, unknowns: Sequence[sp.Symbol]) -> tuple[int, ...]:
@@ -85,7 +86,7 @@ def _roots(equation: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
     """Candidates for x, right or wrong."""
     if equation.count(x) == 1 and not _is_linear(equation, x):
         yield from _unwrapped(equation, sp.S.Zero, x)
-    for factor in sp.Mul.make_args(sp.factor(equation.as_numer_denom()[0])):
+    for factor in sp.Mul.make_args(factored(equation.as_numer_denom()[0])):
         factor = factor.base if factor.is_Pow and factor.exp.is_number else factor
         if factor.has(x):
             yield from _polynomial_roots(factor, x)
@@ -123,11 +124,9 @@ def _polynomial_roots(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
         return [-b / a]
     if not any(middle):
         exponent = sp.Rational(1, polynomial.degree())
-        return [
-            sign * sp.factor(inner * b / a) ** exponent for inner in (-1, 1) for sign in (1, -1)
-        ]
+        return [sign * factored(inner * b / a) ** exponent for inner in (-1, 1) for sign in (1, -1)]
     if len(middle) == 1:
-        root = sp.sqrt(sp.factor(middle[0] ** 2 - 4 * a * b))
+        root = sp.sqrt(factored(middle[0] ** 2 - 4 * a * b))
         return [(sign * root - middle[0]) / (2 * a) for sign in (1, -1)]
     return []
 
@@ -171,15 +170,15 @@ def tidy(expr: sp.Expr) -> sp.Expr:
         return sp.Add(*(k * sp.log(f) for f, k in _positive_factors(e.args[0])))
 
     expr = expr.replace(lambda e: is_root(e) or isinstance(e, sp.log), split)
-    expr = sp.factor(sp.together(expr))
+    expr = factored(sp.together(expr))
     if expr.has(sp.sin) and expr.has(sp.cos):  # sin² + cos² = 1
-        return min(expr, sp.factor(TR5(expr)), key=sp.count_ops)
+        return min(expr, factored(TR5(expr)), key=sp.count_ops)
     return expr
 
 
 def _positive_factors(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     """Pairs (f, k) such that, wherever `expr` is positive, each f is and `expr` is Π f^k."""
-    number, rest = sp.factor(sp.together(expr)).as_coeff_Mul()
+    number, rest = factored(sp.together(expr)).as_coeff_Mul()
     positive, signed = [(abs(number), sp.S.One)], []
     for f, k in (factor.as_base_exp() for factor in sp.Mul.make_args(rest)):
         if f.is_nonnegative or not k.is_Integer:

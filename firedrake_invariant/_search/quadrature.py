@@ -9,9 +9,10 @@ from functools import lru_cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from .._expressions.factoring import factored
 from .._runtime.work_limit import attempt
 
-_SECONDS = 4
+_SECONDS, _FACTOR_SECONDS = 4, 1
 _ELEMENTARY = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.erf)
 _INVERSES = (sp.asin, sp.acos, sp.atan, sp.asinh, sp.acosh, sp.atanh)
 
@@ -62,4 +63,4 @@ def growth(rate: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
 
 def simplified(expr: sp.Expr) -> sp.Expr:
     """`expr` with its common factors cancelled, if that is quick."""
-    return expr if expr.is_Atom else attempt(_SECONDS, lambda: sp.factor(expr, deep=False), expr)
+    return expr if expr.is_Atom else attempt(_FACTOR_SECONDS, lambda: factored(expr), expr)

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import sympy as sp
 
 from .._equation.jet import Jet
+from .._expressions.factoring import factored
 from .._expressions.flow import Flow
 from .._inputs.notation import substitute
 from .._runtime.work_limit import attempt
 
-_SECONDS = 2
+_SECONDS = 4
 
 
 def prolong(jet: Jet, point: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
@@ -50,5 +51,5 @@ def _compact(expr: sp.Expr) -> sp.Expr:
     """Factored if that is quick and shorter, since each prolongation multiplies the size."""
     if expr.has(Flow) or (size := sp.count_ops(expr)) > 400:
         return expr
-    factored = attempt(_SECONDS, lambda: sp.factor(expr), expr)
-    return factored if sp.count_ops(factored) < size else expr
+    shorter = attempt(_SECONDS, lambda: factored(expr), expr)
+    return shorter if sp.count_ops(shorter) < size else expr

@@ -101,10 +101,11 @@ static Status hop(Run *run, double least, double limit) {
 static int retreat(Run *run, Status failure) {
   const double tried = smaller(run->step, fabs(run->report.step * run->time_rate));
   run->report.last_failure = failure, run->failed_at = run->report.elements, run->step = tried / 4;
-  if (failure != OUTSIDE_FRAME && failure != LOSES_DIGITS) return 1;
+  const int is_rounding = failure == LOSES_DIGITS || failure == FRAME_UNDERFLOWS;
+  if (failure != OUTSIDE_FRAME && !is_rounding) return 1;
   if (isnan(run->edge_time))
     run->edge_time = run->z[0] + run->report.step, run->free_length = fabs(run->report.step);
-  const double patience = failure == LOSES_DIGITS ? 1000 : run->scheme->patience;
+  const double patience = is_rounding ? 1000 : run->scheme->patience;
   return fabs(run->report.step) * patience > run->free_length;
 }
 

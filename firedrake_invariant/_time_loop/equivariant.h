@@ -69,10 +69,17 @@ static int is_still_symmetry(Run *run, const double *jacobian) {
   return vanishes(run, run->model.equation, run->right, moved, 0, sizes);
 }
 
+// Whether a frame has scaled a number that was well clear of underflow to one that is not.
+static int has_sunk(double number, double scaled) {
+  return fabs(scaled) < 1e4 * TINY && fabs(number) > 1e10 * TINY;
+}
+
 static Status move_left_end(Run *run) {
   const int size = 1 + run->model.n;
   SCRATCH(double, image, size * (1 + size));
   if (!move_to_section(run, run->z, run->g, run->left, image)) return OUTSIDE_FRAME;
+  for (int i = 1; i < size; i++)
+    if (run->left[i] != 0 && has_sunk(run->z[i], run->left[i])) return FRAME_UNDERFLOWS;
   if (run->model.inverse && !returns_to(run, run->z, image + size)) return NO_WAY_BACK;
   copy(size * size, image + size, run->jacobian);
   copy(run->model.m, run->scheme->identity, run->left_g);

@@ -34,6 +34,26 @@ static int right_end_has_frame(Run *run, const double *from) {
   return locate_frame(run, run->right, run->right_g) == run->orientation;
 }
 
+// Whether a factor from the frame sinks a residual into underflow, though the state is clear of it.
+// Newton's iteration would then stop anywhere. The margin is wide enough to look only now and then.
+static int form_underflows(const Run *run) {
+  if (!run->model.m || run->report.elements % 4) return 0;
+  const int n = run->model.n;
+  SCRATCH(double, out, linearised_length(run));
+  SCRATCH(double, z, 1 + n);
+  SCRATCH(double, v, n);
+  element_at(run, run->share, z, v);
+  run->model.form(z, v, run->right_g, run->settings.p, out);
+  for (int i = 0; i < n; i++) v[i] = fabs(v[i]) + fabs(z[1 + i] / run->element.step);
+  for (int i = 0; i < n; i++) {
+    const Row row = row_of(run, out, i);
+    const double terms = terms_of(row, z + 1, v);
+    for (int k = 0; k < row.count; k++)
+      if (row.by_slope[k] != 0 && has_sunk(v[row.columns[k]], terms)) return 1;
+  }
+  return 0;
+}
+
 // Ends the element at this share of its polynomial, and sets `next_z`. `g` is a frame nearby.
 static Status close_element(Run *run, double share, const double *g, double *rate_at_end) {
   const int n = run->model.n;
@@ -46,6 +66,7 @@ static Status close_element(Run *run, double share, const double *g, double *rat
   if (!all_finite(1 + n, run->right)) return NOT_FINITE;
   if (!right_end_has_frame(run, g)) return OUTSIDE_FRAME;
   if (run->scheme->equivariant) return move_element_back(run, rate_at_end);
+  if (form_underflows(run)) return FRAME_UNDERFLOWS;
   copy(1 + n, run->right, run->next_z), copy(run->model.m, run->right_g, run->next_g);
   return OK;
 }

@@ -99,3 +99,25 @@ def test_atol_is_in_the_users_coordinates():
     solution = fi.solve(ode, (0, 10), [1e6, 0], rtol=1e-12, atol=1e-3, degree=3, **options)
     times = np.linspace(0, 10, 1001)
     assert abs(solution(times) - reference(times)).max() < 1e-2
+
+
+# y = exp(t² − 30t) is always an ordinary number, but on this group's cross-section it is e^−30t.
+DEEP_DIP = fi.ODE(y1 - (2 * t - 30) * y, y)
+GAUSSIAN_SHIFT = fi.GroupAction({t: t + a, y: y * sp.exp(a**2 + 2 * a * t)}, {a: 0})
+
+
+@pytest.mark.parametrize("equivariant", [False, True])
+@pytest.mark.parametrize("steps", [{}, {"step": 0.02, "degree": 5}], ids=str)
+def test_auto_leaves_a_frame_in_which_the_solution_underflows(equivariant, steps):
+    options = {"symmetry": "auto", "equivariant": equivariant, "engine": "native", **steps}
+    with pytest.warns(UserWarning, match="symmetry='auto'"):
+        solution = fi.solve(DEEP_DIP, (0, 30), 1, **options)
+    assert solution.y_end[0] == pytest.approx(1, abs=1e-8)
+
+
+def test_a_given_frame_whose_form_underflows_says_so(engine):
+    options = {"symmetry": GAUSSIAN_SHIFT, "step": 0.02, "degree": 5, "engine": engine}
+    with pytest.raises(fi.StepError, match="underflows") as caught:
+        fi.solve(DEEP_DIP, (21, 24), np.exp(-189), **options)
+    time, so_far = caught.value.t, caught.value.solution
+    assert time > 22 and np.log(so_far.y_end[0]) == pytest.approx(time * (time - 30), abs=1e-8)

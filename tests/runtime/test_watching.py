@@ -18,7 +18,6 @@ OSCILLATOR = fi.ODE(y2 + y, y)
 
 @contextmanager
 def ctrl_c_soon():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT])
     timer.start()
     try:
@@ -27,7 +26,6 @@ def ctrl_c_soon():
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         timer.cancel()
-        signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.parametrize("steps", [{"step": 0.05, "degree": 6}, {}], ids=str)
