@@ -18,7 +18,11 @@ from .jet import Jet
 
 _JUMPS = (sp.sign, sp.Heaviside, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.floor, *STAIRS, Tabulated)
 _RAMPS = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.cosh, sp.sech)
+_QUOTIENTS = {
+    sp.tan: sp.cos, sp.sec: sp.cos, sp.cot: sp.sin, sp.csc: sp.sin, sp.coth: sp.Id, sp.csch: sp.Id,
+}  # fmt: skip
 _HIGH_POWER = 8
+_WITH_MODE = ("JUMP", "STAIR", "STAIR_TOP", "EDGE")
 
 
 class Switch(NamedTuple):
@@ -30,9 +34,10 @@ class Switch(NamedTuple):
     KINK   `Abs`, `Min` or `Max`.
     PEAK   the middle of a smooth pulse or ramp, which counts only where `exponent` varies fast.
     POLE   a divisor that depends on t alone. No element ends on it, nor passes it if it is a pole.
+    DIVISOR  one that holds the state. No element passes a dip of it that hides a pole or a pulse.
     """
 
-    kind: Literal["JUMP", "STAIR", "STAIR_TOP", "EDGE", "KINK", "PEAK", "POLE"]
+    kind: Literal["JUMP", "STAIR", "STAIR_TOP", "EDGE", "KINK", "PEAK", "POLE", "DIVISOR"]
     function: sp.Expr
     exponent: sp.Expr = sp.S.Zero
 
@@ -109,7 +114,7 @@ def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
     parts |= _reciprocal_masses(equations, jet)
     others = [s for s in dict.fromkeys(_continuous(parts, jet)) if is_of_z(s.function)]
     found = (*jumps, *others)
-    modes = tuple(_mode(k) for k, s in enumerate(found) if s.kind not in ("KINK", "PEAK", "POLE"))
+    modes = tuple(_mode(k) for k, s in enumerate(found) if s.kind in _WITH_MODE)
     arguments = [e.base for e in parts if e.is_Pow and not e.exp.is_integer]
     arguments += [e.args[0] for e in parts if isinstance(e, sp.log)]
     delicate = vanishing_entries(jet, arguments)
@@ -140,16 +145,25 @@ def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
         yield Switch("PEAK", _signed(e.args[0])[1], e.args[0])
         yield from _extrema(e.args[0], e.args[0], jet)
     for base, k in (e.args for e in atoms(sp.Pow) if e.exp.is_number):
-        # The tails of a rational pulse in the state are slow enough for the error control to see.
         if abs(k) >= _HIGH_POWER or (k < 0 and not any(jet.held(base, "z"))):
             yield from _extrema(base, k * sp.log(abs(base)), jet)
         if k < 0 and base.is_Add and base.has(sp.exp):
             yield from _ramps(base, jet)
-        if k <= -1 and not any(jet.held(base, "z")) and not base.is_positive:
-            yield Switch("POLE", _signed(base)[1])
-    for e in atoms(sp.tan, sp.sec, sp.cot, sp.csc):
-        if not any(jet.held(e, "z")):
-            yield Switch("POLE", (sp.cos if e.func in (sp.tan, sp.sec) else sp.sin)(e.args[0]))
+    for e in atoms(sp.Pow, *_QUOTIENTS):
+        yield from _divisor(e, jet)
+
+
+def _divisor(e: sp.Expr, jet: Jet) -> Iterator[Switch]:
+    base, k = e.args if e.is_Pow else (_QUOTIENTS[e.func](*e.args), sp.S.NegativeOne)
+    if k.is_nonnegative or jet.held(k, "z") or jet.held(k, "v"):
+        return
+    # Where the power is a parameter, its value decides.
+    function = sp.Piecewise((_signed(base)[1], k < 0), (1, True))
+    if any(jet.held(base, "z")):
+        if not (base.is_positive and base.has(*_RAMPS)):  # that one's dip is a PEAK
+            yield Switch("DIVISOR", function)
+    elif (k + 1).is_nonpositive and not base.is_positive:
+        yield Switch("POLE", function)
 
 
 def _ramps(denominator: sp.Expr, jet: Jet) -> Iterator[Switch]:
@@ -164,14 +178,16 @@ def _ramps(denominator: sp.Expr, jet: Jet) -> Iterator[Switch]:
 
 
 def _reciprocal_masses(equations: Iterable[sp.Expr], jet: Jet) -> set[sp.Expr]:
-    """In m(t) y' = f, a narrow dip of m is a pulse of 1 / m, and a zero of m a pole."""
-    t = jet.z[0]
+    """In m y' = f, a narrow dip of m is a pulse of 1 / m, and a zero of m a pole."""
     masses: list[sp.Expr] = []
-    for equation in (e for e in equations if e.has(t)):
-        for v in (jet.v[k] for k in jet.held(equation, "v")):
+    for equation in equations:
+        slopes = [jet.v[k] for k in jet.held(equation, "v")]
+        for v in slopes:
             terms = sp.Add(*(term for term in sp.Add.make_args(equation) if term.has(v)))
-            masses += sp.Mul.make_args(terms.diff(v)) if terms.has(t) else []
-    return {1 / x for x in masses if x.has(t) and not jet.held(x, "v") and (1 / x).is_Pow}
+            factors = sp.Mul.make_args(terms.diff(v)) if jet.held(terms, "z") else ()
+            # A term that couples two slopes, as in a double pendulum, may pass zero freely.
+            masses += [x for x in factors if len(slopes) == 1 or x.has(jet.z[0])]
+    return {1 / x for x in masses if jet.held(x, "z") and not jet.held(x, "v") and (1 / x).is_Pow}
 
 
 def _extrema(expr: sp.Expr, exponent: sp.Expr, jet: Jet) -> Iterator[Switch]:

@@ -16,6 +16,7 @@ from .._symmetry.action import Action
 
 _MOST_ENTRIES, _MOST_OPERATIONS = 128, 6000
 _MOST_COUPLED = 4  # highest derivatives that are solved for together, by Cramer's rule
+_KEPT_CLEAR = ("EDGE", "POLE", "DIVISOR")
 _MOST_DEPTH = 4  # so that even at degree 3 the Taylor polynomials of `coast` are exact
 
 
@@ -87,12 +88,10 @@ def for_racing(form: Form) -> Explicit | None:
     if len(jet.v) > _MOST_ENTRIES or form.frame or not form.is_standard or form.ode.kicks:
         return None
     switches = form.switches.found
-    if any(s.kind not in ("EDGE", "PEAK", "POLE") for s in switches) or not (
-        solved := _solved(jet)
-    ):
+    if any(s.kind not in (*_KEPT_CLEAR, "PEAK") for s in switches) or not (solved := _solved(jet)):
         return None
     rates, determinants = solved
-    edges = [s.function for s in switches if s.kind in ("EDGE", "POLE")] + determinants
+    edges = [s.function for s in switches if s.kind in _KEPT_CLEAR] + determinants
     peaks = [x for s in switches if s.kind == "PEAK" for x in (s.function, s.exponent)]
     equation = _explicit(jet, rates, edges, peaks)
     # A larger system whose entries act on themselves is most likely diffusion, and stiff.

@@ -21,13 +21,18 @@ INLINE Vector tolerance(const Aims *aims, int i, Vector size) {
   return larger(aims->rtol * size, relaxed) + TINY;
 }
 
-// Whether the element comes close to an edge of the equation's domain, or could hide a pulse.
+// Whether the element comes close to a pole or the edge of the domain, or could hide a pulse.
 INLINE Mask is_hazardous(const Members *m, const Field *out) {
   Mask found = {0};
   for (int k = N; k < N + EDGES; k++) {
-    Vector fall = all(-INFINITY);
-    EACH_PART fall = larger(fall, -out[k].part[j] / m->rate[k]);
-    found |= ~(largest_over_points(fall) < -0.05) | (m->rate[k] == 0);
+    const Vector weight = 1 / m->rate[k];
+    Vector fall = all(-1), rise = all(1);
+    EACH_PART {
+      const Vector ratio = out[k].part[j] * weight;
+      fall = larger(fall, -ratio), rise = larger(rise, ratio);
+    }
+    // On a straight pass through its zero, a squared distance spans more than this at the points.
+    found |= ~(largest_over_points(fall) < -0.04 * largest_over_points(rise)) | (m->rate[k] == 0);
   }
   for (int k = N + EDGES; k < OUTPUTS; k += 2) {
     Vector turn = all(-INFINITY), swing = {0};

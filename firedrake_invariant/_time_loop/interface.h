@@ -63,7 +63,7 @@ typedef struct {
 } Scheme;
 
 // How a switching function enters the equation. See _equation/switches.py.
-typedef enum { JUMP, STAIR, STAIR_TOP, EDGE, KINK, PEAK, POLE } SwitchKind;
+typedef enum { JUMP, STAIR, STAIR_TOP, EDGE, KINK, PEAK, POLE, DIVISOR } SwitchKind;
 
 // What stays fixed during a run.
 typedef struct {

@@ -3,7 +3,7 @@
 // Each jump has a mode, the side whose formula holds. The mode is a parameter of the form, so an
 // element is smooth even where it overshoots the jump.
 #pragma once
-#include "_time_loop/zeros.h"
+#include "_time_loop/divisors.h"
 
 #define SHARP 6  // a peak can hide on an element only if its exponent varies by more than this
 
@@ -108,9 +108,15 @@ static Status find_switch(Run *run, double reach, int is_hop, double *first) {
   enclose_element(run, settings->switches->ranges, count, settings->p, reach, ranges);
   for (int k = 0; k < count; k++) {
     const int side = (ranges[k].low > 0) - (ranges[k].high < 0);
+    Scan scan = {run, settings->switches, settings->p, k, .exact_start = 1};
+    if (settings->kinds[k] == DIVISOR) {
+      const double low = fabs(ranges[k].low), high = fabs(ranges[k].high);
+      const int is_level = side && smaller(low, high) > DIP * larger(low, high);
+      if (!is_level && !is_hop && passes_singularity(&scan)) return NOT_FINITE;
+      continue;
+    }
     if (side && (!has_mode(run, k) || side == right_side(run, k))) continue;
     if (settings->kinds[k] == EDGE && settings->modes[k] > 0 && !is_hop) continue;
-    Scan scan = {run, settings->switches, settings->p, k, .exact_start = 1};
     if (settings->kinds[k] == PEAK && !is_sharp(&scan, reach)) continue;
     // Ahead of a front, thousands of entries hover about zero, and their kinks do no harm.
     scan.is_tolerant = settings->kinds[k] == KINK && sparse_of(run);
