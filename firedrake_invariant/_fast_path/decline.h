@@ -5,6 +5,16 @@
 
 enum { PACE_TRIALS = 1 << 14 };
 
+// Whether no entry has changed by a tenth of its size on the last element, at its present rate.
+INLINE Mask is_still(const Members *m) {
+  Mask still = m->is_busy;
+  EACH_ENTRY {
+    const Vector rate = is_driven(i) ? m->rate[i] : m->left[NEXT[i]];
+    still &= magnitude(rate) * m->last_length <= 0.1 * m->size[i] + TINY;
+  }
+  return still;
+}
+
 // Trouble mounts while something other than the error holds the steps back: stiffness, round-off
 // or a hazard.
 INLINE void note_trouble(double rtol, Members *m, Errors errors, Mask accepted, Mask labours) {
@@ -12,7 +22,9 @@ INLINE void note_trouble(double rtol, Members *m, Errors errors, Mask accepted, 
   const Mask is_noise = accepted & (errors.inside > 0.02) & (errors.at_node > errors.inside);
   // An iteration that labours on what hardly shows in the solution has met a stiff mode.
   m->last_inside = choose(accepted, larger(errors.inside, m->last_inside / 2), m->last_inside);
-  const Mask is_held = is_noise | (labours & (m->last_inside * rtol < 1e-5));
+  const Vector shown = m->last_inside * rtol;
+  const Mask is_stiff = any(labours) ? labours & ((shown < 1e-9) | is_still(m)) : labours;
+  const Mask is_held = is_noise | (is_stiff & (shown < 1e-5));
   const Vector trouble = choose(is_held, all(4), choose(accepted, all(-0.5), all(0.5)));
   m->trouble = choose(m->elements > 0, larger(m->trouble + trouble, all(0)), all(0));
 }

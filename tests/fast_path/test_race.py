@@ -145,6 +145,12 @@ def test_what_it_leaves_to_the_time_loop(equation, end, y0, exact):
     assert solution.y_end[0] == pytest.approx(exact, abs=1e-7)
 
 
+@pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-4])
+def test_a_loose_tolerance_is_not_taken_for_stiffness(rtol):
+    solution = raced(fi.ODE(y2 - (1 - y**2) * y1 + y, y), (0, 2000), [2, 0], rtol=rtol)
+    assert solution(np.linspace(1990, 2000, 2000))[0].max() == pytest.approx(2.00862, abs=2 * rtol)
+
+
 def test_a_table_that_fills_the_memory_is_kept(monkeypatch):
     monkeypatch.setattr(racer, "memory_limit", lambda: 1e5)
     with pytest.raises(fi.StepError, match="all that fit") as caught:
