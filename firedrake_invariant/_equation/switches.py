@@ -10,18 +10,16 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
-from .._expressions.flow import without_impulses
 from .._expressions.table import Tabulated
 from .._expressions.tape import STAIRS
 from .._inputs.notation import real_symbols
 from .jet import Jet
+from .peaks import HIGH_POWER, peaks
 
 _JUMPS = (sp.sign, sp.Heaviside, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.floor, *STAIRS, Tabulated)
-_RAMPS = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.cosh, sp.sech)
 _QUOTIENTS = {
     sp.tan: sp.cos, sp.sec: sp.cos, sp.cot: sp.sin, sp.csc: sp.sin, sp.coth: sp.Id, sp.csch: sp.Id,
 }  # fmt: skip
-_HIGH_POWER = 8
 _WITH_MODE = ("JUMP", "STAIR", "STAIR_TOP", "EDGE")
 
 
@@ -141,14 +139,8 @@ def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
     for e in atoms(sp.Abs, sp.Min, sp.Max):
         differences = [a - b for a, b in combinations(e.args, 2)] or e.args
         yield from (Switch("KINK", _signed(x)[1]) for x in differences)
-    for e in atoms(*_RAMPS):
-        yield Switch("PEAK", _signed(e.args[0])[1], e.args[0])
-        yield from _extrema(e.args[0], e.args[0], jet)
-    for base, k in (e.args for e in atoms(sp.Pow) if e.exp.is_number):
-        if abs(k) >= _HIGH_POWER or (k < 0 and not any(jet.held(base, "z"))):
-            yield from _extrema(base, k * sp.log(abs(base)), jet)
-        if k < 0 and base.is_Add and base.has(sp.exp):
-            yield from _ramps(base, jet)
+    for e in atoms(sp.Pow, sp.Function):
+        yield from (Switch("PEAK", _signed(middle)[1], scale) for middle, scale in peaks(e, jet))
     for e in atoms(sp.Pow, *_QUOTIENTS):
         yield from _divisor(e, jet)
 
@@ -160,21 +152,10 @@ def _divisor(e: sp.Expr, jet: Jet) -> Iterator[Switch]:
     # Where the power is a parameter, its value decides.
     function = sp.Piecewise((_signed(base)[1], k < 0), (1, True))
     if any(jet.held(base, "z")):
-        if not (base.is_positive and base.has(*_RAMPS)):  # that one's dip is a PEAK
+        if not (base.is_positive and base.has(sp.exp, sp.cosh)):  # that one's dip is a PEAK
             yield Switch("DIVISOR", function)
     elif (k + 1).is_nonpositive and not base.is_positive:
         yield Switch("POLE", function)
-
-
-def _ramps(denominator: sp.Expr, jet: Jet) -> Iterator[Switch]:
-    """1 / (k + c exp(u)) turns where the two terms are equal, which may be far from u = 0."""
-    variables = [jet.z[k] for k in jet.held(denominator, "z")]
-    level, rest = denominator.as_independent(*variables, as_Add=True)
-    for term in sp.Add.make_args(rest):
-        factor, power = term.as_independent(*variables, as_Add=False)
-        if level != 0 and isinstance(power, sp.exp) and abs(factor / level) != 1:
-            middle = power.args[0] + sp.log(abs(factor / level))
-            yield Switch("PEAK", _signed(middle)[1], power.args[0])
 
 
 def _reciprocal_masses(equations: Iterable[sp.Expr], jet: Jet) -> set[sp.Expr]:
@@ -190,14 +171,6 @@ def _reciprocal_masses(equations: Iterable[sp.Expr], jet: Jet) -> set[sp.Expr]:
     return {1 / x for x in masses if jet.held(x, "z") and not jet.held(x, "v") and (1 / x).is_Pow}
 
 
-def _extrema(expr: sp.Expr, exponent: sp.Expr, jet: Jet) -> Iterator[Switch]:
-    variables = [jet.z[k] for k in jet.held(expr, "z")]
-    for x in variables:
-        slope = without_impulses(expr.diff(x)).as_independent(*variables, as_Add=False)[1]
-        if not slope.has(sp.Derivative, sp.Subs):
-            yield Switch("PEAK", _signed(slope)[1], exponent)
-
-
 def _argument(jump: sp.Basic) -> sp.Expr:
     return jump.lhs - jump.rhs if jump.is_Relational else jump.args[0]
 
@@ -209,7 +182,7 @@ def _signed(expr: sp.Expr) -> tuple[int, sp.Expr]:
 
 def _is_tame(expr: sp.Expr) -> bool:
     """Whether this is a low power, such as large systems hold by the thousand."""
-    return bool(expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp.p < _HIGH_POWER)
+    return bool(expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp.p < HIGH_POWER)
 
 
 def _is_root(expr: sp.Basic) -> bool:

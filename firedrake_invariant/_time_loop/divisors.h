@@ -58,7 +58,7 @@ static int is_singular_near(const Run *run, double s, int way) {
       if (!((last[i] = fabs(rise)) > 3 * before)) continue;
       // A pole falls off steadily, and the round-off of a quotient that cancels does not.
       const double first = (v[0][i] - v[1][i]) / rise, second = (v[1][i] - v[2][i]) / rise;
-      if (!(first > 0.04 && first < 1 && second < first && second > first * (1 - first) / 2))
+      if (!(first > 0.002 && first < 1 && second < 1.5 * first && second > first * (1 - first) / 2))
         continue;
       // A curve that has been moved back can follow a pole.
       const double bend = secant(z[0], z[1], i) - secant(z[2], z[3], i);

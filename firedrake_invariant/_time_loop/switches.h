@@ -77,23 +77,30 @@ static double reach_switch(Run *run, Scan *scan, double reach, int is_hop) {
   return isnan(s) ? s : on_whole_time(scan, s);
 }
 
-// Whether the slopes near the share s grow too fast to have an integral. A loose tolerance, or a
-// large state, could let an element step over that.
-static int is_pole(const Run *run, double s) {
+// Whether the slopes near the share s grow too fast to have an integral, or stand out from the
+// element's own, as those of a narrow sin² t / t² do. A loose tolerance could step over either.
+static int is_pole_or_pulse(const Run *run, double s) {
   const int n = run->model.n;
   Function *residuals = run->model.equation ? run->model.equation : run->model.form;
   SCRATCH(double, z, 1 + n);
   SCRATCH(double, near, n);
   SCRATCH(double, far, n);
-  element_at(run, s, z, near), copy(n, near, far);
+  SCRATCH(double, own, n);
+  element_at(run, s, z, own), copy(n, own, near), copy(n, own, far);
   const double gap = larger(1e-8 * fabs(run->element.step), 100 * least_length(z[0]));
   z[0] += gap;
   if (!solve_slope(run, residuals, z, run->left_g, near)) return 0;
   z[0] += 999 * gap;
   if (!solve_slope(run, residuals, z, run->left_g, far)) return 0;
-  for (int i = 0; i < n; i++)
+  for (int i = 0; i < n; i++) {
     if (fabs(near[i]) > 500 * fabs(far[i]) && fabs(near[i]) * gap > 0.1 * run->tolerance[i])
       return 1;
+    const double miss = fabs(far[i] - own[i]);
+    const int is_bounded = fabs(near[i]) < 10 * fabs(far[i]);
+    if (is_bounded && miss > 0.01 * fabs(own[i]) &&
+        miss * fabs(run->element.step) > 100 * run->tolerance[i])
+      return 1;
+  }
   return 0;
 }
 
@@ -125,7 +132,7 @@ static Status find_switch(Run *run, double reach, int is_hop, double *first) {
     if (scan.cells > MOST_CELLS) return run->report.culprit = k, UNRESOLVED;
     if (settings->kinds[k] == POLE) {
       // A frame may move the pole away, and a span may end on a regular singular point.
-      if (!run->scheme->equivariant && s < 1 - 1e-9 && is_pole(run, s)) return NOT_FINITE;
+      if (!run->scheme->equivariant && s < 1 - 1e-9 && is_pole_or_pulse(run, s)) return NOT_FINITE;
       continue;
     }
     if (!(s < *first || (s == *first && run->landing < 0))) continue;

@@ -15,6 +15,11 @@ def during(start, end, of=t):
 
 
 ROOT_PI = np.pi**0.5
+SHARP = 1000 * (t - R(6137, 100))
+SOFT = sp.sqrt(1 + SHARP**2)
+RAMP = SHARP / SOFT
+LOGARITHMS = 1 + (2 * np.pi - 3 / 61370 - 3 / 38630) / 1000
+SPIKE = 1 + np.pi / np.sqrt(2) / np.e / 1000
 PROBLEMS = {
     "two doses": (y1 + y / 10 - during(0, 1) - during(24, 25), 48, [0], 0.1040642049),
     "short pulse": (y1 + y - 20 * during(1, 1.05), 2, [1], 0.5125669289),
@@ -39,6 +44,18 @@ PROBLEMS = {
     "sigmoid beyond the floats": (y1 - 1 / (1 + sp.exp(10.0 * (t - 100))), 300, [1], 101),
     "pulse in the mass": ((1 + 1e12 * (t - 5) ** 2) * y1 - 1e6, 100, [0], np.pi - 4e-6 / 19),
     "tanh pulse": (y1 - sp.tanh(1e3 * (t - 40)) + sp.tanh(1e3 * (t - 40.1)), 100, [1], 1.2),
+    "power of two": (y1 - 2 ** -(SHARP**2), 100, [1], 1 + ROOT_PI / np.sqrt(np.log(2)) / 1000),
+    "algebraic ramps": (y1 - RAMP.subs(t, t + 0.01) + RAMP, 100, [1], 1.02),
+    "soft kinks": (y1 - SOFT.subs(t, t + 0.1) - SOFT.subs(t, t - 0.1) + 2 * SOFT, 100, [1], 21),
+    "logarithms": (y1 - sp.log(4 + SHARP**2) + sp.log(1 + SHARP**2), 100, [1], LOGARITHMS),
+    "sinc": (y1 - sp.sinc(SHARP) ** 4, 100, [1], 1 + np.pi / 1500),
+    "sinc as a quotient": (y1 - (sp.sin(SHARP) / SHARP) ** 4, 100, [1], 1 + np.pi / 1500),
+    "Bessel spike": (
+        y1 - sp.besselk(R(1, 2), 1 + SHARP**2) * sp.sqrt(1 + SHARP**2),
+        100,
+        [1],
+        SPIKE,
+    ),
     "barrier": (y2 - 2 * y * sp.exp(-(y**2)), 2000, [-1000, 1], -1),
     "drained": (y1 + sp.sqrt(y), 5, [1], 0),
     "refilled": (y1 + sp.sqrt(y) - H(t - 5), 100, [1], 1),
@@ -73,6 +90,21 @@ def test_a_pulse_of_any_width_counts_in_both_directions(start, digits):
         solution = fi.solve(ode, (-50 * sign, 50 * sign), 0, parameters=values, engine="native")
         assert solution.y_end[0] == pytest.approx(sign * width, rel=1e-4)
         assert all(abs(solution.t - edge).min() < 1e-12 for edge in values.values())
+
+
+@pytest.mark.parametrize("rtol", [1e-5, 1e-8])
+@pytest.mark.parametrize(
+    ("pulse", "power", "area"),
+    [
+        (sp.cos((t - 60) / 40) ** a, 5e7, 40 * np.sqrt(2 * np.pi / 5e7)),
+        (1 / (1 + (t / 60) ** a) - 1 / (1 + (t / 59.95) ** a), 1000, 0.05),
+    ],
+    ids=["cosine", "Hill"],
+)
+def test_a_pulse_whose_sharpness_is_a_parameter(pulse, power, area, rtol):
+    ode = fi.ODE(y1 - pulse, y)
+    solution = fi.solve(ode, (1, 100), 1, parameters={a: power}, rtol=rtol, engine="native")
+    assert solution.y_end[0] == pytest.approx(1 + area, abs=1e-5)
 
 
 def test_a_jump_in_time_is_a_node():
