@@ -1,6 +1,8 @@
-"""Why a run stopped, in words, with what to try."""
+"""Why a run stopped or is in doubt, in words, with what to try."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 import sympy as sp
@@ -40,6 +42,11 @@ def cause(run: Run, z: Array) -> str:
         )
     if reason := _at_a_switch(run, last if failure == "STEP_UNDERFLOW" else failure):
         return reason
+    if failure == "OTHER_BRANCH" or (failure, last) == ("STEP_UNDERFLOW", "OTHER_BRANCH"):
+        return (
+            "the slope that the solution has followed ends here, in a fold of the implicit "
+            "equation. To go on with another, start a new run from here with initial_slope."
+        )
     if "NOT_FINITE" in (failure, last) and run.model.operations & {"piece", "undefined"}:
         return (
             "the equation is undefined beyond here, probably because the data of tabulated, or the "
@@ -65,6 +72,21 @@ def cause(run: Run, z: Array) -> str:
         f"the steps shrank to nothing, with the state at {shortened(z[1:].tolist())}.{lately} The "
         "solution is probably singular here; if it is not, loosen rtol or give atol."
     )
+
+
+def doubts(run: Run) -> Iterator[str]:
+    """Why a run that reached its end may yet be wrong."""
+    if run.report.stiff and isinstance(run.method.quadrature, int):
+        yield (
+            "The problem is stiff, and Gauss points do not damp its fast modes, so the "
+            "solution may be wrong. Leave out quadrature, or pass quadrature='radau'."
+        )
+    if np.isfinite(run.report.meeting):
+        yield (
+            f"Soon after t = {run.report.meeting:.6g}, two slopes of the implicit equation meet, "
+            "so the solution is not unique, and may linger there. For the smooth one, solve the "
+            "differentiated equation, as y'' = −y in place of y'² + y² = 1."
+        )
 
 
 def _at_a_switch(run: Run, failure: str | None) -> str | None:

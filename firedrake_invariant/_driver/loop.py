@@ -12,7 +12,7 @@ from .._expressions.program import Array
 from .._results.result import Result
 from .._runtime.watch import CtrlC, Progress
 from .atlas import Atlas
-from .causes import cause
+from .causes import cause, doubts
 from .kicks import Kicks
 from .mesh import ENDLESS, MOST_ELEMENTS
 from .record import Record
@@ -79,11 +79,8 @@ class Loop:
                 raise
         if self._endless and not stopped:
             raise self._stop(_NO_EVENT)
-        if self.run.report.stiff and isinstance(self.run.method.quadrature, int):
-            warn(
-                "The problem is stiff, and Gauss points do not damp its fast modes, so the "
-                "solution may be wrong. Leave out quadrature, or pass quadrature='radau'."
-            )
+        for doubt in doubts(self.run):
+            warn(doubt)
         return self.result(complete=not stopped)
 
     def step_to(self, t: float) -> None:

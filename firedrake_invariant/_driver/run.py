@@ -224,6 +224,7 @@ class Run:
         scheme, model = self._ffi.new("Scheme *"), self.model
         scheme.model, scheme.chart, scheme.patience = model.pointer, -1, math.inf
         scheme.audit_interval = _AUDIT_INTERVAL if model.is_smooth else 1
+        scheme.is_implicit = not model.has_linear_slopes
         if model.sparse:
             self._alive.append(sparse := Sparse(model.sparse.pattern))
             scheme.sparse = sparse.pointer

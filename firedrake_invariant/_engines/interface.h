@@ -22,7 +22,8 @@ typedef enum {
   NOT_FINITE,  // the form gave NaN or infinity
   SINGULAR,    // the Jacobian is singular
   NO_CONVERGENCE,
-  NO_SLOPE,  // the form cannot be solved for the slopes at a node
+  NO_SLOPE,      // the form cannot be solved for the slopes at a node
+  OTHER_BRANCH,  // the element jumps to another slope of an implicit equation
   OUTSIDE_FRAME,
   OUTSIDE_CHART,     // the moved element cannot be moved back
   NO_WAY_BACK,       // the closed form of g⁻¹ does not undo g

@@ -13,13 +13,12 @@ import sympy as sp
 from .._expressions.table import Tabulated
 from .._expressions.tape import STAIRS
 from .._inputs.notation import real_symbols
+from .domains import BORDERS, DIVISORS
 from .jet import Jet
 from .peaks import HIGH_POWER, peaks
+from .solved import solved_for_slopes
 
 _JUMPS = (sp.sign, sp.Heaviside, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.floor, *STAIRS, Tabulated)
-_QUOTIENTS = {
-    sp.tan: sp.cos, sp.sec: sp.cos, sp.cot: sp.sin, sp.csc: sp.sin, sp.coth: sp.Id, sp.csch: sp.Id,
-}  # fmt: skip
 _WITH_MODE = ("JUMP", "STAIR", "STAIR_TOP", "EDGE")
 
 
@@ -30,12 +29,13 @@ class Switch(NamedTuple):
     EDGE   `function` stands under a root. Its mode is −1 while the solution rests where it is 0.
     STAIR  u − m for `floor(u)`, whose mode m stands for it. STAIR_TOP, m + 1 − u, follows it.
     KINK   `Abs`, `Min` or `Max`.
+    BORDER  a branch cut, or the end of the domain of a function other than a root.
     PEAK   the middle of a smooth pulse or ramp, which counts only where `exponent` varies fast.
     POLE   a divisor that depends on t alone. No element ends on it, nor passes it if it is a pole.
     DIVISOR  one that holds the state. No element passes a dip of it that hides a pole or a pulse.
     """
 
-    kind: Literal["JUMP", "STAIR", "STAIR_TOP", "EDGE", "KINK", "PEAK", "POLE", "DIVISOR"]
+    kind: Literal["JUMP", "STAIR", "STAIR_TOP", "EDGE", "KINK", "BORDER", "PEAK", "POLE", "DIVISOR"]
     function: sp.Expr
     exponent: sp.Expr = sp.S.Zero
 
@@ -127,7 +127,7 @@ def vanishing_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:
 
 
 def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
-    """The edges, then the kinks, then the peaks and poles."""
+    """The edges, then the kinks and borders, then the peaks and poles."""
 
     def atoms(*kinds: type) -> list[sp.Expr]:
         return sorted((e for e in parts if isinstance(e, kinds)), key=sp.default_sort_key)
@@ -139,14 +139,19 @@ def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
     for e in atoms(sp.Abs, sp.Min, sp.Max):
         differences = [a - b for a, b in combinations(e.args, 2)] or e.args
         yield from (Switch("KINK", _signed(x)[1]) for x in differences)
+    for e in atoms(*BORDERS):
+        function = BORDERS[e.func](*e.args)
+        # The tolerance keeps an entry under a logarithm clear of zero.
+        if not function.is_positive and not (e.func == sp.log and function in jet.z):
+            yield Switch("BORDER", function)
     for e in atoms(sp.Pow, sp.Function):
         yield from (Switch("PEAK", _signed(middle)[1], scale) for middle, scale in peaks(e, jet))
-    for e in atoms(sp.Pow, *_QUOTIENTS):
+    for e in atoms(sp.Pow, *DIVISORS):
         yield from _divisor(e, jet)
 
 
 def _divisor(e: sp.Expr, jet: Jet) -> Iterator[Switch]:
-    base, k = e.args if e.is_Pow else (_QUOTIENTS[e.func](*e.args), sp.S.NegativeOne)
+    base, k = e.args if e.is_Pow else (DIVISORS[e.func](*e.args), sp.S.NegativeOne)
     if k.is_nonnegative or jet.held(k, "z") or jet.held(k, "v"):
         return
     # Where the power is a parameter, its value decides.
@@ -154,12 +159,13 @@ def _divisor(e: sp.Expr, jet: Jet) -> Iterator[Switch]:
     if any(jet.held(base, "z")):
         if not (base.is_positive and base.has(sp.exp, sp.cosh)):  # that one's dip is a PEAK
             yield Switch("DIVISOR", function)
-    elif (k + 1).is_nonpositive and not base.is_positive:
+    elif not (k + 1).is_positive and not base.is_positive:
         yield Switch("POLE", function)
 
 
-def _reciprocal_masses(equations: Iterable[sp.Expr], jet: Jet) -> set[sp.Expr]:
-    """In m y' = f, a narrow dip of m is a pulse of 1 / m, and a zero of m a pole."""
+def _reciprocal_masses(equations: tuple[sp.Expr, ...], jet: Jet) -> set[sp.Expr]:
+    """In m y' = f, a narrow dip of m is a pulse of 1 / m, and a zero of m a pole. So it is with
+    the determinant of a matrix m."""
     masses: list[sp.Expr] = []
     for equation in equations:
         slopes = [jet.v[k] for k in jet.held(equation, "v")]
@@ -168,6 +174,8 @@ def _reciprocal_masses(equations: Iterable[sp.Expr], jet: Jet) -> set[sp.Expr]:
             factors = sp.Mul.make_args(terms.diff(v)) if jet.held(terms, "z") else ()
             # A term that couples two slopes, as in a double pendulum, may pass zero freely.
             masses += [x for x in factors if len(slopes) == 1 or x.has(jet.z[0])]
+    if not jet.is_large and (solved := solved_for_slopes(Jet(jet.orders, jet.p, equations))):
+        masses += [x for determinant in solved[1] for x in sp.Mul.make_args(determinant)]
     return {1 / x for x in masses if jet.held(x, "z") and not jet.held(x, "v") and (1 / x).is_Pow}
 
 

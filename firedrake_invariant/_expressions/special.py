@@ -57,8 +57,8 @@ def evaluator(name: str) -> Callable[..., Any]:
         "polygamma": special.polygamma,
         "lowergamma": lambda a, x: special.gammainc(a, x) * special.gamma(a),
         "uppergamma": lambda a, x: special.gammaincc(a, x) * special.gamma(a),
-        "lambertw": lambda x: real(special.lambertw(x, tol=1e-15)),
-        "lambertw_branch": lambda x, k: whole(k, lambda n: real(special.lambertw(x, n, 1e-15))),
+        "lambertw": lambda x: real(special.lambertw(x)),
+        "lambertw_branch": lambda x, k: whole(k, lambda n: real(special.lambertw(x, n))),
         "ellippi": lambda n, m: special.ellipk(m) + n / 3 * special.elliprj(0, 1 - m, 1, 1 - n),
         "hermite": lambda n, x: whole(n, lambda k: special.eval_hermite(k, x)),
     }

@@ -1,22 +1,21 @@
-"""An equation solved for its slopes, and how the fixed-point iteration goes through them."""
+"""An explicit equation as a program, and how the fixed-point iteration goes through its rates."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import sympy as sp
 
 from .._equation.jet import MOST_SMALL_ENTRIES, Jet
+from .._equation.solved import solved_for_slopes
 from .._expressions.listing import Listing, Operation
 from .._expressions.program import Program
 from .._forms.form import Form
 from .._symmetry.action import Action
 
 _MOST_ENTRIES, _MOST_OPERATIONS = 128, 6000
-_MOST_COUPLED = 4  # highest derivatives that are solved for together, by Cramer's rule
-_KEPT_CLEAR = ("EDGE", "POLE", "DIVISOR")
+_KEPT_CLEAR = ("EDGE", "BORDER", "POLE", "DIVISOR")
 _MOST_DEPTH = 4  # so that even at degree 3 the Taylor polynomials of `coast` are exact
 
 
@@ -88,7 +87,9 @@ def for_racing(form: Form) -> Explicit | None:
     if len(jet.v) > _MOST_ENTRIES or form.frame or not form.is_standard or form.ode.kicks:
         return None
     switches = form.switches.found
-    if any(s.kind not in (*_KEPT_CLEAR, "PEAK") for s in switches) or not (solved := _solved(jet)):
+    if any(s.kind not in (*_KEPT_CLEAR, "PEAK") for s in switches) or not (
+        solved := solved_for_slopes(jet)
+    ):
         return None
     rates, determinants = solved
     edges = [s.function for s in switches if s.kind in _KEPT_CLEAR] + determinants
@@ -112,7 +113,7 @@ def for_elements(form: Form, equivariant: bool) -> Explicit | None:
     if form.frame and not equivariant and not _is_affine(form.frame.action):
         return None
     jet = form.switches.jet
-    if any(s.kind == "EDGE" for s in form.switches.found) or not (solved := _solved(jet)):
+    if any(s.kind == "EDGE" for s in form.switches.found) or not (solved := solved_for_slopes(jet)):
         return None
     return _explicit(jet, solved[0], [], [])
 
@@ -132,49 +133,6 @@ def _explicit(
     if len(program.operations) > _MOST_OPERATIONS:
         return None
     return Explicit(program, len(jet.v), len(edges), len(jet.p))
-
-
-def _solved(jet: Jet) -> tuple[dict[sp.Symbol, sp.Expr], list[sp.Expr]] | None:
-    """The slopes, and what they were divided by, if the equations are linear in them."""
-    highest = set(jet.v) - jet.links.keys()
-    blocks: list[tuple[set[sp.Symbol], list[sp.Expr]]] = []
-    for equation in jet.equations:
-        slopes, equations = equation.free_symbols & highest, [equation]
-        for block in [b for b in blocks if b[0] & slopes]:
-            blocks.remove(block)
-            slopes, equations = slopes | block[0], equations + block[1]
-        blocks.append((slopes, equations))
-
-    rates, determinants = dict(jet.links), []
-    for slopes, equations in blocks:
-        if not len(slopes) == len(equations) <= _MOST_COUPLED:
-            return None
-        unknowns = sorted(slopes, key=jet.v.index)
-        rows = [_linear_row(equation, unknowns) for equation in equations]
-        if not all(rows) or (whole := _determinant([row[:-1] for row in rows])) == 0:
-            return None
-        for k, v in enumerate(unknowns):
-            replaced = [[*row[:k], row[-1], *row[k + 1 : -1]] for row in rows]
-            rates[v] = _determinant(replaced) / whole
-        determinants += [whole] if whole.free_symbols else []
-    return rates, list(dict.fromkeys(determinants))
-
-
-def _linear_row(equation: sp.Expr, unknowns: Sequence[sp.Symbol]) -> list[sp.Expr]:
-    """The coefficients and the right-hand side, or nothing if the equation is not linear."""
-    terms = sp.Add(*(term for term in sp.Add.make_args(equation) if term.has(*unknowns)))
-    row = [terms.diff(v) for v in unknowns] if terms.is_polynomial(*unknowns) else []
-    if not row or sp.Tuple(*row).has(*unknowns):
-        return []
-    return [*row, -equation.xreplace(dict.fromkeys(unknowns, sp.S.Zero))]
-
-
-def _determinant(rows: Sequence[Sequence[sp.Expr]]) -> sp.Expr:
-    """By minors, since sympy's own methods expand or divide."""
-    if not rows:
-        return sp.S.One
-    minors = ([[*row[:k], *row[k + 1 :]] for row in rows[1:]] for k in range(len(rows)))
-    return sp.Add(*((-1) ** k * rows[0][k] * _determinant(minor) for k, minor in enumerate(minors)))
 
 
 def hoisted(program: Listing, stays: set[tuple[int, int]], group: int) -> tuple[Listing, Listing]:

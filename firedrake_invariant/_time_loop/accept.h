@@ -1,5 +1,6 @@
 // Making the element on trial part of the solution.
 #pragma once
+#include "_time_loop/branches.h"
 #include "_time_loop/events.h"
 #include "_time_loop/switches.h"
 
@@ -33,6 +34,7 @@ static Status accept(Run *run, int is_last, double **rows) {
   Status status = audit(run, is_last);
   if (status == OK && event_count(run)) status = note_events(run);
   if (status != OK && status != TERMINAL_EVENT) return status;
+  note_slopes(run);
   write_row(run, *rows), *rows += run->settings.row_width;
 
   copy(1 + n, run->next_z, run->z), copy(run->model.m, run->next_g, run->g);

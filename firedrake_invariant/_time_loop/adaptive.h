@@ -160,7 +160,8 @@ static Status try_adaptively(Run *run, double end) {
     if (sparse_of(run)) set_floors(run);
     status = try_proposal(run, run->step, limit);
     if (status == OK) status = judge_element(run, limit, end, &excess);
-    if (status == ABORTED) return status;
+    if (status == OK && excess.error <= 1 && changes_branch(run)) status = OTHER_BRANCH;
+    if (status == ABORTED || (status == OTHER_BRANCH && is_too_short_to_bend(run))) return status;
     if (status != OK) {
       rejections++, run->report.rejected++;
       if (!retreat(run, status)) return status;

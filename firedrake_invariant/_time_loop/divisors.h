@@ -31,7 +31,7 @@ static double bottom(const Scan *scan, double a, double b) {
 
 // Sets z to the curve's point at the share s, and v to the equation's slopes there.
 static int slopes_on_curve(const Run *run, double s, double *z, double *v) {
-  Function *residuals = run->model.equation ? run->model.equation : run->model.form;
+  Function *residuals = equation_of(run);
   element_at(run, s, z, v), curve_at(run, s, z);
   return solve_slope(run, residuals, z, run->left_g, v);
 }

@@ -12,8 +12,7 @@
 // singular there, a point a little `inward` stands in, unless that is 0.
 static void residuals_at(const Run *run, double s, int inward, double *out) {
   const int n = run->model.n;
-  // The equation itself is the better judge: it shares no mistake with the frame.
-  Function *residuals = run->model.equation ? run->model.equation : run->model.form;
+  Function *residuals = equation_of(run);
   SCRATCH(double, z, 1 + n);
   SCRATCH(double, v, n);
   double g[1 + run->model.m];

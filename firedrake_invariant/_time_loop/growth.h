@@ -33,7 +33,7 @@ static void exponentiate(int n, double *a, double *work) {
 static void add_jacobian(const Run *run, const double *z, double weight, int count,
                          const int *small, double *block, double *work) {
   const int n = run->model.n;
-  Function *residuals = run->model.equation ? run->model.equation : run->model.form;
+  Function *residuals = equation_of(run);
   SCRATCH(double, v, n);
   SCRATCH(double, column, n);
   double *out = work, *factors = work + n * (1 + 2 * n);

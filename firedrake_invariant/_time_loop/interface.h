@@ -56,6 +56,7 @@ typedef struct {
   Sparse *sparse;            // if the model's Jacobian is sparse; else NULL, as is:
   const int *peers;          // for each entry of U, the number of its field
   int equivariant, projectable;
+  int is_implicit;     // whether the equation is nonlinear in its slopes
   int chart;           // its number in the rows of an equivariant run
   int audit_interval;  // elements between checks of `form` against `equation`
   int lenient;         // whether the move and its inverse may lose all but three digits
@@ -63,7 +64,7 @@ typedef struct {
 } Scheme;
 
 // How a switching function enters the equation. See _equation/switches.py.
-typedef enum { JUMP, STAIR, STAIR_TOP, EDGE, KINK, PEAK, POLE, DIVISOR } SwitchKind;
+typedef enum { JUMP, STAIR, STAIR_TOP, EDGE, KINK, BORDER, PEAK, POLE, DIVISOR } SwitchKind;
 
 // What stays fixed during a run.
 typedef struct {
@@ -94,7 +95,8 @@ typedef struct {
   int culprit;  // the switch or the event that stopped the run
   int stiff;    // whether the problem has been stiff
   long elements, rejected, iterations, jacobians, radau_elements, switches;
-  double step;  // the last one tried
+  double step;     // the last one tried
+  double meeting;  // the node after which two slopes of an implicit equation first met, or NaN
   // The events so far, as rows (which event, z). Python may empty the list by zeroing the count.
   long found_count;
   double *found;

@@ -55,6 +55,8 @@ struct Run {
   double edge_time;         // the end of a step that left the frame's domain; NaN once passed
   long failed_at;           // the element of `report.last_failure`
 
+  double *fastest;  // branches.h
+
   // stiffness.h and growth.h
   int on_radau, wants_radau, calm_checks;
   long checked_at;
@@ -73,6 +75,12 @@ struct Run {
 };
 
 static const Rule *rule(const Run *run) { return run->scheme->rules + run->on_radau; }
+
+// The equation itself is the better judge than its invariantised form: it shares no frame's
+// mistake.
+static Function *equation_of(const Run *run) {
+  return run->model.equation ? run->model.equation : run->model.form;
+}
 
 static double largest_of(int n, const double *x) {
   double largest = 0;

@@ -26,7 +26,7 @@ Run *run_new(const Settings *settings) {
       ARRAY(last_w, n * degree), ARRAY(forecast, n * degree), ARRAY(surprise, n * degree),
       ARRAY(shift, degree * degree), ARRAY(rise, degree),
       ARRAY(size, n), ARRAY(tolerance, n), ARRAY(error, n), ARRAY(doubt, n),
-      ARRAY(floors, n), ARRAY(every_place, 1 + n),
+      ARRAY(floors, n), ARRAY(fastest, n), ARRAY(every_place, 1 + n),
       ARRAY(yardstick, n), ARRAY(started_at_zero, n), ARRAY(is_noise, n), ARRAY(first_size, n),
       ARRAY(frame_yardstick, n), ARRAY(frame_started_small, n),
       ARRAY(jacobian, moved * moved), ARRAY(judged_jacobian, moved * moved), ARRAY(judged_z, 1 + n),
@@ -43,7 +43,7 @@ Run *run_new(const Settings *settings) {
     *(double **)((char *)run + arrays[k].member) = unused;
   for (int j = 0; j < degree; j++) run->rise[j] = (j + 1.0) / (2 * j + 1);
   for (int i = 0; i <= n; i++) run->every_place[i] = i;
-  run->settings = *settings, run->landing = -1;
+  run->settings = *settings, run->landing = -1, run->report.meeting = NAN;
   run->element.z = run->left, run->element.p = settings->p;
   return run;
 }

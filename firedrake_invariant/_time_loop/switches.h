@@ -81,15 +81,18 @@ static double reach_switch(Run *run, Scan *scan, double reach, int is_hop) {
 // element's own, as those of a narrow sin² t / t² do. A loose tolerance could step over either.
 static int is_pole_or_pulse(const Run *run, double s) {
   const int n = run->model.n;
-  Function *residuals = run->model.equation ? run->model.equation : run->model.form;
+  Function *residuals = equation_of(run);
   SCRATCH(double, z, 1 + n);
   SCRATCH(double, near, n);
   SCRATCH(double, far, n);
   SCRATCH(double, own, n);
   element_at(run, s, z, own), copy(n, own, near), copy(n, own, far);
-  const double gap = larger(1e-8 * fabs(run->element.step), 100 * least_length(z[0]));
+  double gap = larger(1e-8 * fabs(run->element.step), 100 * least_length(z[0]));
   z[0] += gap;
-  if (!solve_slope(run, residuals, z, run->left_g, near)) return 0;
+  if (!solve_slope(run, residuals, z, run->left_g, near)) {  // a mass matrix may round to singular
+    z[0] += 99 * gap, gap *= 100, copy(n, own, near);
+    if (!solve_slope(run, residuals, z, run->left_g, near)) return 0;
+  }
   z[0] += 999 * gap;
   if (!solve_slope(run, residuals, z, run->left_g, far)) return 0;
   for (int i = 0; i < n; i++) {

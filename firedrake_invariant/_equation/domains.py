@@ -1,0 +1,40 @@
+"""Where functions other than powers have their poles, their cuts and the ends of their domains."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+Table = dict[Any, Callable[..., sp.Expr]]
+
+
+def _of_gamma(x: sp.Expr) -> sp.Expr:
+    return sp.sin(sp.pi * sp.Min(x, sp.S.Half))
+
+
+# Of the same arguments, a function that is zero at each pole.
+DIVISORS: Table = {
+    **dict.fromkeys([sp.tan, sp.sec], sp.cos),
+    **dict.fromkeys([sp.cot, sp.csc], sp.sin),
+    **dict.fromkeys([sp.coth, sp.csch], sp.Id),
+    **dict.fromkeys([sp.bessely, sp.besselk, sp.yn], lambda order, x: x),
+    sp.gamma: _of_gamma,
+    sp.polygamma: lambda order, x: _of_gamma(x),
+    sp.factorial: lambda x: _of_gamma(x + 1),
+}
+
+# And one that is zero on each cut, and where the values stop being real.
+BORDERS: Table = {
+    **dict.fromkeys([sp.asin, sp.acos, sp.atanh, sp.erfinv], lambda x: 1 - x**2),
+    **dict.fromkeys([sp.asec, sp.acsc, sp.acoth], lambda x: x**2 - 1),
+    **dict.fromkeys([sp.log, sp.loggamma, sp.Ci, sp.acot], lambda x: x),
+    sp.acosh: lambda x: x - 1,
+    sp.asech: lambda x: x * (1 - x),
+    sp.atan2: sp.Max,  # zero on two half-axes, since a change of sign is surer to be found
+    sp.LambertW: lambda x, branch=0: x + sp.exp(-1),
+    sp.elliptic_k: lambda m: 1 - m,
+    **dict.fromkeys([sp.elliptic_e, sp.elliptic_f], lambda *arguments: 1 - arguments[-1]),
+    sp.elliptic_pi: lambda n, m: (1 - n) * (1 - m),
+}
