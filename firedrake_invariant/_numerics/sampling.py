@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sympy as sp
@@ -19,6 +19,22 @@ def random_points(size: int, count: int = 48, seed: int = 0) -> Array:
     points = np.hstack([near_one, 10 ** rng.uniform(-2, 2.5, (size, count))])
     points[:, count:] *= rng.choice([-1, 1], (size, 2 * count), p=[0.4, 0.6])
     return points
+
+
+def feature_points(
+    expr: sp.Expr, z: Sequence[sp.Symbol], p: Sequence[sp.Symbol]
+) -> Iterator[Array]:
+    """Points beside the zeros of its functions' arguments, where a narrow pulse or ramp shows."""
+    arguments = {x for f in expr.atoms(sp.Function) for x in f.args if isinstance(x, sp.Expr)}
+    arguments |= {f.args[0] - f.args[1] for f in expr.atoms(sp.Min, sp.Max)}
+    goals = np.array([-0.7, -0.4, 0.4, 0.7])
+    for argument in sorted((x for x in arguments if x.has(*z)), key=sp.default_sort_key):
+        program, points = probe([z, p], [argument], z), random_points(len(z))[:, : len(goals)]
+        for _ in range(40):  # Newton's method, by the shortest steps. It need not converge.
+            value, *gradient = program(points, generic_values(p))
+            yield points[:, (abs(value) < 30) & (abs(points) < 1e9).all(axis=0)]
+            with np.errstate(all="ignore"):
+                points = points - (value - goals) * gradient / np.square(gradient).sum(axis=0)
 
 
 def generic_values(symbols: Sequence[sp.Symbol]) -> Array:

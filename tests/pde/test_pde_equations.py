@@ -11,6 +11,7 @@ import firedrake_invariant as fi
 from firedrake_invariant._inputs.immutable import inner
 from firedrake_invariant._pde.equation.by_parts import by_parts
 from firedrake_invariant._pde.equation.jet import total
+from firedrake_invariant._pde.symmetry.prolong import is_symmetry
 
 m = sp.Symbol("m")
 D = sp.Derivative
@@ -35,6 +36,8 @@ def pde(right_side):
         (pde(-u * u.diff(x) - u.diff(x, 3) - u / (2 * t)), 4),
         (pde(-u * u.diff(x) - u.diff(x, 2) - u.diff(x, 4)), 3),
         (fi.PDE(u.diff(t, 2) - u.diff(x, 2) + sp.sin(u), u), 3),
+        (pde(u.diff(x, 2) - u**1.37 * u.diff(x)), 3),
+        (pde(u.diff(x, 2) + sp.exp(-2437.1 / (u + 273.15))), 2),
     ],
 )
 def test_the_classical_algebras(equation, dimension):
@@ -56,6 +59,21 @@ def test_each_generator_of_burgers_solves_the_linearised_equation():
 def test_a_symmetry_keeps_a_threshold_where_it_is():
     generators = fi.find_symmetries(pde(u.diff(x, 2) + sp.Heaviside(u - 1)))
     assert [generator[u].subs(u, 1) for generator in generators] == [0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "feature",
+    [
+        sp.exp(-1e4 * (t - 61.37) ** 2),
+        sp.exp(-1e6 * (t - 61.3) ** 2 - (x - 5) ** 2),
+        sp.tanh(313.7 * (t - 6.13)),
+        sp.Max(0, t - 5000),
+    ],
+)
+def test_a_distant_feature_breaks_a_symmetry(feature):
+    jet = inner(pde(u.diff(x, 2) + feature * u)).jet
+    assert not is_symmetry(jet, sp.sympify((1, 0, 0)))
+    assert is_symmetry(jet, (sp.S.Zero, sp.S.Zero, jet.point[2]))
 
 
 TERMS = [

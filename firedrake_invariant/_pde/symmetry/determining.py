@@ -15,6 +15,7 @@ Term = tuple[int, sp.Expr]  # one function, in one of the generator's coefficien
 Rows = list[dict[int, sp.Expr]]
 
 RATE = sp.Symbol("_rate")  # a constant that an ansatz may hold
+_FINEST_ROOT = 6
 _WAVES = [sp.sin, sp.cos, sp.tan, sp.cot, sp.sinh, sp.cosh, sp.tanh]
 
 
@@ -61,7 +62,7 @@ class Determining:
     def _factors_in(self, condition: sp.Expr) -> list[dict[tuple[int, ...], sp.Expr]]:
         """The factor of each derivative of each coefficient, cleared of sums in denominators."""
         symbols = sorted(condition.free_symbols & self._unknown.keys(), key=str)
-        factors = [sp.factor(condition.diff(symbol)) for symbol in symbols]
+        factors = [_factored(condition.diff(symbol)) for symbol in symbols]
         poles: dict[sp.Expr, sp.Expr] = defaultdict(int)
         for base, power in (f.as_base_exp() for x in factors for f in sp.Mul.make_args(x)):
             if base.is_Add and power.is_Rational:
@@ -82,6 +83,13 @@ def relations(columns: Sequence[Sequence[sp.Expr]], constants: Collection[sp.Sym
             for function, constant in _split(sp.sympify(expr), set(constants)).items():
                 rows[k, function][column] = constant
     return list(rows.values())
+
+
+def _factored(expr: sp.Expr) -> sp.Expr:
+    """sympy alone would take exp(61.37 t) for a power of exp(t / 100), of degree 6,137."""
+    fine = (e for e in expr.atoms(sp.Pow) if not e.exp.is_Rational or e.exp.q > _FINEST_ROOT)
+    names = {e: sp.Dummy() for e in sorted({*expr.atoms(sp.exp), *fine}, key=sp.default_sort_key)}
+    return sp.factor(expr.xreplace(names)).xreplace({name: e for e, name in names.items()})
 
 
 def _split(expr: sp.Expr, constants: set[sp.Symbol]) -> dict[sp.Expr, sp.Expr]:

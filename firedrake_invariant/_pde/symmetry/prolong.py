@@ -9,7 +9,13 @@ import numpy as np
 import sympy as sp
 
 from ..._expressions.flow import without_impulses
-from ..._numerics.sampling import finite_columns, generic_values, probe, random_points
+from ..._numerics.sampling import (
+    feature_points,
+    finite_columns,
+    generic_values,
+    probe,
+    random_points,
+)
 from ..equation.jet import FieldJet, Partial, partials_in, total
 
 _TOLERANCE = 1e-10
@@ -72,11 +78,12 @@ def is_symmetry(jet: FieldJet, field: Sequence[sp.Expr]) -> bool:
 
 def _vanishes(jet: FieldJet, expr: sp.Expr) -> bool:
     """Terms that cancel exactly go first, so that they cannot hide a small one that does not."""
-    terms = sp.Add.make_args(sp.expand(expr))
-    if terms == (0,):
+    if sp.expand(expr) == 0:
         return True
+    terms = sp.Add.make_args(sp.expand(expr, power_exp=False))  # a pulse's factors would overflow
     z = sorted(expr.free_symbols - set(jet.p), key=str)
-    values = probe([z, jet.p], terms)(random_points(len(z)), generic_values(jet.p))
+    points = np.hstack([random_points(len(z)), *feature_points(expr, z, jet.p)])
+    values = probe([z, jet.p], terms)(points, generic_values(jet.p))
     values = values[:, finite_columns(values)]
     return values.size > 0 and bool(
         np.all(abs(values.sum(axis=0)) <= _TOLERANCE * abs(values).sum(axis=0))
