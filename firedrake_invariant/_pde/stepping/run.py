@@ -15,6 +15,8 @@ from ..space.imports import irksome
 from ..symmetry.pose import Motion
 from .control import Control
 from .edge import holds_edge, instability
+from .forcing import Forcing
+from .onset import response
 from .posedness import Growth, linearised
 from .sizes import Sizes
 from .speeds import Speeds
@@ -59,6 +61,7 @@ class Run:
             Sizes(problem, waves, result.memory),
         )
         self._sizes.remember(now.values)
+        self._forcing = Forcing(problem, result.history.origin, now.pose.s, result.steps.rtol)
         self._is_held = problem.boundary.is_far
         self._is_unstable = instability(problem, Motion(now.pose, problem.rest), now, way) > 0
         self._place(Motion(now.pose, problem.rest))
@@ -109,18 +112,33 @@ class Run:
         to_end, limit = abs(motion.length(remaining)), abs(motion.length(self.way * longest))
         limit = min(limit, motion.longest(self.way))
         wish = first_wish = min(memory.next_length or self._first_length(motion, remaining), limit)
+        stop = self._forcing.stop(motion.pose.s, motion.clock(self.way * wish))
+        if not any(memory.peaks):
+            self._foresee(motion, self.way * wish, self.way * to_end)
+        room = abs(motion.until(stop.time)) if stop else math.inf
         self._place(motion)
         for rejections in range(_MOST_REJECTIONS):
             self._require_progress(motion, wish)
-            length = to_end if to_end <= min(1.05 * wish, limit * (1 + 1e-9)) else wish
+            is_last = to_end <= min(1.05 * wish, limit * (1 + 1e-9), room)
+            length = to_end if is_last else min(wish, room)
             trial, error = self._judged(motion, self.way * length, first_wish)
+            if trial is not None and stop and stop.is_across_jump:
+                memory.next_length = wish
+                return self._accept(trial, end if is_last else None)
             if trial is not None and error <= 1:
                 following = self._control.after_success(length, error, rejections > 0)
                 memory.next_length = max(following, wish if length < wish else 0)
-                return self._accept(trial, end if length == to_end else None)
+                return self._accept(trial, end if is_last else None)
             memory.stats["rejected"] += 1
             wish = self._control.after_rejection(length, error)
         raise Stuck(self._diagnosis())
+
+    def _foresee(self, motion: Motion, wish: float, to_end: float) -> None:
+        """The state is zero, so the frame rests, and its clock runs as time does."""
+        s = motion.pose.s
+        if pulse := self._forcing.coming(s, s + wish, s + to_end):
+            sizes = response(self.result.problem, self.form, self.now, pulse)
+            self._sizes.expect(sizes, pulse.flank - s)
 
     def _judged(
         self, motion: Motion, length: float, first_wish: float

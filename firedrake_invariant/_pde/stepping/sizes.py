@@ -14,6 +14,7 @@ from ..symmetry.pose import Affine
 
 _FLOOR = 1e-3
 _DRIVEN = 0.03
+_EXPECTED = 1e-4
 _TINY = 1e-290
 
 
@@ -34,6 +35,7 @@ class Sizes:
         mixed = Affine(abs(problem.basis).sum(axis=0), 0, problem.jet.dimension).on_state
         groups = connected_components(mixed != 0, directed=False)[1]
         self._are_alike = groups[:, None] == groups
+        self._expected, self._arrival = np.zeros(self._size), 0.0
 
     def own(self, *values: Array) -> Array:
         rows = np.vstack(values)[:, : self._size]
@@ -43,8 +45,14 @@ class Sizes:
     def __call__(self, *values: Array, length: float = 0.0) -> Array:
         """The sizes over these states, after a further slab of that length."""
         own, time = self.own(*values), self._memory.total_length + abs(length)
+        if self._memory.total_length < self._arrival:
+            own = np.maximum(own, _EXPECTED * self._expected)
         driven = (self._coupling * own).max(axis=1) * time / max(1, self._pace * time)
         return np.maximum((self._are_alike * np.maximum(own, _DRIVEN * driven)).max(axis=1), _TINY)
+
+    def expect(self, sizes: Array, wait: float) -> None:
+        """What has not yet grown from nothing is measured by what it will be after `wait`."""
+        self._expected, self._arrival = sizes, self._memory.total_length + abs(wait)
 
     def remember(self, values: Array) -> None:
         self._memory.peaks = np.maximum(self.own(values), self._memory.peaks or 0).tolist()

@@ -97,6 +97,10 @@ class Motion:
         lag = tau * float(exprel(-self.growth * tau)) if self.drift else 0.0
         return self.pose.s + self.drift * lag
 
+    def until(self, s: float) -> float:
+        """The τ at which the clock shows s, or infinity if it never does."""
+        return _stretched((s - self.pose.s) / self.drift, -self.growth)
+
     def after(self, tau: float) -> Affine:
         with np.errstate(all="ignore"):
             h = self.pose.matrix @ expm(tau * self.matrix)
@@ -113,8 +117,12 @@ class Motion:
 
     def length(self, duration: float) -> float:
         """The τ in which this much of the user's time passes, or infinity if it never does."""
-        tau = duration / float(self.pose.matrix[0, 0])
-        stretch = self.growth * tau
-        if stretch <= -1 or math.isinf(tau):
-            return math.copysign(math.inf, duration)
-        return tau * math.log1p(stretch) / stretch if stretch else tau
+        return _stretched(duration / float(self.pose.matrix[0, 0]), self.growth)
+
+
+def _stretched(time: float, growth: float) -> float:
+    """The τ with τ exprel(growth τ) = time."""
+    stretch = growth * time
+    if stretch <= -1 or math.isinf(time):
+        return math.copysign(math.inf, time)
+    return time * math.log1p(stretch) / stretch if stretch else time
