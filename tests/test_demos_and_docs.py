@@ -65,7 +65,7 @@ def test_demo(run, name):
     [
         ("tutorial", "Newton steps"),
         ("from_the_equation", "Found 1 of 8"),
-        ("pde", "t = 0.054591746"),
+        pytest.param("pde", "t = 0.054591746", marks=pytest.mark.full),
     ],
 )
 def test_notebook(name, shown, tmp_path):

@@ -18,6 +18,7 @@ def test_the_equivariant_scheme_is_right(family, seed):
     assert verdict(family, seed, symmetry="auto", equivariant=True)[0] in ("right", "warned")
 
 
-@pytest.mark.parametrize("seed", [pytest.param(11, marks=pytest.mark.full), 39])
+@pytest.mark.full
+@pytest.mark.parametrize("seed", [11, 39])
 def test_auto_goes_on_when_its_frames_overflow(seed):
     assert verdict(forced, seed, symmetry="auto", equivariant=True)[0] in ("right", "warned")
