@@ -8,9 +8,20 @@
 // The file that includes this defines DEGREE, and WIDTH: a power of two, and no less.
 #include "_engines/convergence.h"
 
+// Values at LANES points, and series of WIDTH Legendre coefficients, are taken one register at a
+// time, because gcc passes any longer vector through memory.
+#if defined __AVX512F__
+#define REGISTER 8
+#elif defined __AVX__
+#define REGISTER 4
+#else
+#define REGISTER 2
+#endif
+enum { VALUE_PARTS = LANES / REGISTER, SERIES_PARTS = WIDTH / REGISTER };
+
 #define VECTOR(length) __attribute__((vector_size(8 * (length)), aligned(8), may_alias))
-typedef double Values VECTOR(LANES);  // at some of the points
-typedef double Series VECTOR(WIDTH);  // Legendre coefficients
+typedef double Part VECTOR(REGISTER);
+typedef Part Values[VALUE_PARTS], Series[SERIES_PARTS];
 typedef double Shifts VECTOR(WIDTH / 2);
 
 typedef struct {
@@ -52,17 +63,24 @@ enum { SYSTEMS = (DEGREE + 1) / 2 };
 
 enum { MOST_ITERATIONS = 50, MOST_ROUGH_ITERATIONS = 10 };
 
-// The polynomial at some points, given the bases there.
-static void interpolate(const Element *e, int n, const double *points, const Values *value,
-                        const Values *slope, Values *restrict z, Values *restrict v) {
-  const double step = e->step, *left = e->z + 1, *w = e->w;
-  z[0] = e->z[0] + step * *(const Values *)points;
-  for (int i = 0; i < n; i++, w += DEGREE) {
-    Values rise = w[0] * value[0], rate = w[0] * slope[0];
+// The sum of `count` parts that lie `stride` apart, each times its weight.
+static inline Part combination(int count, const double *weights, const Part *parts, int stride) {
+  Part sum = weights[0] * parts[0];
 #pragma GCC unroll 8
-    for (int k = 1; k < DEGREE; k++) rise += w[k] * value[k], rate += w[k] * slope[k];
-    z[1 + i] = left[i] + step * rise, v[i] = rate;
-  }
+  for (int k = 1; k < count; k++) sum += weights[k] * parts[k * stride];
+  return sum;
+}
+
+// The polynomial at some points, given the bases there.
+static void interpolate(const Element *e, int n, const double *points, const Part *value,
+                        const Part *slope, Values *restrict z, Values *restrict v) {
+  const double step = e->step, *left = e->z + 1, *w = e->w;
+  for (int a = 0; a < VALUE_PARTS; a++) z[0][a] = e->z[0] + step * ((const Part *)points)[a];
+  for (int i = 0; i < n; i++, w += DEGREE)
+    for (int a = 0; a < VALUE_PARTS; a++) {
+      z[1 + i][a] = left[i] + step * combination(DEGREE, w, value + a, VALUE_PARTS);
+      v[i][a] = combination(DEGREE, w, slope + a, VALUE_PARTS);
+    }
 }
 
 // Sets `integrals` to the Legendre coefficients of the residuals.
@@ -73,14 +91,15 @@ static void integrate(const Element *e, const Split *split) {
     const int count = split->count - first < LANES ? split->count - first : LANES;
     const Values *bases = (const Values *)split->bases + first / LANES * 2 * DEGREE;
     const Series *test = (const Series *)split->test + first;
-    interpolate(e, n, split->points + first, bases, bases + DEGREE, (Values *)split->z,
-                (Values *)split->v);
+    interpolate(e, n, split->points + first, (const Part *)bases, (const Part *)(bases + DEGREE),
+                (Values *)split->z, (Values *)split->v);
     split->residuals(count, (Points *)split->z, (Points *)split->v, e->p, (Points *)split->r);
-    for (int i = 0; i < n; i++) {
-      Series sum = first ? integrals[i] : (Series){0};
-      for (int q = 0; q < count; q++) sum += split->r[i * LANES + q] * test[q];
-      integrals[i] = sum;
-    }
+    for (int i = 0; i < n; i++)
+      for (int a = 0; a < SERIES_PARTS; a++) {
+        Part sum = first ? integrals[i][a] : (Part){0};
+        for (int q = 0; q < count; q++) sum += split->r[i * LANES + q] * test[q][a];
+        integrals[i][a] = sum;
+      }
   }
 }
 
@@ -110,22 +129,22 @@ static int factor_jacobian(Element *e, Split *split) {
 // Sets `update` from `integrals`: into the eigenvectors, through the factors, and back.
 static void solve_split(const Split *split) {
   const int n = split->pattern->n;
-  const Series *into = (const Series *)split->into, *back = (const Series *)split->back;
+  const Part *into = (const Part *)split->into;
+  const Series *back = (const Series *)split->back;
   Series *restrict x = (Series *)split->r;
-  for (int i = 0; i < n; i++) {
-    const double *integrals = split->integrals + i * WIDTH;
-    Series sum = integrals[0] * into[0];
-#pragma GCC unroll 8
-    for (int k = 1; k < DEGREE; k++) sum += integrals[k] * into[k];
-    x[i] = sum;
-  }
+  for (int i = 0; i < n; i++)
+    for (int a = 0; a < SERIES_PARTS; a++)
+      x[i][a] = combination(DEGREE, split->integrals + i * WIDTH, into + a, SERIES_PARTS);
   solve_prepared(split->pattern, (Number *)split->room, split->how, (Number *)split->r);
   for (int i = 0; i < n; i++) {
     const double *re = split->r + i * WIDTH, *im = re + WIDTH / 2;
-    Series sum = {0};
+    Part *update = (Part *)(split->update + i * DEGREE);  // the next entry overwrites the padding
+    for (int a = 0; a < SERIES_PARTS; a++) {
+      Part sum = {0};
 #pragma GCC unroll 4
-    for (int k = 0; k < SYSTEMS; k++) sum += re[k] * back[k] + im[k] * back[WIDTH / 2 + k];
-    *(Series *)(split->update + i * DEGREE) = sum;  // the next entry overwrites the padding
+      for (int k = 0; k < SYSTEMS; k++) sum += re[k] * back[k][a] + im[k] * back[WIDTH / 2 + k][a];
+      update[a] = sum;
+    }
   }
 }
 

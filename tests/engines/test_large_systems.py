@@ -1,5 +1,6 @@
 """Systems of more than 32 entries, which have sparse Jacobians and equations printed as loops."""
 
+import platform
 from functools import cache
 
 import grids
@@ -68,6 +69,22 @@ def test_a_stiff_run_changes_to_radau_at_any_scale_and_either_way(scale, way):
         exact = expm(1e3 * time * LAPLACIAN) @ start
         assert abs(solution(way * time) - exact).max() < 1e-7 * scale
     assert solution.stats["radau_elements"] > 0
+
+
+NARROWER = """
+import numpy as np, sympy as sp, firedrake_invariant as fi
+t = sp.Symbol("t"); u = [sp.Function(f"u{i}")(t) for i in range(40)]
+ring = fi.ODE([u[i - 1].diff(t) - u[i - 2] + 2 * u[i - 1] - u[i] for i in range(40)], u)
+print(*fi.solve(ring, (0, 1), np.eye(40)[0], step=0.1, degree=9).y_end)
+"""
+
+
+@pytest.mark.parametrize("without", ["avx512f", "avx"])
+def test_machines_with_narrower_vectors(run, without):
+    flag = f"-mno-{without}" if platform.machine() == "x86_64" else ""
+    values = np.array(run("python", "-c", NARROWER, CC=f"cc {flag}").split(), dtype=float)
+    angles = 2 * np.pi * np.arange(40) / 40
+    assert values == pytest.approx(np.fft.ifft(np.exp(2 * np.cos(angles) - 2)).real, abs=1e-13)
 
 
 def mixed(u):
