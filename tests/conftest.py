@@ -1,4 +1,5 @@
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -67,6 +68,12 @@ def run(tmp_path):
         return result.stdout
 
     return run
+
+
+@pytest.fixture(params=["avx512f", "avx"])
+def narrower_compiler(request):
+    """A value of CC that does without the widest vector registers."""
+    return f"cc -mno-{request.param}" if platform.machine() == "x86_64" else "cc"
 
 
 @pytest.fixture

@@ -7,16 +7,10 @@
 //
 // The file that includes this defines DEGREE, and WIDTH: a power of two, and no less.
 #include "_engines/convergence.h"
+#include "_numerics/registers.h"
 
 // Values at LANES points, and series of WIDTH Legendre coefficients, are taken one register at a
 // time, because gcc passes any longer vector through memory.
-#if defined __AVX512F__
-#define REGISTER 8
-#elif defined __AVX__
-#define REGISTER 4
-#else
-#define REGISTER 2
-#endif
 enum { VALUE_PARTS = LANES / REGISTER, SERIES_PARTS = WIDTH / REGISTER };
 
 #define VECTOR(length) __attribute__((vector_size(8 * (length)), aligned(8), may_alias))

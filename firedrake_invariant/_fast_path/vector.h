@@ -3,20 +3,9 @@
 #include <float.h>
 #include <math.h>
 
-#if defined __AVX512F__
-#define WIDTH 8
-#define LIBMVEC "_ZGVeN8"
-#elif defined __AVX2__
-#define WIDTH 4
-#define LIBMVEC "_ZGVdN4"
-#elif defined __x86_64__
-#define WIDTH 2
-#define LIBMVEC "_ZGVbN2"
-#else  // NEON, or pairs of scalars
-#define WIDTH 2
-#define LIBMVEC "_ZGVnN2"
-#endif
+#include "_numerics/registers.h"
 
+#define WIDTH REGISTER
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 8")
 

@@ -1,6 +1,5 @@
 """Systems of more than 32 entries, which have sparse Jacobians and equations printed as loops."""
 
-import platform
 from functools import cache
 
 import grids
@@ -79,10 +78,8 @@ print(*fi.solve(ring, (0, 1), np.eye(40)[0], step=0.1, degree=9).y_end)
 """
 
 
-@pytest.mark.parametrize("without", ["avx512f", "avx"])
-def test_machines_with_narrower_vectors(run, without):
-    flag = f"-mno-{without}" if platform.machine() == "x86_64" else ""
-    values = np.array(run("python", "-c", NARROWER, CC=f"cc {flag}").split(), dtype=float)
+def test_machines_with_narrower_vectors(run, narrower_compiler):
+    values = np.array(run("python", "-c", NARROWER, CC=narrower_compiler).split(), dtype=float)
     angles = 2 * np.pi * np.arange(40) / 40
     assert values == pytest.approx(np.fft.ifft(np.exp(2 * np.cos(angles) - 2)).real, abs=1e-13)
 

@@ -1,7 +1,5 @@
 """Whole runs by fixed-point iteration, and the problems that they leave to the time loop."""
 
-import platform
-
 import numpy as np
 import pytest
 import sympy as sp
@@ -175,8 +173,6 @@ print(*solver((0, 9), [0, 1.6]).y.ravel(), *solver.many((0, 9), [[0, 1.6]] * 5).
 """
 
 
-@pytest.mark.parametrize("without", ["avx512f", "avx"])
-def test_machines_with_narrower_vectors(run, without):
-    flag = f"-mno-{without}" if platform.machine() == "x86_64" else ""
-    values = np.array(run("python", "-c", NARROWER, CC=f"cc {flag}").split(), dtype=float)
+def test_machines_with_narrower_vectors(run, narrower_compiler):
+    values = np.array(run("python", "-c", NARROWER, CC=narrower_compiler).split(), dtype=float)
     assert values == pytest.approx(np.tile(swing(np.array([0.5, 9])).ravel(), 2), abs=2e-8)
