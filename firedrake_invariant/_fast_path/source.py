@@ -61,7 +61,7 @@ def _equation_source(equation: Explicit, degree: int, across_members: bool) -> S
         "CONSTANTS": len(constants.outputs), "FORCINGS": len(forcings.outputs),
         "EDGES": equation.edges, "PEAKS": (len(program.outputs) - n - equation.edges) // 2,
         "GROUPS": len(groups), "MOST_DEPTH": max(map(len, chains)),
-        "EACH_ENTRY": f'_Pragma("GCC unroll {n * (n <= _MOST_UNROLLED)}") '
+        "EACH_ENTRY": f'_Pragma("GCC unroll {n if n <= _MOST_UNROLLED else 1}") '
         "for (int i = 0; i < N; i++)",
     }  # fmt: skip
     source.add("\n".join(f"#define {name} {value}" for name, value in sizes.items()))

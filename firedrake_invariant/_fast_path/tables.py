@@ -66,7 +66,7 @@ def _gauss(count: int) -> tuple[Any, Any, Any]:
 
 
 def _zeros(series: Any) -> Any:
-    x = legendre.legroots(series.astype(float)).astype(np.longdouble)
+    x = legendre.legroots(series.astype(float)).real.astype(np.longdouble)
     return x - legendre.legval(x, series) / legendre.legval(x, legendre.legder(series))
 
 

@@ -27,7 +27,7 @@ def gauss(count: int) -> tuple[Array, Array]:
 def radau(count: int) -> tuple[Array, Array]:
     """Radau points on [0, 1], the last of which is 1, and their weights."""
     series = np.concatenate([np.zeros(count - 1), [-1, 1]])  # P_count − P_(count − 1)
-    x = legendre.legroots(series)
+    x = legendre.legroots(series).real  # complex, from numpy 2.5 on
     x -= legendre.legval(x, series) / legendre.legval(x, legendre.legder(series))
     x[-1] = 1
     return (x + 1) / 2, (1 + x) / (2 * count**2 * legendre.legvander(x, count - 1)[:, -1] ** 2)
