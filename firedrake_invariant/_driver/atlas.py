@@ -8,20 +8,24 @@ rule is invariant. With symmetry="auto" the run may also take another group, or 
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import chain
 
 import numpy as np
 
-from .._errors import InputError, warn
+from .._errors import InputError
 from .._expressions.program import Array
 from .._forms.form import Form
 from .._frames.cross_section import choose_cross_section
 from .._frames.frame import Frame
 from .._frames.subgroup import best_frame
 from .._results.result import Freedom
+from .._runtime.work_limit import OutOfTime, limited
 from .._search.find import symmetries_of
+from .budget import Budget
 from .causes import LOSES_DIGITS
 from .pilot import Pilot, pilot
 from .record import Record
@@ -34,13 +38,15 @@ _MOST_CROSS_SECTIONS, _MOST_GROUPS = 6, 2  # searched for during a run; each tak
 _PATIENCE = 50  # see `Scheme` in interface.h
 _FIRST_STRETCH = 16  # elements without symmetry, before the frames are tried again
 _FIRST_REVIEW, _SLOWEST = 1000, 30  # elements, and how many of them one of the pilot's may replace
+_REVIEW_SECONDS = 1.0  # after which a frame with costly elements is reviewed, however few they are
 
 
 class Atlas:
     """Keeps a run supplied with a form. `freedom` says what of its frame may change."""
 
-    def __init__(self, run: Run, freedom: Freedom, end: float) -> None:
+    def __init__(self, run: Run, freedom: Freedom, end: float, budget: Budget) -> None:
         self._run, self.freedom, self._end = run, freedom, end
+        self._budget = budget
         self.stats = {"frame_changes": 0, "group_changes": 0, "elements_without_symmetry": 0}
         self._forms: list[Form] = []  # those with a frame, the latest first
         self._failed: set[Form] = set()  # since the last element
@@ -50,7 +56,7 @@ class Atlas:
         self._warnings: dict[str, float] = {}
 
     def start(self, form: Form, z: Array, slope: Array | None) -> None:
-        self._reviewed_at = z[0]
+        self._restart_review(z[0])
         try:
             start(self._run, form, z, slope, self._end)
         except InputError:
@@ -73,11 +79,18 @@ class Atlas:
         """Note that the form in use has solved so many more elements."""
         self._failed.clear()
         self._until_review -= elements
+        self._since_review += elements
         if self.freedom == "group" and self._run.form.frame is None:
             self.stats["elements_without_symmetry"] += elements
 
     def change(self, z: Array) -> bool:
         """Find a way on from the last node, z, where the run has failed. Says if there is one."""
+        with self._budget.spending():
+            has_changed = self._change(z)
+        self._review_clock = time.thread_time()
+        return has_changed
+
+    def _change(self, z: Array) -> bool:
         run, form, failure = self._run, self._run.form, self._run.failure
         if form.frame is None or failure in _NOT_THE_FRAMES_FAULT:
             return False
@@ -115,28 +128,46 @@ class Atlas:
 
     def review(self, record: Record) -> None:
         """Now and then, return to a frame, or give up one that makes the run crawl."""
-        if self.freedom != "group" or self._until_review > 0:
+        run, form = self._run, self._run.form
+        is_overdue = form.frame and time.thread_time() - self._review_clock > _REVIEW_SECONDS
+        if self.freedom != "group" or (self._until_review > 0 and not is_overdue):
             return
-        run, form, z = self._run, self._run.form, record.last_node()
-        pace = abs(z[0] - self._reviewed_at) / self._review_after
+        z = record.last_node()
         if form.frame is None:
             self._stretch *= 2
             forms = chain(self._forms, () if self._forms else self._new_groups(form, z))
-            if not self._try(forms, z, form):
-                self._persist(form, z, math.inf)
+            with self._budget.spending():
+                if not self._try(forms, z, form):
+                    self._persist(form, z, math.inf)
             self._schedule(z[0])
-        elif run.tolerances and self._pilot(z, 100).reach > 100 * self._slowest * pace:
+        elif run.tolerances and self._crawls(z):
             self._try([_without_frame(form)], z, form)
             self._until_review = self._stretch = max(self._stretch, 4 * self._review_after)
         else:
-            self._reviewed_at, self._review_after = z[0], 2 * self._review_after
-            self._until_review = self._review_after
+            self._restart_review(z[0])
+            if self._until_review <= 0:
+                self._until_review = self._review_after = 2 * self._review_after
 
-    def warn(self) -> None:
-        """Say, once, what the run could not keep to."""
-        while self._warnings:
-            message, t = self._warnings.popitem()
-            warn(f"From t = {t:.6g}, {message}")
+    def _crawls(self, z: Array) -> bool:
+        """Whether the elements since the last review were far shorter than the pilot's."""
+        pace = abs(z[0] - self._reviewed_at) / max(self._since_review, 1)
+        return self._pilot(z, 100).reach > 100 * self._slowest * pace
+
+    def _restart_review(self, t: float) -> None:
+        self._reviewed_at = t
+        self._since_review = 0
+        self._review_clock = time.thread_time()
+
+    def new_warnings(self) -> list[str]:
+        """What the run could not keep to, since this was last asked."""
+        messages = [f"From t = {t:.6g}, {message}" for message, t in self._warnings.items()]
+        self._warnings.clear()
+        return messages
+
+    @property
+    def _seconds(self) -> float:
+        """For another search. A run with the user's own group has nothing to fall back on."""
+        return self._budget.left if self.freedom == "group" else math.inf
 
     @property
     def _slowest(self) -> float:
@@ -186,25 +217,26 @@ class Atlas:
             self._schedule(t)
 
     def _schedule(self, t: float) -> None:
-        self._reviewed_at = t
+        self._restart_review(t)
         self._until_review = self._review_after if self._run.form.frame else self._stretch
 
     def _new_cross_sections(self, form: Form, z: Array) -> Iterator[Form]:
-        if form.frame is None or not self._searches["cross-section"]:
+        if form.frame is None or not self._searches["cross-section"] or self._seconds <= 0:
             return
         self._searches["cross-section"] -= 1
         action, p = form.frame.action, self._run.p
         known = [f.frame.normalisation for f in self._forms if f.frame]
-        with suppress(InputError):
+        with suppress(InputError, OutOfTime):
             path = self._pilot(z, 50).path()
             g, [found] = form.frame.normalisation.solve(z[:, None], p)
             moved = action.program(action.images)(path, (), g, p)
             path = moved if found and np.isfinite(moved).all() else path
-            choice = choose_cross_section(action, path, p, besides=known)
+            choose = partial(choose_cross_section, action, path, p, besides=known)
+            choice = limited(self._seconds, choose)
             yield invariantised(_without_frame(form), Frame(choice.normalisation))
 
     def _new_groups(self, form: Form, z: Array) -> Iterator[Form]:
-        if not self._searches["group"]:
+        if not self._searches["group"] or self._seconds <= 0:
             return
         self._searches["group"] -= 1
         ode, run = form.ode, self._run
@@ -212,7 +244,13 @@ class Atlas:
         with suppress(InputError):
             path, moved = self._pilot(z).path(), run.method.equivariant
             frame = best_frame(
-                ode, symmetries_of(ode), path, run.p, equivariant=moved, besides=known
+                ode,
+                symmetries_of(ode),
+                path,
+                run.p,
+                equivariant=moved,
+                besides=known,
+                seconds=self._seconds,
             )
             yield invariantised(_without_frame(form), frame)
 

@@ -81,6 +81,16 @@ def doubts(run: Run) -> Iterator[str]:
             "The problem is stiff, and Gauss points do not damp its fast modes, so the "
             "solution may be wrong. Leave out quadrature, or pass quadrature='radau'."
         )
+    if np.isfinite(run.report.amplified_at):
+        floor, remedy = (
+            ("what floating point can hold", "Solve for its logarithm instead.")
+            if run.floors == "lowered"
+            else ("its absolute tolerance", "Give a smaller atol.")
+        )
+        yield (
+            f"Near t = {run.report.amplified_at:.6g}, an entry that was below {floor} grows by "
+            f"itself, and its error with it. The solution may be wrong from there on. {remedy}"
+        )
     if np.isfinite(run.report.meeting):
         yield (
             f"Soon after t = {run.report.meeting:.6g}, two slopes of the implicit equation meet, "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .atlas import Atlas
 from .causes import cause, doubts
 from .kicks import Kicks
 from .mesh import ENDLESS, MOST_ELEMENTS
+from .pace import Pace
 from .record import Record
 from .run import Run
 from .start import try_form
@@ -28,21 +30,21 @@ STATS = (
     "elements", "rejected", "newton_iterations", "jacobians", "radau_elements", "switches",
     "frame_changes", "group_changes", "elements_without_symmetry",
 )  # fmt: skip
-_PACE_ELEMENTS = 20_000  # an adaptive run's pace is judged over so many elements
 
 
 class Stopped(Exception):
-    """The run ended early, with this `result`: for a `cause`, or by Ctrl-C if that is None."""
+    """The run ended early, with this `result`: for a `cause`, or by Ctrl-C if that is None.
 
-    def __init__(self, cause: str | None, result: Result) -> None:
+    Its `warnings` are yet to be given, since another attempt may take the run's place.
+    """
+
+    def __init__(self, cause: str | None, result: Result, warnings: Sequence[str] = ()) -> None:
         self.cause, self.result = cause, result
+        self.warnings = warnings
 
 
 class Amplified(Exception):
-    """Errors that only the absolute tolerance allowed have grown, by the time `t`."""
-
-    def __init__(self, t: float) -> None:
-        self.t = t
+    """Errors that only the absolute tolerance allowed have grown."""
 
 
 class Loop:
@@ -55,7 +57,7 @@ class Loop:
         self._dense, self._endless = dense, endless
         count = self._mesh.count if self._mesh and not endless else None
         self.record = Record(run.initial_trajectory(), count, t_eval, dense)
-        self._paced = (0, self.record.t)
+        self._pace = Pace(self.record.t)
 
     def finish(
         self, end: float, progress: bool | None, cancel: threading.Event | None = None
@@ -75,7 +77,7 @@ class Loop:
             except BaseException as error:
                 # PETSc and compilers wrap an interruption in errors of their own.
                 if isinstance(error, KeyboardInterrupt) or ctrl_c.pressed:
-                    raise Stopped(None, self.result(failed=True)) from None
+                    raise self._stop(None) from None
                 raise
         if self._endless and not stopped:
             raise self._stop(_NO_EVENT)
@@ -131,7 +133,7 @@ class Loop:
         if run.failure == "NEEDS_RADAU":
             return run.add_rule(1)
         if run.failure == "AMPLIFIED":
-            raise Amplified(self.record.t)
+            raise Amplified
         run.raise_pending()
         reason = cause(run, z)
         if not self._atlas.change(z):
@@ -139,31 +141,23 @@ class Loop:
         return None
 
     def _require_pace(self, end: float) -> None:
-        record, (elements, t) = self.record, self._paced
+        record = self.record
         if record.is_full or record.elements > MOST_ELEMENTS:
             raise self._stop(NO_ROOM.format(record.elements))
         if self._endless and record.elements > ENDLESS:
             raise self._stop(_NO_EVENT)
-        if self._endless or record.elements - elements < _PACE_ELEMENTS:
-            return
-        if abs(end - record.t) * (record.elements - elements) > 100 * MOST_ELEMENTS * abs(
-            record.t - t
-        ):
-            raise self._stop(
-                f"the last {record.elements - elements} elements covered only "
-                f"{abs(record.t - t):.3g}, so the run would never end. The solution may be "
-                "singular here, or sticking to a jump of the equation; if not, raise the "
-                "degree, loosen rtol or give atol."
-            )
-        self._paced = (record.elements, record.t)
+        if not self._endless and (reason := self._pace.creeping(record.elements, record.t, end)):
+            raise self._stop(reason)
 
-    def _stop(self, reason: str, final: bool = True) -> Stopped:
-        return Stopped(reason, self.result(failed=True, final=final))
+    def _stop(self, reason: str | None, final: bool = True) -> Stopped:
+        warnings = self._atlas.new_warnings() if final else ()
+        return Stopped(reason, self.result(failed=True, final=final), warnings)
 
     def result(self, *, complete: bool = False, failed: bool = False, final: bool = True) -> Result:
         """What has been computed. Unless `final`, the run may go on afterwards."""
         run, report = self.run, self.run.report
-        self._atlas.warn()
+        for message in self._atlas.new_warnings():
+            warn(message)
         t, y, trajectory = self.record.results(complete=complete, final=final)
         if failed and not t.size:  # no point of t_eval was reached: show how far the run came
             ends = self.record.ends()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -103,24 +102,20 @@ def _is_linear_in_slopes(linearised: Program, n: int) -> bool:
 
 
 @lru_cache(maxsize=256)
-def compiled_watch(
-    jet: Jet, p: tuple[sp.Symbol, ...], functions: Exprs, exponents: Exprs = ()
-) -> Any:
+def compiled_watch(jet: Jet, p: tuple[sp.Symbol, ...], functions: Exprs) -> Any:
     """The `Watched` of `interface.h` for these functions of z and p."""
     source = Source("_numerics/interval.h", "_time_loop/interface.h")
-    reads = (_add_watched_loops if jet.is_large else _add_watched)(
-        source, jet, p, functions, exponents
-    )
+    reads = (_add_watched_loops if jet.is_large else _add_watched)(source, jet, p, functions)
     source.add(
         "const Watched *watched(void) {\n"
         " static Watched it;\n"
-        f" it = (Watched){{{len(functions)}, values, ranges, rates, exponents, {reads}}};\n"
+        f" it = (Watched){{{len(functions)}, values, ranges, rates, {reads}}};\n"
         " return &it;\n}"
     )
     return source.library().watched()
 
 
-def _add_watched(source: Source, jet: Jet, p: Exprs, functions: Exprs, exponents: Exprs) -> str:
+def _add_watched(source: Source, jet: Jet, p: Exprs, functions: Exprs) -> str:
     """Add the functions of a `Watched`, and return C for its `starts` and `reads`."""
     inputs = [jet.z, real_symbols("r", len(jet.z)), (), p]
     source.function("all_values", Program.build(inputs, functions))
@@ -130,20 +125,15 @@ def _add_watched(source: Source, jet: Jet, p: Exprs, functions: Exprs, exponents
     )
     source.enclosure("ranges", Program.build(inputs, functions))
     source.enclosure("rates", Program.rates(inputs, functions))
-    source.enclosure("exponents", Program.build(inputs, exponents))
     return "0, 0"
 
 
-def _add_watched_loops(
-    source: Source, jet: Jet, p: Exprs, functions: Exprs, exponents: Exprs
-) -> str:
+def _add_watched_loops(source: Source, jet: Jet, p: Exprs, functions: Exprs) -> str:
     """The same for a large system."""
     shapes = Shapes.of(functions, jet.z, (), p)
     add_watched(source, "values", loops.values(shapes))
     add_bounds(source, "ranges", loops.values(shapes))
     add_bounds(source, "rates", loops.rates(shapes))
-    add_bounds(source, "exponents", loops.values(Shapes.of(exponents, jet.z, (), p)))
-    pairs = zip_longest(functions, exponents, fillvalue=0)
-    reads = [jet.held(sp.Tuple(jet.z[0], *pair), "z") for pair in pairs]
+    reads = [jet.held(sp.Tuple(jet.z[0], function), "z") for function in functions]
     tables = np.cumsum([0, *map(len, reads)]), np.concatenate(reads)
     return ", ".join(source.array("int", table) for table in tables)

@@ -77,7 +77,8 @@ class Racer:
         """cffi's `new`, a view of an array, the `Aims`, and what those point to."""
         ffi, aims = interface(), self._tolerances
         atol = ffi.new("double[]", self._settings["atol"] or self._size)
-        given = aims.rtol, aims.first_step or 0, aims.max_step or math.inf, atol
+        rates = self._equation.enclosure.pointer if self._equation.enclosure else ffi.NULL
+        given = aims.rtol, aims.first_step or 0, aims.max_step or math.inf, atol, rates
         return (
             ffi.new,
             partial(ffi.from_buffer, ffi.typeof("double[]")),

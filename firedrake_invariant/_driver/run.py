@@ -30,9 +30,15 @@ from .options import Method, Tolerances, default_degree
 
 EngineSource = Callable[[PointwiseForm, Method, Quadrature], Engine]
 # What becomes of errors below the absolute tolerance. "watched" stops the run if they grow, and
-# "lowered" makes that tolerance follow each entry down.
-Floors = Literal["watched", "lowered", "unwatched"]
+# "noted" only warns. So does "lowered", which also makes that tolerance follow each entry down.
+Floors = Literal["watched", "noted", "lowered", "unwatched"]
 
+_GROWTH_WATCHES = {
+    "watched": "STOP_ON_GROWTH",
+    "noted": "NOTE_GROWTH",
+    "lowered": "NOTE_GROWTH",
+    "unwatched": "UNWATCHED",
+}
 _AUDIT_INTERVAL = 64
 # Its loops are short or wait for memory, so vectors would gain nothing.
 _TIME_LOOP = PLAIN_LOOPS + '#include "_time_loop/march.c"\n'
@@ -57,6 +63,7 @@ class Run:
     ) -> None:
         self.form, self.method, self.tolerances, self.events = form, method, tolerances, events
         self.values, self.p = values, values[: len(form.ode.parameters)]
+        self.floors = floors
         self._ffi, self._new_engine = interface(), engines
         if not _time_loop.cache_info().currsize:
             self._compile_side_by_side()
@@ -77,7 +84,8 @@ class Run:
         settings.row_width = row_width(n, method.degree, moved_by)
         modes, weights = (form.switches.modes, form.switches.weights) if tolerances else ((), ())
         settings.p = self._array("double", [*self.p.tolist(), *[1] * len(modes + weights)])
-        settings.modes, settings.relative = settings.p + len(self.p), self._array("double", n)
+        settings.modes = settings.p + len(self.p)
+        settings.relative = settings.delicate = self._array("double", n)
         if weights:
             settings.weights = settings.modes + len(modes)
         if tolerances is not None:
@@ -204,20 +212,25 @@ class Run:
         settings.rtol, settings.first_step = tolerances.rtol, tolerances.first_step or 0
         settings.max_step = tolerances.max_step or math.inf
         settings.may_change_rule = self.method.quadrature is None
-        settings.watch_growth = floors == "watched"
+        settings.growth_watch = getattr(self._c, _GROWTH_WATCHES[floors])
+        if floors != "lowered" and tolerances.atol is not None:
+            settings.atol = self._array("double", tolerances.atol.tolist())
+            return
+        for i in self.form.switches.delicate | self.events.delicate:
+            settings.delicate[i] = 1
         if floors == "lowered":
             settings.relative = self._array("double", [1] * settings.n)
-        elif tolerances.atol is not None:
-            settings.atol = self._array("double", tolerances.atol.tolist())
-        else:
-            for i in self.form.switches.delicate | self.events.delicate:
-                settings.relative[i] = 1
 
     def _set_switches(self) -> None:
-        if (switches := self.form.switches).found:
-            kinds, functions, exponents = zip(*switches.found)
-            jet = switches.jet
-            self._settings.switches = compiled_watch(jet, jet.p, functions, exponents)
+        switches = self.form.switches
+        if switches.terms is not None:
+            self._settings.terms = switches.terms.pointer
+        if switches.frequency_bounds is not None:
+            self._settings.frequencies = switches.frequency_bounds.pointer
+        self._alive.append(switches)
+        if switches.found:
+            kinds, functions = zip(*switches.found)
+            self._settings.switches = compiled_watch(switches.jet, switches.jet.p, functions)
             self._settings.kinds = self._array("SwitchKind", [getattr(self._c, k) for k in kinds])
 
     def _new_scheme(self) -> Any:

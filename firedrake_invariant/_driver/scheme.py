@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import time
+from contextlib import suppress
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
+from .._equation.complex_fields import ComplexFields
 from .._equation.equation import Equation
 from .._errors import InputError
 from .._expressions.program import Array
@@ -14,9 +17,11 @@ from .._forms.form import Form
 from .._frames.cross_section import choose_cross_section
 from .._frames.frame import Frame, checked_action
 from .._frames.normalisation import require_free_at
-from .._frames.subgroup import best_frame
+from .._frames.subgroup import best_frame, degenerates
+from .._inputs.values import expression
 from .._lie.group import Group
 from .._search.find import symmetries_of
+from .budget import SECONDS
 from .pilot import pilot
 
 Symmetry = Group | Frame | Literal["auto"] | None
@@ -41,6 +46,18 @@ def scheme(
     return form if symmetry is None else invariantised(form, symmetry)
 
 
+def with_special_values(ode: Equation, z: Array, p: Array) -> Equation | None:
+    """The equation with the values p as numbers, if the formulas of its groups fail for them."""
+    if not ode.parameters or isinstance(ode, ComplexFields):
+        return None
+    with suppress(InputError):
+        if degenerates(ode, symmetries_of(ode), z, p):
+            numbers = {x: expression(value, x.name) for x, value in zip(ode.parameters, p.tolist())}
+            special = Equation([e.xreplace(numbers) for e in ode.equations], list(ode.unknowns))
+            return special if special.state == ode.state else None
+    return None
+
+
 @lru_cache(maxsize=256)
 def standard_form(ode: Equation) -> Form:
     return Form(ode)
@@ -62,6 +79,7 @@ def _chosen_frame(
     slope: tuple[float, ...] | None,
 ) -> Frame | None:
     z, p = np.array(point), np.array(values)
+    deadline = time.thread_time() + SECONDS
     if isinstance(group, Group):
         action = checked_action(ode, group)
         require_free_at(action, z, p)
@@ -76,6 +94,7 @@ def _chosen_frame(
             "standard scheme. The search is not exhaustive: find_symmetries takes a wider ansatz."
         )
     try:
-        return best_frame(ode, generators, path, p, equivariant=equivariant)
+        seconds = deadline - time.thread_time()
+        return best_frame(ode, generators, path, p, equivariant=equivariant, seconds=seconds)
     except InputError:
         return None

@@ -1,4 +1,4 @@
-"""Where an equation jumps, has a kink or a sharp peak, or reaches the edge of its domain."""
+"""Where an equation jumps, has a kink, could hide a pulse, or reaches the edge of its domain."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
+from .._expressions.enclosure import HIGH_POWER, Enclosure
 from .._expressions.table import Tabulated
 from .._expressions.tape import STAIRS
 from .._inputs.notation import real_symbols
 from .domains import BORDERS, DIVISORS
 from .jet import Jet
-from .peaks import HIGH_POWER, peaks
+from .phases import frequencies
 from .solved import solved_for_slopes
 
 _JUMPS = (sp.sign, sp.Heaviside, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.floor, *STAIRS, Tabulated)
@@ -30,14 +31,12 @@ class Switch(NamedTuple):
     STAIR  u − m for `floor(u)`, whose mode m stands for it. STAIR_TOP, m + 1 − u, follows it.
     KINK   `Abs`, `Min` or `Max`.
     BORDER  a branch cut, or the end of the domain of a function other than a root.
-    PEAK   the middle of a smooth pulse or ramp, which counts only where `exponent` varies fast.
     POLE   a divisor that depends on t alone. No element ends on it, nor passes it if it is a pole.
     DIVISOR  one that holds the state. No element passes a dip of it that hides a pole or a pulse.
     """
 
-    kind: Literal["JUMP", "STAIR", "STAIR_TOP", "EDGE", "KINK", "BORDER", "PEAK", "POLE", "DIVISOR"]
+    kind: Literal["JUMP", "STAIR", "STAIR_TOP", "EDGE", "KINK", "BORDER", "POLE", "DIVISOR"]
     function: sp.Expr
-    exponent: sp.Expr = sp.S.Zero
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,7 @@ class Switches:
 
     The parameters of `jet` end with the modes: one for each switch up to the last EDGE.
     `delicate` are the entries whose relative error matters, as they are under a root or logarithm.
+    `functions` are all that the residuals hold, but for low powers.
     """
 
     jet: Jet
@@ -53,6 +53,32 @@ class Switches:
     found: tuple[Switch, ...]
     modes: tuple[sp.Symbol, ...]
     delicate: frozenset[int]
+    functions: frozenset[sp.Expr]
+    reciprocal_masses: tuple[sp.Expr, ...]
+
+    @cached_property
+    def terms(self) -> Enclosure | None:
+        """The terms of each residual that could hide a pulse, then the reciprocal masses."""
+        if not self.functions and not self.reciprocal_masses:
+            return None
+        functions = set(self.functions)
+        terms = [
+            sp.Add(*(x for x in sp.Add.make_args(residual) if x.has_xfree(functions)))
+            for residual in self.residuals
+        ]
+        jet, exprs = self.jet, [*terms, *self.reciprocal_masses]
+        enclosure = Enclosure([jet.z, jet.v, jet.p], exprs, checks_tails=not jet.is_large)
+        return enclosure if enclosure.has_checks else None
+
+    @cached_property
+    def frequencies(self) -> dict[int, sp.Expr]:
+        """For each entry that is in a periodic function, how fast it turns their phases."""
+        return frequencies(self.jet, self.functions)
+
+    @cached_property
+    def frequency_bounds(self) -> Enclosure | None:
+        exprs = [self.frequencies.get(i, sp.S.Zero) for i in range(len(self.jet.v))]
+        return Enclosure([self.jet.z, (), self.jet.p], exprs) if self.frequencies else None
 
     @cached_property
     def weights(self) -> tuple[sp.Symbol, ...]:
@@ -108,8 +134,10 @@ def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
     frozen = {e: e.replace(is_jump, with_mode) for e in dict.fromkeys(residuals + jet.equations)}
     residuals, equations = (tuple(frozen[e] for e in x) for x in (residuals, jet.equations))
     everything = sp.Tuple(*residuals, *(s.function for s in jumps))
-    parts = {e for e in everything.atoms(sp.Pow, sp.Function, sp.Min, sp.Max) if not _is_tame(e)}
-    parts |= _reciprocal_masses(equations, jet)
+    atoms = everything.atoms(sp.Pow, sp.Function, sp.Min, sp.Max)
+    functions = frozenset(e for e in atoms if not _is_tame(e))
+    masses = tuple(sorted(_reciprocal_masses(equations, jet), key=sp.default_sort_key))
+    parts = {*functions, *masses}
     others = [s for s in dict.fromkeys(_continuous(parts, jet)) if is_of_z(s.function)]
     found = (*jumps, *others)
     modes = tuple(_mode(k) for k, s in enumerate(found) if s.kind in _WITH_MODE)
@@ -117,7 +145,7 @@ def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
     arguments += [e.args[0] for e in parts if isinstance(e, sp.log)]
     delicate = vanishing_entries(jet, arguments)
     jet = Jet(jet.orders, jet.p + modes, equations) if modes else jet
-    return Switches(jet, residuals, found, modes, delicate)
+    return Switches(jet, residuals, found, modes, delicate, functions, masses)
 
 
 def vanishing_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:
@@ -127,7 +155,7 @@ def vanishing_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:
 
 
 def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
-    """The edges, then the kinks and borders, then the peaks and poles."""
+    """The edges, then the kinks and borders, then the poles."""
 
     def atoms(*kinds: type) -> list[sp.Expr]:
         return sorted((e for e in parts if isinstance(e, kinds)), key=sp.default_sort_key)
@@ -144,8 +172,6 @@ def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
         # The tolerance keeps an entry under a logarithm clear of zero.
         if not function.is_positive and not (e.func == sp.log and function in jet.z):
             yield Switch("BORDER", function)
-    for e in atoms(sp.Pow, sp.Function):
-        yield from (Switch("PEAK", _signed(middle)[1], scale) for middle, scale in peaks(e, jet))
     for e in atoms(sp.Pow, *DIVISORS):
         yield from _divisor(e, jet)
 
@@ -157,7 +183,7 @@ def _divisor(e: sp.Expr, jet: Jet) -> Iterator[Switch]:
     # Where the power is a parameter, its value decides.
     function = sp.Piecewise((_signed(base)[1], k < 0), (1, True))
     if any(jet.held(base, "z")):
-        if not (base.is_positive and base.has(sp.exp, sp.cosh)):  # that one's dip is a PEAK
+        if not (base.is_positive and base.has(sp.exp, sp.cosh)):  # that one's dip is a pulse
             yield Switch("DIVISOR", function)
     elif not (k + 1).is_positive and not base.is_positive:
         yield Switch("POLE", function)

@@ -49,5 +49,35 @@ typedef struct {
   int rough;
 } Interval;
 
+// An operation of a tape, for _expressions/enclosure.h.
+typedef struct {
+  int kind, count, arguments[4];
+  int is_checked;   // whether it is a function that samples may not resolve
+  int is_argument;  // whether such a function needs its value
+  double number;    // a constant, an input's place, or the order of a root or a derivative
+  void *pointer;    // a special function or a table
+} Instruction;
+
+// Part of an element, between two of its shares. An entry that stays within its `floors` is noise.
+// At degree 0 it is the point `left`.
+typedef struct {
+  const double *left, *w, *p, *floors;
+  double from, to, step;
+  int degree;
+} Cell;
+
+// Formulas in z, v and p. `enclose` returns whether samples on the cell resolve all their
+// functions. If not, it sets by how much each formula may differ from what they show. It also
+// bounds their `sizes`, unless that is NULL.
+typedef struct Enclosure Enclosure;
+struct Enclosure {
+  int count;
+  const Instruction *instructions;
+  int output_count;
+  const int *outputs;
+  int (*enclose)(const Enclosure *enclosure, const Cell *cell, double *unresolved, double *sizes);
+};
+int enclose_cell(const Enclosure *enclosure, const Cell *cell, double *unresolved, double *sizes);
+
 void bind_pointer(int k, void *pointer);
 void flow_rows(long count, double *rows);

@@ -37,11 +37,24 @@ INLINE Mask has_faded(const Aims *aims, Members *m) {
   return is_below & m->has_shown;
 }
 
+// Who has an entry that lost its digits to underflow, and has then grown again or come to rest at
+// zero, from where it could not. Only the time loop can tell whether it should.
+INLINE Mask returns_from_underflow(Members *m) {
+  Mask found = {0};
+  EACH_ENTRY {
+    const Mask is_clear = m->size[i] > 1e20 * TINY;
+    found |= m->has_sunk[i] & (is_clear | (m->size[i] == 0));
+    m->has_sunk[i] |= m->has_been_clear[i] & (m->size[i] < 1e3 * TINY);
+    m->has_been_clear[i] |= is_clear;
+  }
+  return found;
+}
+
 // Trouble counts once the rest of the way looks longer than starting over.
 INLINE Mask declines(const Race *race, Members *m) {
   const Vector remaining = magnitude(race->end - m->t);
   const Mask is_slow = (m->trouble > 12) & (remaining > m->length * (300 + 10 * m->elements));
-  return is_slow | has_faded(race->aims, m) | (m->failures > 200) |
+  return is_slow | has_faded(race->aims, m) | returns_from_underflow(m) | (m->failures > 200) |
          ~(m->length > least_length(m->t));
 }
 

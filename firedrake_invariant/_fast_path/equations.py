@@ -9,8 +9,10 @@ import sympy as sp
 
 from .._equation.jet import MOST_SMALL_ENTRIES, Jet
 from .._equation.solved import solved_for_slopes
+from .._expressions.enclosure import Enclosure, arguments_and_scales
 from .._expressions.listing import Listing, Operation
 from .._expressions.program import Program
+from .._expressions.tape import Tape
 from .._forms.form import Form
 from .._symmetry.action import Action
 
@@ -24,13 +26,16 @@ class Explicit:
     """U_t = f(z, p).
 
     The outputs of `program`, of (z, p), are the `size` rates; then `edges` functions that must keep
-    clear of zero; then the function and the exponent of each PEAK of `switches.py`.
+    clear of zero; then the frequency of each of the entries `phases`; then the argument and the
+    scale of each function that could hide a pulse. `enclosure` holds the rates, if there are such.
     """
 
     program: Program
     size: int
-    edges: int
     parameters: int
+    edges: int = 0
+    phases: tuple[int, ...] = ()
+    enclosure: Enclosure | None = None
 
     @cached_property
     def chains(self) -> tuple[tuple[int, ...], ...]:
@@ -87,14 +92,10 @@ def for_racing(form: Form) -> Explicit | None:
     if len(jet.v) > _MOST_ENTRIES or form.frame or not form.is_standard or form.ode.kicks:
         return None
     switches = form.switches.found
-    if any(s.kind not in (*_KEPT_CLEAR, "PEAK") for s in switches) or not (
-        solved := solved_for_slopes(jet)
-    ):
+    if any(s.kind not in _KEPT_CLEAR for s in switches) or not (solved := solved_for_slopes(jet)):
         return None
-    rates, determinants = solved
-    edges = [s.function for s in switches if s.kind in _KEPT_CLEAR] + determinants
-    peaks = [x for s in switches if s.kind == "PEAK" for x in (s.function, s.exponent)]
-    equation = _explicit(jet, rates, edges, peaks)
+    edges = [s.function for s in switches] + solved[1]
+    equation = _with_hazards(jet, [solved[0][v] for v in jet.v], edges, form.switches.frequencies)
     # A larger system whose entries act on themselves is most likely diffusion, and stiff.
     if equation and jet.is_large and any(i in read for i, read in equation.reads.items()):
         return None
@@ -115,7 +116,9 @@ def for_elements(form: Form, equivariant: bool) -> Explicit | None:
     jet = form.switches.jet
     if any(s.kind == "EDGE" for s in form.switches.found) or not (solved := solved_for_slopes(jet)):
         return None
-    return _explicit(jet, solved[0], [], [])
+    program = Program.build([jet.z, jet.p], [solved[0][v] for v in jet.v])
+    is_short = len(program.operations) <= _MOST_OPERATIONS
+    return Explicit(program, len(jet.v), len(jet.p)) if is_short else None
 
 
 def _is_affine(action: Action) -> bool:
@@ -126,13 +129,18 @@ def _is_affine(action: Action) -> bool:
     )
 
 
-def _explicit(
-    jet: Jet, rates: dict[sp.Symbol, sp.Expr], edges: list[sp.Expr], peaks: list[sp.Expr]
+def _with_hazards(
+    jet: Jet, rates: list[sp.Expr], edges: list[sp.Expr], frequencies: dict[int, sp.Expr]
 ) -> Explicit | None:
-    program = Program.build([jet.z, jet.p], [*(rates[v] for v in jet.v), *edges, *peaks])
-    if len(program.operations) > _MOST_OPERATIONS:
+    tape = Tape([jet.z, jet.p])
+    outputs = list(map(tape.lower, rates))
+    if len(tape.operations) > _MOST_OPERATIONS:
         return None
-    return Explicit(program, len(jet.v), len(edges), len(jet.p))
+    arguments = arguments_and_scales(tape, rates)
+    outputs += map(tape.lower, [*edges, *frequencies.values()])
+    program = Program.pruned(tape.operations, outputs + arguments)
+    enclosure = Enclosure([jet.z, (), jet.p], rates) if arguments else None
+    return Explicit(program, len(jet.v), len(jet.p), len(edges), tuple(frequencies), enclosure)
 
 
 def hoisted(program: Listing, stays: set[tuple[int, int]], group: int) -> tuple[Listing, Listing]:

@@ -13,6 +13,7 @@ typedef struct {
 typedef struct {
   double rtol, first_step, max_step;  // first_step is 0 if not given
   const double *atol;                 // for each entry; zeros if not given
+  const Enclosure *rates;             // NULL if they cannot hide a pulse
 } Aims;
 
 typedef enum { WAITING, FINISHED, DECLINED } Fate;  // DECLINED leaves a member to the time loop

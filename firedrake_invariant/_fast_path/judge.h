@@ -5,7 +5,7 @@
 #pragma once
 #include "_fast_path/state.h"
 
-#define SHARP 3  // a peak could hide where its exponent moves by more than this
+#define MOST_SCALES 4  // by which an argument may move before a pulse is looked for
 
 // In units of the tolerance.
 typedef struct {
@@ -16,12 +16,15 @@ typedef struct {
 
 // Each entry is held to its own size, however small it gets. `atol` may relax that only as far as
 // the nodes still keep to rtol, so no error can hide below it and grow.
-INLINE Vector tolerance(const Aims *aims, int i, Vector size) {
+INLINE Vector tolerance(const Aims *aims, const Members *m, int i, Vector size) {
   const Vector relaxed = smaller(all(aims->atol[i]), 0.1 * sqrt(aims->rtol) * size);
-  return larger(aims->rtol * size, relaxed) + TINY;
+  const Vector relative =
+      PHASE[i] < 0 ? aims->rtol * size
+                   : phase_tolerance(aims->rtol, size, m->rate[FIRST_FREQUENCY + PHASE[i]]);
+  return larger(relative, relaxed) + TINY;
 }
 
-// Whether the element comes close to a pole or the edge of the domain, or could hide a pulse.
+// Whether the element comes close to a pole or the edge of the domain.
 INLINE Mask is_hazardous(const Members *m, const Field *out) {
   Mask found = {0};
   for (int k = N; k < N + EDGES; k++) {
@@ -34,15 +37,42 @@ INLINE Mask is_hazardous(const Members *m, const Field *out) {
     // On a straight pass through its zero, a squared distance spans more than this at the points.
     found |= ~(largest_over_points(fall) < -0.04 * largest_over_points(rise)) | (m->rate[k] == 0);
   }
-  for (int k = N + EDGES; k < OUTPUTS; k += 2) {
-    Vector turn = all(-INFINITY), swing = {0};
-    EACH_PART {
-      turn = larger(turn, -out[k].part[j] * m->rate[k]);
-      swing = larger(swing, magnitude(out[k + 1].part[j] - m->rate[k + 1]));
-    }
-    found |= (largest_over_points(turn) >= 0) & ~(largest_over_points(swing) < SHARP);
-  }
   return found;
+}
+
+// Whether the argument of some function moves too far for the points to be sure to resolve it.
+INLINE Mask swings_widely(const Members *m, const Field *out) {
+  if (OUTPUTS == FIRST_ARGUMENT) return (Mask){0};
+  Vector excess = all(-1);
+  for (int k = FIRST_ARGUMENT; k < OUTPUTS; k += 2) EACH_PART {
+      const Vector scale = smaller(out[k + 1].part[j], m->rate[k + 1]);
+      excess = larger(magnitude(out[k].part[j] - m->rate[k]) - MOST_SCALES * scale, excess);
+    }
+  return (Mask)(largest_over_points(excess) > 0);
+}
+
+// Those of the `suspects` whose rates could hold a pulse that matters between the points.
+INLINE Mask could_hide_pulse(const Aims *aims, const Members *m, const Trial *e, Mask suspects) {
+  Field coefficient[N];
+  Vector allowed[N], found = {0};
+  for (int i = 0; i < N; i++) {
+    coefficient[i] = coefficients(e, i);
+    allowed[i] = tolerance(aims, m, i, e->size[i]) / magnitude(e->step);
+  }
+  for (int l = 0; l < LANES; l++) {
+    if (!suspects[l]) continue;
+    double left[1 + N] = {m->t[l]}, w[N * POINTS], p[1 + PARAMETERS], unresolved[N];
+    for (int i = 0; i < N; i++) {
+      left[1 + i] = m->left[i][l];
+      for (int k = 0; k < POINTS; k++) w[i * POINTS + k] = at_point(coefficient + i, k)[l];
+    }
+    for (int k = 0; k < PARAMETERS; k++) p[k] = m->p[k][l];
+    const Cell cell = {left, w, p, 0, 0, 1, e->step[l], POINTS};
+    if (aims->rates->enclose(aims->rates, &cell, unresolved, 0)) continue;
+    for (int i = 0; i < N; i++)
+      if (unresolved[i] > allowed[i][l]) set_lane(&found, l, 1);
+  }
+  return found != 0;
 }
 
 // Also completes the element with its right end.
@@ -60,7 +90,7 @@ INLINE Errors judge(const Aims *aims, const Members *m, Trial *e, int nodes_only
     const Vector left = m->left[i], middle = at_point(value + i, POINTS / 2 - 1);
     const Vector right = e->right[i] = at_point(value + i, POINTS - 1);
     e->size[i] = larger(larger(magnitude(left), magnitude(middle)), magnitude(right));
-    const Vector weight = 1 / tolerance(aims, i, e->size[i]);
+    const Vector weight = 1 / tolerance(aims, m, i, e->size[i]);
     Vector residual;
     if (is_driven(i)) {
       e->rate[i] = at_point(out + i, POINTS - 1);
@@ -85,7 +115,10 @@ INLINE Errors judge(const Aims *aims, const Members *m, Trial *e, int nodes_only
   const Vector length = magnitude(e->step);
   inside = PEAK * length * largest_over_points(inside) + poison;
   if (nodes_only) roughness = PEAK * length * largest_over_points(roughness);
-  return (Errors){choose(is_hazardous(m, out), all(NAN), inside), length * at_node, roughness};
+  Mask hazardous = is_hazardous(m, out);
+  const Mask suspects = swings_widely(m, out) & m->is_busy & ~hazardous & (inside < INFINITY);
+  if (__builtin_expect(any(suspects), 0)) hazardous |= could_hide_pulse(aims, m, e, suspects);
+  return (Errors){choose(hazardous, all(NAN), inside), length * at_node, roughness};
 }
 
 // The error that the step control sees if only nodes are wanted: the one `inside`, or less if the

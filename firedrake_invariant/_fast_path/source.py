@@ -59,7 +59,7 @@ def _equation_source(equation: Explicit, degree: int, across_members: bool) -> S
         "ACROSS_MEMBERS": int(across_members), "N": n, "DEGREE": degree,
         "PARAMETERS": equation.parameters,
         "CONSTANTS": len(constants.outputs), "FORCINGS": len(forcings.outputs),
-        "EDGES": equation.edges, "PEAKS": (len(program.outputs) - n - equation.edges) // 2,
+        "EDGES": equation.edges, "PHASES": len(equation.phases), "OUTPUTS": len(program.outputs),
         "GROUPS": len(groups), "MOST_DEPTH": max(map(len, chains)),
         "EACH_ENTRY": f'_Pragma("GCC unroll {n if n <= _MOST_UNROLLED else 1}") '
         "for (int i = 0; i < N; i++)",
@@ -75,6 +75,7 @@ def _equation_source(equation: Explicit, degree: int, across_members: bool) -> S
         "SOURCE": [chain[-1] for chain in chains],
         "DEPTH": list(map(len, chains)),
         "GROUP": [group_of.get(i, -1) for i in range(n)],
+        "PHASE": [equation.phases.index(i) if i in equation.phases else -1 for i in range(n)],
         "IS_READ": [any(i in read for read in equation.reads.values()) for i in range(n)],
     }
     for name, column in entries.items():

@@ -22,6 +22,7 @@ static void forget(const Race *race, Members *m, Mask is_new) {
     *history[k] = blend(is_new, all(0), *history[k]);
   for (int i = 0; i < N; i++) {
     EACH_PART m->taylor[i].part[j] = blend(is_new, all(0), m->taylor[i].part[j]);
+    m->has_been_clear[i] &= ~is_new, m->has_sunk[i] &= ~is_new;
     m->size[i] = blend(is_new, magnitude(m->left[i]), m->size[i]);
   }
   m->t = blend(is_new, all(race->start), m->t), m->paced_at = blend(is_new, m->t, m->paced_at);

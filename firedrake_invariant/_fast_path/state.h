@@ -1,8 +1,9 @@
 // What is kept of the members from one element to the next, and of the element on trial.
 //
 // The generated file that includes this defines
-//   N, PARAMETERS, CONSTANTS, FORCINGS, EDGES, PEAKS, GROUPS, MOST_DEPTH   sizes; see equations.py
-//   NEXT, SOURCE, DEPTH, GROUP, IS_READ   for each entry
+//   N, PARAMETERS, CONSTANTS, FORCINGS, EDGES, PHASES, OUTPUTS, GROUPS, MOST_DEPTH
+//                                         sizes; see equations.py
+//   NEXT, SOURCE, DEPTH, GROUP, PHASE, IS_READ   for each entry
 //   of_parameters, of_time, rates         the equations, in three stages
 //   the tables of tables.py, and EACH_ENTRY, a loop over i
 #pragma once
@@ -10,7 +11,8 @@
 #include "_fast_path/field.h"
 #include "_fast_path/interface.h"
 
-enum { OUTPUTS = N + EDGES + 2 * PEAKS, ROW_WIDTH = 2 + N * (1 + POINTS), EVERY_GROUP = -1 };
+enum { FIRST_FREQUENCY = N + EDGES, FIRST_ARGUMENT = FIRST_FREQUENCY + PHASES };
+enum { ROW_WIDTH = 2 + N * (1 + POINTS), EVERY_GROUP = -1 };
 
 typedef struct {
   Vector t, left[N];
@@ -27,6 +29,8 @@ typedef struct {
   Vector paced_at;          // the time at the last check of the pace
   Vector next_time;         // of the samples
   Mask is_busy, has_shown;  // the second: whether the state has been above `atol`
+  Mask has_been_clear[N];   // of underflow
+  Mask has_sunk[N];         // into it, since then
   long member[LANES], sampled[LANES], trials;
 } Members;
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from itertools import combinations, islice
 
 import numpy as np
@@ -15,6 +17,7 @@ from .._expressions.program import Array
 from .._lie.algebra import Algebra, Generator
 from .._lie.group import Group, group_of_algebra
 from .._numerics.sampling import probe, rank
+from .._runtime.work_limit import OutOfTime, limited
 from .._symmetry.action import bind
 from .._symmetry.check import require_symmetry
 from .._symmetry.prolong import prolong_generator
@@ -34,35 +37,58 @@ def best_frame(
     equivariant: bool = False,
     besides: Collection[Group] = (),
     plain: bool = True,
+    seconds: float = math.inf,
 ) -> Frame:
     """The frame of the largest subgroup that serves along all of `path`, or else the furthest.
 
     If `plain`, any group with short generators and closed formulas comes before the others.
+    After `seconds`, the best so far is taken.
     """
-    best: Choice | None = None
-    refusal: InputError | None = None
-    for group in _subgroups(ode, generators, path, p, plain):
-        if group in besides:
-            continue
-        action = bind(ode, group)
-        try:
-            choice = choose_cross_section(action, path, p, equivariant=equivariant)
-            require_symmetry(action)
-        except FrameError:
-            continue
-        except InputError as error:  # the next subgroup may do without the offending generator
-            refusal = error
-            continue
-        if best is None or choice.merit > best.merit:
-            best = choice
-        if best.is_good:
-            break
-    if best is None:
-        raise refusal or FrameError(
+    choices: list[Choice] = []
+    refusals: list[InputError] = []
+
+    def try_subgroups() -> None:
+        for group in _subgroups(ode, generators, path, p, plain):
+            if group in besides:
+                continue
+            action = bind(ode, group)
+            try:
+                choice = choose_cross_section(action, path, p, equivariant=equivariant)
+                require_symmetry(action)
+            except FrameError:
+                continue
+            except InputError as error:  # the next subgroup may do without the offending generator
+                refusals.append(error)
+                continue
+            choices.append(choice)
+            if choice.is_good:
+                return
+
+    with suppress(OutOfTime):
+        limited(seconds, try_subgroups)
+    if not choices and refusals:
+        raise refusals[-1]
+    if not choices:
+        raise FrameError(
             "None of the symmetries has a moving frame at the initial data "
             f"{path[1:, 0].tolist()}. Leave out symmetry to solve with the standard scheme."
         )
-    return Frame(best.normalisation)
+    return Frame(max(choices, key=lambda choice: choice.merit).normalisation)
+
+
+def degenerates(ode: Equation, generators: Sequence[Generator], z: Array, p: Array) -> bool:
+    """Whether a group's formula holds for most values of the parameters, but not for p, as one
+    with √k fails for k ≤ 0. The equation with these values then has other groups."""
+    for group in islice(_subgroups(ode, generators, z[:, None], p, True), _TRIED_PER_DIMENSION):
+        action = bind(ode, group)
+        images = action.program(action.images)
+        is_finite = [
+            np.isfinite(images(z, (), action.identity, values)).all()
+            for values in (p, ode.jet.generic_p)
+        ]
+        if is_finite == [False, True]:
+            return True
+    return False
 
 
 def _subgroups(

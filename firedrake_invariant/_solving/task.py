@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._driver.atlas import Atlas
+from .._driver.budget import SECONDS, Budget
 from .._driver.engines import Engines
+from .._driver.events import checked_events
 from .._driver.kicks import Kicks
 from .._driver.loop import Amplified, Loop, Stopped
 from .._driver.mesh import (
@@ -24,7 +27,7 @@ from .._driver.mesh import (
 )
 from .._driver.racer import Racer
 from .._driver.run import EngineSource, Floors, Run
-from .._driver.scheme import scheme
+from .._driver.scheme import scheme, standard_form, with_special_values
 from .._errors import InputError, warn
 from .._expressions.program import Array
 from .._forms.form import Form
@@ -84,10 +87,17 @@ class Task:
         return scheme(form, symmetry, moved, z, self.end, p, slope)
 
     def loop(
-        self, z: Array, values: Array, engines: EngineSource, floors: Floors = "watched"
+        self,
+        z: Array,
+        values: Array,
+        engines: EngineSource,
+        floors: Floors = "watched",
+        budget: Budget | None = None,
     ) -> Loop:
         """A loop that stands at z."""
-        form = self._scheme(z, values)
+        budget = budget or Budget()
+        with budget.spending():
+            form = self._scheme(z, values)
         run = Run(
             form,
             self.settings.method,
@@ -97,8 +107,9 @@ class Task:
             self.settings.events,
             floors,
         )
-        atlas = Atlas(run, self.settings.freedom, self.end)
-        atlas.start(form, z, self.settings.initial_slope)
+        atlas = Atlas(run, self.settings.freedom, self.end, budget)
+        with budget.spending():
+            atlas.start(form, z, self.settings.initial_slope)
         kicks = Kicks(form.ode, run.p, self.start, self.end, self.mesh)
         return Loop(run, atlas, kicks, self.t_eval, self.settings.dense_output, self.is_endless)
 
@@ -121,26 +132,62 @@ class Task:
         if self.settings.method.engine == "firedrake":
             require_firedrake()  # its absence is reported before any symbolic work
 
+        budget = Budget()
+        try:
+            return self.attempts(z, values, cancel, budget)
+        except Stopped as stop:
+            if stop.cause and (other := self._with_other_groups(z, values, budget)):
+                task, own_values = other
+                with suppress(InputError):
+                    try:
+                        result = task.attempts(z, own_values, cancel, budget)
+                    except Stopped as second:
+                        if second.cause is None:
+                            raise
+                    else:
+                        given = {"parameters": stop.result.settings["parameters"]}
+                        return replace(result, settings=result.settings | given)
+            for message in stop.warnings:
+                warn(message)
+            raise
+
+    def attempts(
+        self, z: Array, values: Array, cancel: threading.Event | None, budget: Budget
+    ) -> Result:
+        """A run, repeated if errors below the absolute tolerance turn out to matter."""
+
         def attempt(floors: Floors) -> Result:
             with Engines() as engines:
-                return self.loop(z, values, engines, floors).finish(
-                    self.end, self.settings.progress, cancel
-                )
+                loop = self.loop(z, values, engines, floors, budget)
+                return loop.finish(self.end, self.settings.progress, cancel)
 
-        try:
+        with suppress(Amplified):
             return attempt("watched")
-        except Amplified as error:
-            t = error.t
         try:
             return attempt("lowered")
         except Stopped as stop:
             if stop.cause is None:
                 raise
-        warn(
-            f"Near t = {t:.6g}, an entry that was below its absolute tolerance grows by itself, "
-            "and its error with it. The solution may be wrong from there on. Give a smaller atol."
-        )
-        return attempt("unwatched")
+        return attempt("noted")
+
+    def _with_other_groups(
+        self, z: Array, values: Array, budget: Budget
+    ) -> tuple[Task, Array] | None:
+        """A task and its values, with which "auto" may yet pass a pole. Its group may have been
+        chosen for another run, or its formulas may fail for these values of the parameters."""
+        settings, ode = self.settings, self.settings.form.ode
+        is_free = settings.freedom == "group" and settings.method.equivariant
+        if not is_free or not settings.form.is_standard or budget.left < SECONDS / 2:
+            return None
+        with budget.spending():
+            special = with_special_values(ode, z, values[: len(ode.parameters)])
+        if special is None:
+            afresh = self.changed(form=standard_form(ode), symmetry="auto")
+            return None if settings.symmetry == "auto" else (afresh, values)
+        events = checked_events(special, settings.events.given or None)
+        given = dict(zip(ode.parameters + settings.events.own, values.tolist()))
+        task = self.changed(form=standard_form(special), symmetry="auto", events=events)
+        return task, task.values({x: value for x, value in given.items() if x in events.own})
 
 
 def checked_task(form: Form, t_span: Any, keywords: Keywords) -> Task:

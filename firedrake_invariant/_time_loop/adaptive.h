@@ -2,9 +2,13 @@
 #pragma once
 #include "_time_loop/accept.h"
 #include "_time_loop/control.h"
-#include "_time_loop/estimate.h"
 #include "_time_loop/growth.h"
+#include "_time_loop/layer.h"
+#include "_time_loop/noise.h"
+#include "_time_loop/pulses.h"
 #include "_time_loop/step.h"
+
+#define GAP 1024  // least steps, that are crossed at once where the steps have shrunk to one
 
 // Tries a step of this length, as the engine sees it, but ends no later than `limit`.
 static Status try_proposal(Run *run, double length, double limit) {
@@ -83,7 +87,7 @@ static Status hop(Run *run, double least, double limit) {
   const double remaining = (limit - run->z[0]) * run->time_rate;
   double share, rate;
   update_slope(run), guess_straight(run, run->slope);
-  run->element.step = copysign(smaller(1024 * least, fabs(remaining)), remaining);
+  run->element.step = copysign(smaller(GAP * least, fabs(remaining)), remaining);
   run->report.step = run->element.step / run->time_rate;
   fill(run->model.n, 0, run->error);
   if (close_element(run, 1, run->left_g, &rate) != OK || find_switch(run, 1, 1, &share) != OK)
@@ -95,6 +99,19 @@ static Status hop(Run *run, double least, double limit) {
   if (cut_element(run, share) != OK) return STEP_UNDERFLOW;
   if (run->report.step == 0) run->next_z[0] = nextafter(run->z[0], limit);
   return OK;
+}
+
+// Goes on where the steps have shrunk to the round-off of time. A hop will do if it changes little.
+static Status cross_gap(Run *run, double least, double limit) {
+  const double remaining = limit - run->z[0];
+  const double length = copysign(smaller(GAP * least, fabs(remaining)), remaining);
+  int is_gentle = 1;
+  update_slope(run);
+  for (int i = 0; i < run->model.n; i++)
+    is_gentle &= fabs(length * run->slope[i]) <= 1e-3 * run->peak_size[i];
+  if (is_gentle && hop(run, least, limit) == OK) return OK;
+  const Status status = cross_layer(run, length);
+  return status != STEP_UNDERFLOW || is_gentle ? status : hop(run, least, limit);
 }
 
 // Shortens the step after a failed trial, and says whether to go on with this scheme.
@@ -128,9 +145,10 @@ static void note_success(Run *run, double error) {
   if ((run->next_z[0] - run->edge_time) * run->report.step >= 0) run->edge_time = NAN;
   if (isnan(run->edge_time)) run->free_length = run->step / fabs(run->time_rate);
   run->last_error = error;
+  run->report.stiff |= run->trial_is_stiff;  // any problem looks so on a step that is far too long
   update_yardsticks(run);
   for (int i = 0; i < run->model.n; i++)  // underflow has no sign to keep a root real
-    if (run->settings.relative[i] && fabs(run->next_z[1 + i]) < TINY) run->next_z[1 + i] = 0;
+    if (run->settings.delicate[i] && fabs(run->next_z[1 + i]) < TINY) run->next_z[1 + i] = 0;
 }
 
 // Finds a step that meets the tolerance, and proposes the next.
@@ -145,7 +163,8 @@ static Status try_adaptively(Run *run, double end) {
     Status status;
     if (run->step < least && fabs(remaining * run->time_rate) > run->step) {
       const double first_length = run->first_length;
-      status = hop(run, least, limit);
+      status = cross_gap(run, least, limit);
+      if (status == ABORTED || status == NEEDS_RADAU) return status;
       if (status == OK && run->turning < 0) return run->first_length = 0, OK;
       if (status == OK)
         status = turn(run, run->turning, run->turning_side);
@@ -156,6 +175,7 @@ static Status try_adaptively(Run *run, double end) {
     }
 
     Excess excess;
+    double before_pulse;
     if (run->settings.weights && !run->model.m && run->report.elements) balance_residuals(run);
     if (sparse_of(run)) set_floors(run);
     status = try_proposal(run, run->step, limit);
@@ -171,12 +191,15 @@ static Status try_adaptively(Run *run, double end) {
       const Trial trial = {fabs(run->element.step), excess.error};
       run->step = shorter_step(run, trial, rejected), rejected = trial;
       run->report.rejected++;
-      if (++rejections >= 8) suspect_noise(run);
+      if (++rejections >= 8) measure_noise(run);
     } else if (run->turning >= 0) {
       if ((status = turn(run, run->turning, run->turning_side)) != OK) return status;
+    } else if (!isnan(before_pulse = missed_pulse(run))) {
+      run->step = before_pulse * fabs(run->element.step);
+      rejections++, run->report.rejected++;
     } else {
       if (leaves_domain(run)) return OUTSIDE_DOMAIN;
-      if (has_amplified(run)) return AMPLIFIED;
+      if (watch_growth(run) != OK) return AMPLIFIED;
       // A step that a switch cut short says little about the next.
       const double next = fabs(run->element.step) * step_factor(run, excess.error, rejections);
       run->step = run->landing < 0 ? next : larger(next, run->step);

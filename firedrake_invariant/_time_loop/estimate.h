@@ -44,6 +44,7 @@ static int probe_error(Run *run, int probe, int is_final, double *error) {
   if (!factor(&factors, out, reach, 0.05)) return 0;
   for (int i = 0; i < n; i++) error[i] = reach * out[i];
   solve(&factors, error);
+  if (!probe) run->trial_is_stiff = 0;
   if (!probe && !is_singular && run->settings.rtol && is_time_to_check_stiffness(run))
     note_stiffness(run, stiffness(run, out, &factors, reach));
   return all_finite(n, error);
@@ -63,7 +64,6 @@ static double worst_ratio(int n, const double *errors, const double *tolerance) 
 static Excess estimate_error(Run *run, int is_final) {
   const int n = run->model.n;
   SCRATCH(double, errors, 2 * n);
-  SCRATCH(double, in_frame, n);
   set_tolerances(run);
   if (!probe_error(run, 0, is_final, errors) || !probe_error(run, 1, is_final, errors + n)) {
     fill(n, 0, run->error);
@@ -75,8 +75,8 @@ static Excess estimate_error(Run *run, int is_final) {
   }
   // `atol` has no meaning in the frame, where the error then only has to be small.
   const double *atol = run->settings.atol;
-  frame_tolerances(run, atol ? larger(run->settings.rtol, 1e-4) : run->settings.rtol, in_frame);
-  const double framed = worst_ratio(n, errors, in_frame);
+  frame_tolerances(run, atol ? larger(run->settings.rtol, 1e-4) : run->settings.rtol);
+  const double framed = worst_ratio(n, errors, run->frame_tolerance);
   Excess excess = judge_for_user(run, errors, framed);
   run->overruled |= atol || (excess.error > 2 && excess.error > framed);
   excess.error = run->overruled ? larger(excess.error, framed) : framed;

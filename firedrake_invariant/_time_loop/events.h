@@ -36,12 +36,17 @@ static double next_event(Scan *scan, double *from) {
   return NAN;
 }
 
+// Whether event k, which has this range on the element, stays on the side that it was on.
+static int keeps_side(const Run *run, int k, Interval range) {
+  const int side = (range.low > 0) - (range.high < 0);
+  return side && side == run->sides[k];
+}
+
 // The first share at which an event ends the run, or NaN.
 static double terminal_share(const Run *run, const Interval *ranges) {
   double first = NAN;
   for (int k = 0; k < event_count(run); k++) {
-    if (!run->settings.terminal[k] || (ranges && !holds(ranges[k], 0) && !ranges[k].rough))
-      continue;
+    if (!run->settings.terminal[k] || (ranges && keeps_side(run, k, ranges[k]))) continue;
     Scan scan = event_scan(run, k);
     double from = 0, s = 0;
     for (long seen = run->crossings[k]; seen < run->settings.terminal[k] && !isnan(s); seen++)
@@ -76,8 +81,7 @@ static Status note_events(Run *run) {
                   ranges);
   const double stop = terminal_share(run, ranges);
   for (int k = 0; k < count; k++) {
-    const int side = (ranges[k].low > 0) - (ranges[k].high < 0);
-    if (side && side == run->sides[k]) continue;
+    if (keeps_side(run, k, ranges[k])) continue;
     Scan scan = event_scan(run, k);
     for (double from = 0, s; !isnan(s = next_event(&scan, &from)) && !(s > stop);)
       if (note_event(run, k, s) != OK) return OUT_OF_MEMORY;

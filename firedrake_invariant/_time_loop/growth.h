@@ -7,6 +7,8 @@
 #include "_time_loop/equivariant.h"
 #include "_time_loop/sparse_growth.h"
 
+#define UNDERFLOW_ZONE 1e-200  // an entry that comes to zero from above this has truly reached it
+
 static void multiply(int n, const double *a, const double *b, double *restrict product) {
   fill(n * n, 0, product);
   for (int i = 0; i < n; i++)
@@ -96,28 +98,55 @@ static int carry_doubt_sparsely(Run *run, int count, const int *small) {
   return carry_sparsely(run, mean, run->report.step, count, small, run->doubt);
 }
 
+// Notes the errors that only an absolute tolerance allowed, and what an entry loses by underflow.
+static void add_doubt(Run *run, int i, double relative) {
+  const double before = fabs(run->z[1 + i]), after = fabs(run->next_z[1 + i]);
+  const int underflows = after < TINY && before >= TINY && before < UNDERFLOW_ZONE;
+  const double error = underflows ? TINY : run->size[i] > TINY ? run->error[i] : 0;
+  if (error > larger(relative, fabs(run->doubt[i]))) run->doubt[i] = copysign(error, run->doubt[i]);
+}
+
 // Follows the doubt across the element on trial, and says whether it has outgrown the tolerance.
 static int has_amplified(Run *run) {
   const int n = run->model.n;
-  if (!run->settings.watch_growth || (run->model.m && !run->model.equation)) return 0;
+  if (run->model.m && !run->model.equation) return 0;
   SCRATCH(int, small, n);
   SCRATCH(int, is_small, n);
-  int count = 0, has_doubt = 0;
+  int count = 0;
+  double largest = 0;
   for (int i = 0; i < n; i++) {
     const double relative = run->settings.rtol * run->size[i];
-    is_small[i] = run->tolerance[i] > 10 * relative;
-    if (is_small[i] && run->error[i] > larger(relative, fabs(run->doubt[i])) && run->size[i] > TINY)
-      run->doubt[i] = copysign(run->error[i], run->doubt[i]);
-    if (is_small[i] || run->doubt[i] != 0) small[count++] = i, has_doubt |= run->doubt[i] != 0;
+    const int underflows = fabs(run->next_z[1 + i]) < TINY && run->size[i] < UNDERFLOW_ZONE;
+    const int is_pardoned = run->scheme->equivariant && may_be_noise(run, i);
+    is_small[i] = run->tolerance[i] > 10 * relative || underflows || is_pardoned;
+    if (is_small[i]) add_doubt(run, i, underflows ? 0 : relative);
+    if (is_small[i] || run->doubt[i] != 0) small[count++] = i;
+    largest = larger(largest, fabs(run->doubt[i]));
   }
-  if (!has_doubt) return 0;
+  if (!largest) return 0;
+  SCRATCH(double, before, n);
+  copy(n, run->doubt, before);
+  // Doubt that cannot be carried is reason to lower the tolerance, but not to warn after that.
   if (!sparse_of(run))
     carry_doubt(run, count, small);
   else if (!carry_doubt_sparsely(run, count, small))
-    return 1;
+    return run->settings.growth_watch == STOP_ON_GROWTH || !run->settings.relative[small[0]];
   for (int i = 0; i < n; i++) {
-    if (!(fabs(run->doubt[i]) <= 1e3 * run->tolerance[i])) return 1;
-    if (!is_small[i]) run->doubt[i] = 0;
+    // The tolerance may have followed an entry down, but only a return to its old sizes matters.
+    const double old = run->settings.relative[i] ? run->settings.rtol * run->peak_size[i] : 0;
+    const double doubt = fabs(run->doubt[i]), allowed = 1e3 * run->tolerance[i];
+    if (!(doubt <= larger(allowed, old))) return 1;
+    if (!is_small[i] && doubt <= allowed) run->doubt[i] = 0;
+    // The doubt itself must not be lost to underflow.
+    if (is_small[i] && before[i] && fabs(run->doubt[i]) < TINY) run->doubt[i] = TINY;
   }
   return 0;
+}
+
+// Stops the run if errors have been amplified, or only notes when.
+static Status watch_growth(Run *run) {
+  const GrowthWatch watch = run->settings.growth_watch;
+  if (watch == UNWATCHED || !isnan(run->report.amplified_at) || !has_amplified(run)) return OK;
+  run->report.amplified_at = run->z[0];
+  return watch == STOP_ON_GROWTH ? AMPLIFIED : OK;
 }

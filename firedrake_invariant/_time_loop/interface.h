@@ -10,8 +10,7 @@ typedef struct {
   int count;
   void (*values)(int which, const double *z, const double *p, double *out);
   Bounds *ranges;
-  Bounds *rates;      // their derivatives when z moves at the rates v
-  Bounds *exponents;  // for each PEAK, the exponent or argument that makes it sharp
+  Bounds *rates;  // their derivatives when z moves at the rates v
   // In a large system, function k reads only the places of z from reads[starts[k]] up to
   // reads[starts[k + 1]], of which the first is time. Else these are NULL.
   const int *starts, *reads;
@@ -64,7 +63,10 @@ typedef struct {
 } Scheme;
 
 // How a switching function enters the equation. See _equation/switches.py.
-typedef enum { JUMP, STAIR, STAIR_TOP, EDGE, KINK, BORDER, PEAK, POLE, DIVISOR } SwitchKind;
+typedef enum { JUMP, STAIR, STAIR_TOP, EDGE, KINK, BORDER, POLE, DIVISOR } SwitchKind;
+
+// What the run does if errors that only an absolute tolerance allowed have grown.
+typedef enum { UNWATCHED, STOP_ON_GROWTH, NOTE_GROWTH } GrowthWatch;
 
 // What stays fixed during a run.
 typedef struct {
@@ -77,7 +79,13 @@ typedef struct {
   double rtol, first_step, max_step;  // rtol is 0 on a given mesh, and first_step if not given
   const double *atol;                 // NULL to follow the sizes of the entries
   double *relative;                   // for each entry, whether its yardstick follows it down
-  int may_change_rule, watch_growth;
+  double *delicate;                   // and whether a function of it needs its sign
+  int may_change_rule;
+  GrowthWatch growth_watch;
+
+  // The terms of each residual that could hide a pulse, then the reciprocal masses; or NULL.
+  const Enclosure *terms;
+  const Enclosure *frequencies;  // of the periodic functions of each entry of U, or NULL
 
   const Watched *switches;  // or NULL
   const SwitchKind *kinds;
@@ -95,8 +103,9 @@ typedef struct {
   int culprit;  // the switch or the event that stopped the run
   int stiff;    // whether the problem has been stiff
   long elements, rejected, iterations, jacobians, radau_elements, switches;
-  double step;     // the last one tried
-  double meeting;  // the node after which two slopes of an implicit equation first met, or NaN
+  double step;          // the last one tried
+  double meeting;       // the node after which two slopes of an implicit equation first met, or NaN
+  double amplified_at;  // the node after which such errors first passed the tolerance, or NaN
   // The events so far, as rows (which event, z). Python may empty the list by zeroing the count.
   long found_count;
   double *found;

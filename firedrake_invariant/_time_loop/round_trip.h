@@ -18,14 +18,18 @@ static void carry_back(int size, const double *factors, const int *pivots, const
 
 // The round-off that entry i must put up with in any frame, where it has this size and slope.
 static double unavoidable_loss(const Run *run, int i, double size, double slope) {
-  const double scale = larger(size, run->yardstick[i]),
-               time = fabs(run->z[0]) + fabs(run->report.step);
-  const double loss = (run->settings.rtol ? 1e-13 : 1e-9) * scale +
-                      100 * DBL_EPSILON * largest_of(run->model.n, run->size) +
-                      8 * DBL_EPSILON * time * fabs(slope);
-  // An entry that rises from zero has not yet shown its scale.
+  const double scale = larger(size, run->yardstick[i]);
+  const double time = fabs(run->z[0]) + fabs(run->report.step);
+  return (run->settings.rtol ? 1e-13 : 1e-9) * scale + 8 * DBL_EPSILON * time * fabs(slope);
+}
+
+// What the moves may take from entry i besides. Such losses are watched for growth.
+static double pardoned_loss(const Run *run, int i, double allowed) {
+  // An entry that stays at zero has no scale, and one that rises from zero has not yet shown it.
   const int rising = run->started_at_zero[i] && run->report.elements < 32;
-  return loss + (rising ? smaller(1e-13, 1e6 * (loss + run->tolerance[i])) : 0);
+  double loss = may_be_noise(run, i) ? round_off_of_largest(run) : 0;
+  if (rising) loss += smaller(1e-13, 1e6 * (allowed + round_off_of_largest(run)));
+  return loss;
 }
 
 // Judges the element at the share s. `errors` holds two estimates in the frame's coordinates.
@@ -73,6 +77,7 @@ static Excess judge_point(Run *run, double s, const double *errors) {
     const double local = smaller(larger(run->size[i], here), reach);
     double allowed = tolerance_for(run, i, local) + unavoidable_loss(run, i, local, slope[1 + i]);
     excess.error = larger(excess.error, (error[1 + i] - 10 * loss[1 + i]) / allowed);
+    allowed += pardoned_loss(run, i, allowed);
     if (run->scheme->lenient) allowed += 1e-3 * larger(local, run->yardstick[i]) + 1e-13;
     excess.loss = larger(excess.loss, loss[1 + i] / allowed);
     run->error[i] = larger(run->error[i], smaller(error[1 + i] + loss[1 + i], 10 * allowed));

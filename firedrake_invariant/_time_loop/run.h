@@ -4,6 +4,7 @@
 #include <stddef.h>
 #include <stdlib.h>
 
+#include "_numerics/legendre.h"
 #include "_numerics/newton.h"
 #include "_time_loop/interface.h"
 
@@ -41,9 +42,9 @@ struct Run {
   double *shift, *rise, shift_ratio;     // rise[j] = (j + 1) / (2j + 1)
 
   // tolerance.h and estimate.h. The first three are of the element on trial.
-  double *size, *tolerance, *error, *floors;
-  double *yardstick, *started_at_zero, *is_noise, *first_size, first_length;
-  double *frame_yardstick, *frame_started_small;
+  double *size, *tolerance, *error, *floors, *frequency;
+  double *yardstick, *started_at_zero, *slope_noise, *peak_size, *first_size, first_length;
+  double *frame_tolerance, *frame_yardstick, *frame_started_small;
   // round_trip.h: the action's Jacobian at `z`; that, `z` and more when last judged in full
   double *jacobian, *judged_jacobian, *judged_z, judged_step, judged_ratio;
   long judged_at;
@@ -58,7 +59,7 @@ struct Run {
   double *fastest;  // branches.h
 
   // stiffness.h and growth.h
-  int on_radau, wants_radau, calm_checks;
+  int on_radau, wants_radau, trial_is_stiff, calm_checks;
   long checked_at;
   double checked_step, *doubt;
 
@@ -112,18 +113,6 @@ static void end_slope(const Run *run, const double *w, int side, double *v) {
     double sum = 0;
     for (int k = degree - 1; k >= 0; k--) sum = side * sum + w[i * degree + k];
     v[i] = sum;
-  }
-}
-
-// The bases of U (after s itself) and of the slope at the share s. The integral of P_k is written
-// as 2 s (s − 1) P_k' / (k (k + 1)), which keeps its relative accuracy close to the ends.
-static void bases_at(int degree, double s, double *basis, double *legendre) {
-  double x = 2 * s - 1, derivative = 0;
-  basis[0] = basis[1] = s, legendre[0] = 1;
-  for (int k = 1; k < degree; k++) {
-    derivative = x * derivative + k * legendre[k - 1];
-    legendre[k] = ((2 * k - 1) * x * legendre[k - 1] - (k > 1 ? (k - 1) * legendre[k - 2] : 0)) / k;
-    basis[1 + k] = 2 * s * (s - 1) * derivative / (k * (k + 1));
   }
 }
 

@@ -68,6 +68,29 @@ static int only_decays(const Run *run, const double *linearised, double step, in
   return 1;
 }
 
+// The same by the discs of all the columns, as where entries only pass their mass to each other.
+// A residual may stand for any entry, and is that of the one slope that it holds.
+static int only_exchanges(const Run *run, const double *linearised, double step) {
+  const int n = run->model.n;
+  SCRATCH(double, own, n);
+  SCRATCH(double, others, n);
+  fill(n, 0, own), fill(n, 0, others);
+  for (int i = 0; i < n; i++) {
+    const Row row = row_of(run, linearised, i);
+    int slopes = 0, diagonal = 0;
+    for (int k = 0; k < row.count; k++)
+      if (row.by_slope[k] != 0) slopes++, diagonal = k;
+    if (slopes != 1) return 0;
+    for (int k = 0; k < row.count; k++) {
+      const double decay = step * row.by_state[k] / row.by_slope[diagonal];
+      *((k == diagonal ? own : others) + row.columns[k]) += k == diagonal ? decay : fabs(decay);
+    }
+  }
+  for (int j = 0; j < n; j++)
+    if (others[j] > own[j] * (1 + 1e-13)) return 0;
+  return 1;
+}
+
 // Factors ∂r/∂v + reach ∂r/∂U, and counts its negative pivots. Their number changes where a real
 // mode grows by e in the time `reach`.
 static int negative_pivots(const Factors *f, const double *linearised, double reach) {
@@ -97,7 +120,8 @@ static int carry_sparsely(const Run *run, const double *linearised, double step,
                           const int *small, double *x) {
   static const double COEFFICIENTS[] = {-19 / 3.0, 14, -10, 7 / 3.0, 0};
   const int n = run->model.n;
-  if (only_decays(run, linearised, step, count, small)) return 1;
+  if (only_decays(run, linearised, step, count, small) || only_exchanges(run, linearised, step))
+    return 1;
   FACTORS(factors, n, sparse_of(run));
   double substeps = ceil(1e-3 + spiral_angle(run, linearised, step, count, small));
   int negative = negative_pivots(&factors, linearised, step / substeps / 4);

@@ -27,8 +27,9 @@ Run *run_new(const Settings *settings) {
       ARRAY(shift, degree * degree), ARRAY(rise, degree),
       ARRAY(size, n), ARRAY(tolerance, n), ARRAY(error, n), ARRAY(doubt, n),
       ARRAY(floors, n), ARRAY(fastest, n), ARRAY(every_place, 1 + n),
-      ARRAY(yardstick, n), ARRAY(started_at_zero, n), ARRAY(is_noise, n), ARRAY(first_size, n),
-      ARRAY(frame_yardstick, n), ARRAY(frame_started_small, n),
+      ARRAY(yardstick, n), ARRAY(started_at_zero, n), ARRAY(slope_noise, n),
+      ARRAY(peak_size, n), ARRAY(first_size, n),
+      ARRAY(frequency, n), ARRAY(frame_tolerance, n), ARRAY(frame_yardstick, n), ARRAY(frame_started_small, n),
       ARRAY(jacobian, moved * moved), ARRAY(judged_jacobian, moved * moved), ARRAY(judged_z, 1 + n),
       ARRAY(turns, switches), ARRAY(edge_slack, n), ARRAY(sides, events), ARRAY(crossings, events),
       // clang-format on
@@ -43,7 +44,8 @@ Run *run_new(const Settings *settings) {
     *(double **)((char *)run + arrays[k].member) = unused;
   for (int j = 0; j < degree; j++) run->rise[j] = (j + 1.0) / (2 * j + 1);
   for (int i = 0; i <= n; i++) run->every_place[i] = i;
-  run->settings = *settings, run->landing = -1, run->report.meeting = NAN;
+  run->settings = *settings, run->landing = -1,
+  run->report.meeting = run->report.amplified_at = NAN;
   run->element.z = run->left, run->element.p = settings->p;
   return run;
 }

@@ -10,6 +10,13 @@
 // Below this, a step from t is lost in round-off.
 static inline Real least_length(Real t) { return 32 * DBL_EPSILON * larger(t, -t) + TINY; }
 
+// The tolerance of an entry in which a term of the equation is periodic. It must not grow with the
+// entry until it spans a period: an error of √rtol / 10 in the phase still keeps the nodes to rtol.
+static inline Real phase_tolerance(double rtol, Real size, Real frequency) {
+  const Real round_off = 500 * DBL_EPSILON * size;
+  return smaller(rtol * size, larger(0.1 * sqrt(rtol) / frequency, round_off));
+}
+
 // A short step on the time scale of the data, whose fastest entry changes at this relative rate.
 static inline Real opening_length(Real rate, Real span, Real least) {
   return larger(least, smaller(0.05 / rate, 0.02 * span));

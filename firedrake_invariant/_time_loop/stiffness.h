@@ -42,7 +42,7 @@ static int is_time_to_check_stiffness(const Run *run) {
 static void note_stiffness(Run *run, double measure) {
   run->checked_at = run->report.elements, run->checked_step = fabs(run->report.step);
   run->calm_checks = measure < 0.15 ? run->calm_checks + 1 : 0;
-  if (measure > 0.5) run->wants_radau = run->report.stiff = 1;
+  if (measure > 0.5) run->wants_radau = run->trial_is_stiff = 1;
   if (run->calm_checks >= 2) run->wants_radau = 0;
 }
 

@@ -1,11 +1,9 @@
-// Jumps, kinks and sharp peaks of the equation. An element ends on the first one that it meets.
+// Jumps, kinks and borders of the equation. An element ends on the first one that it meets.
 //
 // Each jump has a mode, the side whose formula holds. The mode is a parameter of the form, so an
 // element is smooth even where it overshoots the jump.
 #pragma once
 #include "_time_loop/divisors.h"
-
-#define SHARP 6  // a peak can hide on an element only if its exponent varies by more than this
 
 static int switch_count(const Run *run) {
   return run->settings.switches ? run->settings.switches->count : 0;
@@ -39,15 +37,6 @@ static void start_modes(Run *run) {
                                                             : run->settings.kinds[k] == EDGE;
     if (run->settings.kinds[k] == STAIR) climb(run, k, 0);
   }
-}
-
-// Whether the exponent of a peak varies enough, on the element, for the peak to hide.
-static int is_sharp(const Scan *scan, double reach) {
-  SCRATCH(Interval, box, 1 + scan->run->model.n);
-  SCRATCH(Interval, rates, 1 + scan->run->model.n);
-  if (!bound_element(scan->run, places_of(scan), reach, box))
-    bound_cell(scan, 0, reach, box, rates);
-  return !(width(enclose(scan, scan->watched->exponents, box, 0)) < SHARP);
 }
 
 // The first share at which the function has a sign. It has one at b, and none at a.
@@ -127,7 +116,6 @@ static Status find_switch(Run *run, double reach, int is_hop, double *first) {
     }
     if (side && (!has_mode(run, k) || side == right_side(run, k))) continue;
     if (settings->kinds[k] == EDGE && settings->modes[k] > 0 && !is_hop) continue;
-    if (settings->kinds[k] == PEAK && !is_sharp(&scan, reach)) continue;
     // Ahead of a front, thousands of entries hover about zero, and their kinks do no harm.
     scan.is_tolerant = settings->kinds[k] == KINK && sparse_of(run);
     if (scan.is_tolerant && width(ranges[k]) <= width(band_at(&scan, 0, 0))) continue;

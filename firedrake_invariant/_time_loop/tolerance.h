@@ -16,18 +16,40 @@ static void element_sizes(const Run *run, double *size) {
   }
 }
 
+static double round_off_of_largest(const Run *run) {
+  return 100 * DBL_EPSILON * largest_of(run->settings.n, run->size);
+}
+
+// Whether entry i has never been more than that.
+static int may_be_noise(const Run *run, int i) {
+  return run->started_at_zero[i] &&
+         larger(run->size[i], run->peak_size[i]) <= round_off_of_largest(run);
+}
+
+static double relative_tolerance(const Run *run, int i, double size) {
+  const double rtol = run->settings.rtol;
+  return run->frequency[i] > 0 ? phase_tolerance(rtol, size, run->frequency[i]) : rtol * size;
+}
+
+static void set_frequencies(Run *run) {
+  const Enclosure *frequencies = run->settings.frequencies;
+  const Cell node = {.left = run->z, .p = run->settings.p, .to = 1};
+  if (frequencies) frequencies->enclose(frequencies, &node, 0, run->frequency);
+}
+
 // The tolerance of entry i, in the user's coordinates, where it has this size.
 static double tolerance_for(const Run *run, int i, double size) {
   const Settings *settings = &run->settings;
-  const double noise =
-      run->is_noise[i] ? 100 * DBL_EPSILON * largest_of(settings->n, run->size) : 0;
-  if (settings->atol) return settings->rtol * size + settings->atol[i] + noise + TINY;
+  const double noise = !run->slope_noise[i] ? 0
+                                            : smaller(run->slope_noise[i] * fabs(run->report.step),
+                                                      round_off_of_largest(run));
+  if (settings->atol) return relative_tolerance(run, i, size) + settings->atol[i] + noise + TINY;
   // An entry that rises from zero like a high power has the same relative error on any step. It
   // borrows a yardstick from the first trial, scaled in case that trial was far too long.
   const double borrowed =
       1e-3 * run->first_size[i] * smaller(1, fabs(run->report.step) / run->first_length);
-  return settings->rtol * larger(size, run->yardstick[i] ? run->yardstick[i] : borrowed) + noise +
-         TINY;
+  const double scale = larger(size, run->yardstick[i] ? run->yardstick[i] : borrowed);
+  return relative_tolerance(run, i, scale) + noise + TINY;
 }
 
 // Sets `shared` to the sizes of x, or to the largest in a field where that shares its yardstick.
@@ -63,6 +85,7 @@ static void set_tolerances(Run *run) {
     element_sizes(run, run->size);
   if (run->first_length == 0)
     share_sizes(run, run->size, run->first_size), run->first_length = fabs(run->report.step);
+  set_frequencies(run);
   for (int i = 0; i < n; i++) run->tolerance[i] = tolerance_for(run, i, run->size[i]);
 }
 
@@ -74,16 +97,9 @@ static void update_yardsticks(Run *run) {
     const double yardstick = 1e-3 * size[i];
     if (run->yardstick[i] == 0 || (run->settings.relative[i] && yardstick < run->yardstick[i]))
       run->yardstick[i] = yardstick;
+    run->peak_size[i] = larger(run->peak_size[i], run->size[i]);
   }
   run->first_length = 0;
-}
-
-// An entry that started at zero, is still within round-off of the largest, and has made step after
-// step fail, is all round-off.
-static void suspect_noise(Run *run) {
-  const double noise = 100 * DBL_EPSILON * largest_of(run->model.n, run->size);
-  for (int i = 0; i < run->model.n; i++)
-    if (run->started_at_zero[i] && run->size[i] <= noise) run->is_noise[i] = 1;
 }
 
 // The last resort where an entry sets off from almost nothing like a fractional power: measure it
@@ -101,10 +117,10 @@ static int raise_yardsticks(Run *run) {
 // The tolerances in the frame's coordinates. An entry that the cross-section fixes starts anew on
 // every element and says nothing of the solution's size: it is measured against the frame's unit,
 // 1, unless all its changes are far below that.
-static void frame_tolerances(Run *run, double rtol, double *tolerance) {
+static void frame_tolerances(Run *run, double rtol) {
   const int n = run->model.n;
   SCRATCH(double, size, n);
-  double *yardstick = run->frame_yardstick;
+  double *yardstick = run->frame_yardstick, *tolerance = run->frame_tolerance;
   element_sizes(run, size);
   const double noise = 100 * DBL_EPSILON * largest_of(n, size);
   for (int i = 0; i < n; i++) {

@@ -139,10 +139,21 @@ static int is_all_error(const Scan *scan, double a, double b, Interval range) {
   return 1;
 }
 
+// Whether the function's range on the cell is hardly wider than its round-off, which is `band` in
+// the middle. That alone may lie on a pole or a jump.
+static int is_all_round_off(const Scan *scan, double a, double b, Interval range, Interval band) {
+  if (!(width(range) <= 2 * width(band))) return 0;
+  return !range.rough || !(width(range) > 2 * width(band_at(scan, a, 0)) ||
+                           width(range) > 2 * width(band_at(scan, b, 0)));
+}
+
 static double first_changed_sample(const Scan *scan, double a, double b) {
   for (int j = 1; j < SAMPLES; j++) {
     const double h = (b - a) / (SAMPLES - 1), s = j < SAMPLES - 1 ? a + j * h : b;
-    if (has_changed(scan, s)) return scan->side ? bisect(scan, a + (j - 1) * h, s) : s;
+    if (!has_changed(scan, s)) continue;
+    // A function that comes from a pole may have had the other sign before this sample.
+    const int is_plain = !scan->side && value_at(scan, a + (j - 1) * h) * side_at(scan, s) >= 0;
+    return is_plain ? s : bisect(scan, a + (j - 1) * h, s);
   }
   return NAN;
 }
@@ -167,7 +178,7 @@ static double search_cell(Scan *scan, double a, double b) {
       if (scan->side * value_at(scan, middle) > steepest * (b - a) / 2) return NAN;
     }
     const Interval band = band_at(scan, middle, 0);
-    if (width(range) <= 2 * width(band) || b - a <= 4 * DBL_EPSILON * b + 1e-30) {
+    if (is_all_round_off(scan, a, b, range, band) || b - a <= 4 * DBL_EPSILON * b + 1e-30) {
       const double s = first_changed_sample(scan, a, b);
       const int touches = scan->side && holds(band, 0) && isfinite(width(band));
       return isnan(s) && touches ? middle : s;

@@ -1,7 +1,7 @@
 """Jumps, kinks and pulses in time, which no slab may step over unseen.
 
-The terms that hold time are taken as the right sides of an ODE. Its time loop ends an element on
-each such feature, and with no bound on the error it ends one nowhere else.
+The terms that hold time are taken as the right sides of an ODE, with no bound on its error. Its time
+loop then ends an element only on a jump or a kink, and finds the middle of a pulse as an event.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..._driver.events import Event
 from ..._equation.jet import Jet
 from ..._equation.ode import ODE
 from ..._equation.switches import find_switches
@@ -22,11 +23,14 @@ from ..._expressions.program import Array, Program
 from ..._solving.solve import solve
 from ..equation.jet import Outer, partials_in
 from ..space.problem import Problem
+from .peaks import peaks_of
 
 _MOMENT = 1e-14  # of the time: more than the error of a feature's place
 _PLACES = (0.03, 0.47, 0.97)  # along the diagonal of the mesh, for terms that hold x too
 _STATE = 0.618  # for the unknowns and their derivatives, in terms that hold those
 _HUGE = 1e250
+_SHARP = 6  # a pulse can hide only where its exponent varies by more than this
+_SAMPLES = 33  # of that exponent
 _GRADING = 3.0  # the ratio of a slab's two distances from the middle of a pulse
 
 
@@ -134,26 +138,47 @@ class Forcing:
         if not terms or abs(end - start) < 8 * abs(self._moment(start, end - start)):
             return math.nan
         ode = _integrals(terms, self._t)
+        middles, is_sharp = self._middles(terms, start, end)
         try:
-            nodes = solve(
+            solution = solve(
                 ode,
                 (start, end),
                 np.zeros(len(terms)),
-                parameters={k: x for k, x in zip(self._symbols, self._p) if k in ode.parameters},
+                parameters={k: x for k, x in zip(self._symbols, self._p) if k in ode.parameters}
+                | is_sharp,
+                events=middles,
                 degree=2,
                 atol=1e50 * _HUGE,
                 first_step=abs(end - start),
                 engine="native",
                 progress=False,
-            ).t
+            )
         except StepError as error:
-            nodes = np.append(error.solution.t, end)
-        return float(nodes[1]) if len(nodes) > 2 else math.nan
+            solution = error.solution
+        first = float(solution.t[1]) if len(solution.t) > 1 else end
+        return first if first != end else math.nan
+
+    def _middles(
+        self, terms: tuple[sp.Expr, ...], start: float, end: float
+    ) -> tuple[list[Event], dict[sp.Symbol, float]]:
+        """An event for the middle of each pulse, and the parameters that say which of them count."""
+        found = peaks_of(terms, self._t, self._symbols)
+        program = Program.build([[self._t], self._symbols], [peak.exponent for peak in found])
+        exponents = program([np.linspace(start, end, _SAMPLES)], self._p)
+        with np.errstate(all="ignore"):
+            is_sharp = ~(np.ptp(exponents, axis=1) < _SHARP)
+        flags = sp.symbols(f"_is_sharp:{len(found)}", real=True)
+        events = [
+            Event(sp.Piecewise((peak.middle, flag > 0), (1, True)), terminal=True)
+            for peak, flag in zip(found, flags)
+        ]
+        return events, dict(zip(flags, is_sharp.astype(float)))
 
     def _has_features(self, expr: sp.Expr) -> bool:
         jet = Jet((1,), self._symbols)
         equations = (jet.v[0] - expr.xreplace({self._t: jet.z[0]}),)
-        return bool(find_switches(Jet((1,), self._symbols, equations), equations).found)
+        switches = find_switches(Jet((1,), self._symbols, equations), equations)
+        return bool(switches.found or peaks_of((expr,), self._t, self._symbols))
 
     def _values(self, times: Array) -> Array:
         return self._program([times], self._p)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
 
 import sympy as sp
 
-from .._expressions.flow import without_impulses
-from .jet import Jet
-
-HIGH_POWER = 8
+from ..._equation.jet import Jet
+from ..._expressions.enclosure import HIGH_POWER
+from ..._expressions.flow import without_impulses
 
 # Functions that do all they do while their argument is small. The second kind is singular at zero.
 _RAMPS = (
@@ -18,10 +19,34 @@ _RAMPS = (
 )  # fmt: skip
 _SPIKES = (sp.acot, sp.coth, sp.csch, sp.besselk)
 
-Peak = tuple[sp.Expr, sp.Expr]
+Pair = tuple[sp.Expr, sp.Expr]
 
 
-def peaks(term: sp.Expr, jet: Jet) -> Iterator[Peak]:
+class Peak(NamedTuple):
+    """`middle` is zero in the middle of a pulse, which is sharp where `exponent` varies fast."""
+
+    middle: sp.Expr
+    exponent: sp.Expr
+
+
+@lru_cache(maxsize=256)
+def peaks_of(
+    exprs: tuple[sp.Expr, ...], x: sp.Symbol, parameters: tuple[sp.Symbol, ...]
+) -> tuple[Peak, ...]:
+    """Those of functions of the one variable x."""
+    jet = Jet((1,), parameters)
+    terms = sp.Tuple(*exprs).xreplace({x: jet.z[0]}).atoms(sp.Pow, sp.Function)
+    pairs = (
+        (-middle if middle.could_extract_minus_sign() else middle, exponent)
+        for term in sorted(terms, key=sp.default_sort_key)
+        if not (term.is_Pow and term.exp.is_Integer and 0 < term.exp < HIGH_POWER)
+        for middle, exponent in peaks(term, jet)
+        if middle.has(jet.z[0])
+    )
+    return tuple(Peak(*sp.Tuple(*pair).xreplace({jet.z[0]: x})) for pair in dict.fromkeys(pairs))
+
+
+def peaks(term: sp.Expr, jet: Jet) -> Iterator[Pair]:
     """Pairs of a function that is zero in the middle, and one that says how sharp the peak is."""
     if isinstance(term, _RAMPS):
         yield from _zeros_and_extrema(term.args[-1], jet)
@@ -41,7 +66,7 @@ def peaks(term: sp.Expr, jet: Jet) -> Iterator[Peak]:
         yield from _of_power(term.base, term.exp, jet)
 
 
-def _of_power(base: sp.Expr, k: sp.Expr, jet: Jet) -> Iterator[Peak]:
+def _of_power(base: sp.Expr, k: sp.Expr, jet: Jet) -> Iterator[Pair]:
     """A low power of the state is left to the watch on divisors."""
     if _may_be_high(k) or _is_of_time(base, jet):
         yield from _extrema(base, (abs(k) + 2) * sp.log(abs(base)), jet)
@@ -59,12 +84,12 @@ def _of_power(base: sp.Expr, k: sp.Expr, jet: Jet) -> Iterator[Peak]:
             yield power.base - middle, power.exp * power.base / middle
 
 
-def _zeros_and_extrema(argument: sp.Expr, jet: Jet) -> Iterator[Peak]:
+def _zeros_and_extrema(argument: sp.Expr, jet: Jet) -> Iterator[Pair]:
     yield argument, argument
     yield from _extrema(argument, argument, jet)
 
 
-def _extrema(expr: sp.Expr, sharpness: sp.Expr, jet: Jet) -> Iterator[Peak]:
+def _extrema(expr: sp.Expr, sharpness: sp.Expr, jet: Jet) -> Iterator[Pair]:
     variables = [jet.z[k] for k in jet.held(expr, "z")]
     for x in variables:
         slope = without_impulses(expr.diff(x)).as_independent(*variables, as_Add=False)[1]

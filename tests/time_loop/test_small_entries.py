@@ -1,0 +1,54 @@
+"""Entries that are tiny beside others, or beside what they were."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from notation import a, t, x, x1, y, y1, y2
+
+import firedrake_invariant as fi
+
+EQUIVARIANT = {"symmetry": "auto", "equivariant": True}
+LOTKA_VOLTERRA = fi.ODE([x1 - x * (1 - y), y1 - y * (x - 1)], [x, y])
+
+
+def test_the_equivariant_scheme_follows_an_entry_down_and_up_again(engine):
+    ode = fi.ODE([x1 - 1, y1 - (x - 10) * y], [x, y])
+    solution = fi.solve(ode, (0, 20), [0, 1], engine=engine, **EQUIVARIANT)
+    assert solution.y_end == pytest.approx([20, 1], rel=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, EQUIVARIANT], ids=["standard", "equivariant"])
+def test_prey_that_nearly_dies_out(options):
+    solution = fi.solve(LOTKA_VOLTERRA, (0, 150), [100, 1], engine="native", **options)
+    assert solution.y_end == pytest.approx([2.109838e-25, 6.486468e-18], rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("y0", [[0, 1], [1, 0]])
+def test_a_huge_entry_lends_no_tolerance_to_the_equivariant_scheme(y0):
+    ode = fi.ODE([x1, y2 + y + y**3], [x, y])
+    alone = fi.solve(fi.ODE(y2 + y + y**3, y), (0, 30), y0, rtol=1e-12, engine="native")
+    solution = fi.solve(ode, (0, 30), [1e20, *y0], engine="native", **EQUIVARIANT)
+    assert solution.y_end[1:] == pytest.approx(alone.y_end, abs=1e-6)
+
+
+def test_nor_to_an_entry_that_fails_step_after_step():
+    ode = fi.ODE([x1, y1 - sp.cos(t)], [x, y])
+    solution = fi.solve(
+        ode, (0, 1e3), [1e20, 0], first_step=1e3, degree=2, rtol=1e-7, engine="native"
+    )
+    assert solution.y_end[1] == pytest.approx(np.sin(1e3), abs=1e-5)
+
+
+@pytest.mark.parametrize("degree", [None, 5])
+@pytest.mark.parametrize("middle", [40, 60])
+def test_growth_from_below_the_floating_point_numbers_is_a_warning(middle, degree):
+    options = {"parameters": {a: middle}, "degree": degree, "engine": "native"}
+    with pytest.warns(UserWarning, match="below what floating point can hold.*logarithm"):
+        fi.solve(fi.ODE(y1 - (t - a) * y, y), (0, 2 * middle), 1, **options)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("degree", [None, 5])
+def test_an_entry_that_stays_there_is_none(degree):
+    solution = fi.solve(fi.ODE(y1 + t * y, y), (0, 200), 1, degree=degree, engine="native")
+    assert abs(solution.y_end[0]) < 1e-11
