@@ -17,6 +17,7 @@ NAMES = [
     "large",
     "schemes",
     "sweep",
+    "composed_sweep",
     "symmetries",
     "pde_accuracy",
     "pde_frames",
