@@ -161,7 +161,7 @@ class Statement:
     def round_off(self, values, reference, nodes):
         """The relative error of the slopes in double precision, as they are written here.
 
-        Where they overflow nothing is counted: the solver may refuse, but not be wrong.
+        It is not finite if they overflow, as exp(z²) exp(-z²) does.
         """
         numbers = [values[x] for x in self.formula.numbers]
         rows = self.formula.highest_entries
@@ -170,4 +170,4 @@ class Statement:
             errors = [abs(f - reference.slopes[nodes, i]) for f, i in zip(slopes, rows)]
         sizes = abs(reference.slopes).max(axis=0) + abs(reference.y).max(axis=0) / HORIZON
         sizes += reference.floors
-        return max(e[np.isfinite(e)].max(initial=0) / sizes[i] for e, i in zip(errors, rows))
+        return np.max([error.max() / sizes[i] for error, i in zip(errors, rows)])

@@ -21,6 +21,7 @@ LOOSEST = 3e-3  # rtol × gain stays below this, so that a right answer is never
 EVENT_MARGIN = 30  # in units of rtol × gain, between the level and each extremum of its entry
 SHORTEST_STEP = 1e-9  # a node beside a shorter step may lie on a jump, and is not sampled
 PILOTS = 3  # a statement is kept if most of so many draws are well posed
+INITIAL_LAYER = 1e-13  # relative to t: double precision cannot resolve a thinner one
 ATTEMPTS = 200  # far more than any seed needs
 EPSILON = np.finfo(float).eps
 
@@ -100,6 +101,9 @@ def draw_problem(statement, rng):
     if reference is None or not 0 < abs(reference.y).max() < LARGEST_STATE:
         return None
 
+    if reference.t[1] - span[0] < INITIAL_LAYER * abs(span[0] + values[shift]):
+        return None
+
     loosest = LOOSEST
     direction = pick(rng, [0, 0, 1, -1])
     terminal = bool(rng.random() < 0.5)
@@ -133,7 +137,8 @@ def draw_problem(statement, rng):
     # No solver can do better than the rounding of t, and of the formula as it is written.
     speeds = abs(reference.slopes) / sizes_so_far[-1]
     tightest = EPSILON * (speeds.max(axis=1) * (abs(reference.t) + values[shift])).max()
-    tightest = max(tightest, statement.round_off(values, reference, clear_nodes(reference)))
+    round_off = statement.round_off(values, reference, clear_nodes(reference))
+    tightest = np.maximum(tightest, round_off)
     tolerances = [10.0**-k for k in range(3, 12) if tightest <= 10.0**-k <= loosest / gain]
     if not tolerances:
         return None

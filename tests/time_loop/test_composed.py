@@ -11,7 +11,7 @@ from composed.problems import problem_of
 x, v = sp.symbols("x v", real=True)
 
 
-@pytest.mark.parametrize("seed", range(96))
+@pytest.mark.parametrize("seed", range(112))
 def test_a_composed_problem_is_solved(seed):
     problem = problem_of(seed)
     outcome = verdict.judge(problem)
