@@ -186,6 +186,9 @@ def judge(problem):
         warnings.simplefilter("always")
         try:
             answer = run(problem)
+        except fi.SetupError as error:  # the compiler inherits any limit on processor time
+            verdict = "hang" if "CPU time limit" in str(error) else "raw exception"
+            return Outcome(verdict, problem.changes, f"SetupError: {error}")
         except (fi.StepError, fi.InputError) as error:
             if "No symmetry was found" in str(error) and "equivariant" in problem.changes:
                 problem.changes.remove("equivariant")
