@@ -14,12 +14,28 @@ def _of_gamma(x: sp.Expr) -> sp.Expr:
     return sp.sin(sp.pi * sp.Min(x, sp.S.Half))
 
 
+def _of_elliptic(*arguments: sp.Expr) -> sp.Expr:
+    """For m > 1, an incomplete integral is real until m sin² of its angle first reaches 1."""
+    *angle, m = arguments
+    if not angle or (1 - m).is_nonnegative:
+        return 1 - m
+    return 1 - m * sp.sin(sp.Min(abs(angle[0]), sp.pi / 2)) ** 2
+
+
+def _unless_whole(order: sp.Expr, border: sp.Expr, least: sp.Expr = -sp.oo) -> sp.Expr:
+    """The border of a function that has none if its order is whole, and at least `least`."""
+    is_whole = sp.Eq(order, sp.floor(order)) & (order >= least)
+    return sp.Piecewise((1, is_whole), (border, True))
+
+
 # Of the same arguments, a function that is zero at each pole.
 DIVISORS: Table = {
     **dict.fromkeys([sp.tan, sp.sec], sp.cos),
     **dict.fromkeys([sp.cot, sp.csc], sp.sin),
     **dict.fromkeys([sp.coth, sp.csch], sp.Id),
     **dict.fromkeys([sp.bessely, sp.besselk, sp.yn], lambda order, x: x),
+    sp.expint: lambda order, x: sp.Piecewise((x, order <= 1), (1, True)),
+    sp.uppergamma: lambda order, x: sp.Piecewise((x, order <= 0), (1, True)),
     sp.gamma: _of_gamma,
     sp.polygamma: lambda order, x: _of_gamma(x),
     sp.factorial: lambda x: _of_gamma(x + 1),
@@ -35,6 +51,8 @@ BORDERS: Table = {
     sp.atan2: sp.Max,  # zero on two half-axes, since a change of sign is surer to be found
     sp.LambertW: lambda x, branch=0: x + sp.exp(-1),
     sp.elliptic_k: lambda m: 1 - m,
-    **dict.fromkeys([sp.elliptic_e, sp.elliptic_f], lambda *arguments: 1 - arguments[-1]),
-    sp.elliptic_pi: lambda n, m: (1 - n) * (1 - m),
+    **dict.fromkeys([sp.elliptic_e, sp.elliptic_f], _of_elliptic),
+    sp.elliptic_pi: lambda n, m: 1 - sp.Max(n, m),
+    sp.expint: lambda order, x: _unless_whole(-order, x, sp.S.Zero),
+    **dict.fromkeys([sp.lowergamma, sp.uppergamma], lambda a, x: _unless_whole(a, x, sp.S.One)),
 }

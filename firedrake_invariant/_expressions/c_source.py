@@ -14,11 +14,12 @@ from .._runtime.compiler import interface, load
 from .listing import Listing
 from .special import c_function
 from .table import Table
-from .tape import FUNCTIONS, Tape
+from .tape import DAMPED_BELOW, FUNCTIONS, Tape
 
 _TEMPLATES = {name: name + "({})" for name in FUNCTIONS} | {
     "add": "{} + {}",
     "mul": "{} * {}",
+    "damp": f"fabs({{0}}) < {DAMPED_BELOW} && !isfinite({{1}}) ? 0.0 : {{0}} * {{1}}",
     "reciprocal": "1 / {}",
     "pow": "pow({}, {})",
     "atan2": "atan2({}, {})",

@@ -50,4 +50,5 @@ typedef struct {
 } Interval;
 
 void bind_pointer(int k, void *pointer);
+void *routed_function(void);
 void flow_rows(long count, double *rows);

@@ -38,7 +38,7 @@ class _Taped:
         self.inputs: dict[int, Column] = {}
         self._known: dict[tuple[str, bytes], int] = {}
         slots = {symbol: self.read(column) for symbol, column in shape.slots.items()}
-        self.value = self.tape.lower(shape.formula, slots)
+        self.value = self.tape.lower(shape.formula, slots, as_is=True)  # it is stable already
 
     def read(self, column: Column) -> int:
         if column.array == "numbers" and (column.places == column.places[0]).all():
@@ -47,6 +47,8 @@ class _Taped:
         if key not in self._known:
             self._known[key] = self.tape.push("input", data=(0, len(self.inputs)))
             self.inputs[self._known[key]] = column
+            if column.array == "work":  # which may hold an exponential of time
+                self.tape.may_overflow.add(self._known[key])
         return self._known[key]
 
     def loop(self, results: Sequence[tuple[int, Column]]) -> Loop:

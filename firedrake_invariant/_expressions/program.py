@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from .compiled_flow import flow_evaluator
 from .listing import Listing
 from .special import evaluator
-from .tape import Tape
+from .tape import DAMPED_BELOW, Tape
 
 Array = NDArray[np.float64]
 Backend = Mapping[str, Callable[..., Any]]
@@ -62,8 +62,11 @@ class Program(Listing):
         return Program.pruned(self.operations, [self.outputs[k] for k in positions])
 
     def with_jacobian(self, sizes: Sequence[int]) -> Program:
-        """This program followed by its Jacobian in all inputs, given their groups' sizes."""
-        tape = Tape([])
+        """This program followed by its Jacobian in all inputs, given their groups' sizes.
+
+        The inputs include parameters, so the orders of special functions count as constant.
+        """
+        tape = Tape([], has_fixed_orders=True)
         inputs = [
             tape.push("input", data=(group, i))
             for group, size in enumerate(sizes)
@@ -132,10 +135,8 @@ def _differentiated(tape: Tape, values: list[int], variables: list[int]) -> Prog
     return Program.pruned(tape.operations, values + jacobian)
 
 
-def _erf(x: Array) -> Array:
-    from scipy.special import erf
-
-    return np.asarray(erf(x))
+def _damp(small: Array, large: Array) -> Array:
+    return np.where((abs(small) < DAMPED_BELOW) & ~np.isfinite(large), 0.0, small * large)
 
 
 _NUMPY: Backend = {
@@ -153,7 +154,11 @@ _NUMPY: Backend = {
     "reciprocal": np.reciprocal,
     "root": lambda degree, x: np.sqrt(x) if degree == 2 else np.power(x, 1 / degree),
     "pow": np.power,
-    "erf": _erf,
+    "expm1": np.expm1,
+    "log1p": np.log1p,
+    "erf": lambda x: evaluator("erf")(x),
+    "erfc": lambda x: evaluator("erfc")(x),
+    "damp": _damp,
     "select": np.where,
     "floor": np.floor,
     "undefined": lambda: np.nan,

@@ -18,6 +18,8 @@ import sympy as sp
 from numpy.typing import NDArray
 from sympy.functions.elementary.piecewise import ExprCondPair
 
+from .auxiliary import AUXILIARY
+from .stable import stabilised
 from .table import TablePiece, TablePlace, Tabulated
 from .tape import SUPPORTED, is_product
 
@@ -25,7 +27,7 @@ Indices = NDArray[np.int64]
 
 _LEAST_ALIKE = 8  # rarer expressions are taken apart into their terms, which are more alike
 _MOST_TERMS = 32
-_TAKEN_APART = (*SUPPORTED, TablePlace, TablePiece, ExprCondPair)
+_TAKEN_APART = (*SUPPORTED, *AUXILIARY, TablePlace, TablePiece, ExprCondPair)
 
 
 class Column(NamedTuple):
@@ -89,6 +91,7 @@ class _Reader:
 
     def shapes(self, exprs: Sequence[sp.Expr], target: str) -> Iterator[Shape]:
         may_defer = target == "out"
+        exprs = list(map(stabilised, exprs))
         wholes = [None if _is_long(e) else self._read(e, may_defer) for e in exprs]
         counts = Counter(whole[0] for whole in wholes if whole)
         members = defaultdict(list)
@@ -105,6 +108,7 @@ class _Reader:
             yield Shape(formula, slots, Column(target, rows.astype(np.int64)), is_whole)
 
     def _read(self, expr: Any, may_defer: bool) -> _Read:
+        expr = stabilised(expr)
         if not isinstance(expr, _TAKEN_APART):
             return self._leaf(expr)
         if may_defer and _is_long(expr):
@@ -123,9 +127,6 @@ class _Reader:
         x = expr.args[k]
         if k == 1 and (isinstance(expr, Tabulated | TablePiece) or (expr.is_Pow and is_product(x))):
             return self._node(x), []  # the tape must know this order or exponent
-        if isinstance(x, sp.exp) and expr.is_Mul and sum(y.func is sp.exp for y in expr.args) > 1:
-            # The tape joins these into one, since each alone may overflow.
-            return self._applied(x, [self._read(x.args[0], may_defer)])
         return self._read(x, may_defer)
 
     def _leaf(self, expr: Any) -> _Read:

@@ -6,20 +6,24 @@ products and how derivatives are taken is decided here alone. Equal operations a
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from collections.abc import Iterable, Sequence
+from functools import cache, reduce
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from .._errors import InputError
+from .auxiliary import AUXILIARY, Erfc, Exp, Expm1, Log, Log1p, Product, Select
 from .flow import Flow, tangent
+from .formulas import REWRITES, partial
+from .formulas import STAIRS as STAIRS  # noqa: PLC0414
 from .listing import Operation
 from .special import FUNCTION_OF, SPECIAL
+from .stable import stabilised
 from .table import TablePiece, TablePlace, Tabulated
 
-_X, _Y = sp.symbols("x y", real=True)
+_STAND_INS = sp.symbols("x:4", real=True)
 FUNCTIONS = {
     name: getattr(sp, name)
     for name in [
@@ -39,63 +43,45 @@ FUNCTIONS = {
         "atanh",
         "erf",
     ]
-}
+} | {"erfc": Erfc, "expm1": Expm1, "log1p": Log1p}
 _PRIMITIVES = {function: name for name, function in FUNCTIONS.items()} | {
     sp.atan2: "atan2", sp.Abs: "abs", sp.sign: "sign", sp.Not: "not", sp.floor: "floor",
-    sp.Lt: "lt", sp.Le: "le", sp.Eq: "eq",
+    sp.Lt: "lt", sp.Le: "le", sp.Eq: "eq", sp.erfc: "erfc", Exp: "exp", Log: "log",
+    Select: "select",
 }  # fmt: skip
-_FOLDS = {sp.Add: "add", sp.Mul: "mul", sp.And: "and", sp.Or: "or"}
-STAIRS: dict[Any, Callable[..., Any]] = {
-    sp.ceiling: lambda x: -sp.floor(-x, evaluate=False),
-    sp.frac: lambda x: x - sp.floor(x, evaluate=False),
-    sp.Mod: lambda x, y: x - y * sp.floor(x / y, evaluate=False),
-}
-_REWRITES: dict[Any, Callable[..., Any]] = {
-    sp.sec: lambda x: 1 / sp.cos(x),
-    sp.csc: lambda x: 1 / sp.sin(x),
-    sp.cot: lambda x: sp.cos(x) / sp.sin(x),
-    sp.sech: lambda x: 1 / sp.cosh(x),
-    sp.csch: lambda x: 1 / sp.sinh(x),
-    sp.coth: lambda x: 1 / sp.tanh(x),
-    sp.asec: lambda x: sp.acos(1 / x),
-    sp.acsc: lambda x: sp.asin(1 / x),
-    sp.acot: lambda x: sp.Piecewise((sp.pi / 2, sp.Eq(x, 0)), (sp.atan(1 / x), True)),
-    sp.asech: lambda x: sp.acosh(1 / x),
-    sp.acsch: lambda x: sp.asinh(1 / x),
-    sp.acoth: lambda x: sp.atanh(1 / x),
-    sp.erfc: lambda x: 1 - sp.erf(x),
-    sp.sinc: lambda x: sp.Piecewise((1, sp.Eq(x, 0)), (sp.sin(x) / x, True)),
-    sp.Heaviside: lambda x, at_zero: sp.Piecewise((0, x < 0), (at_zero, sp.Eq(x, 0)), (1, True)),
-    **STAIRS,
-    sp.factorial: lambda x: sp.gamma(x + 1),
-    sp.RisingFactorial: lambda x, k: sp.gamma(x + k) / sp.gamma(x),
-    sp.jn: lambda n, x: sp.Piecewise(
-        (sp.Piecewise((1, sp.Eq(n, 0)), (0, True)), sp.Eq(x, 0)),
-        (sp.sqrt(sp.pi / (2 * x)) * sp.besselj(n + sp.S.Half, x), True),
-    ),
-    sp.yn: lambda n, x: sp.sqrt(sp.pi / (2 * x)) * sp.bessely(n + sp.S.Half, x),
-    sp.Gt: lambda x, y: sp.Lt(y, x),
-    sp.Ge: lambda x, y: sp.Le(y, x),
-    sp.Ne: lambda x, y: sp.Not(sp.Eq(x, y), evaluate=False),
-    # All values are real, though sympy cannot always tell.
-    sp.re: lambda x: x,
-    sp.im: lambda x: 0,
-    sp.conjugate: lambda x: x,
-    sp.arg: lambda x: sp.Piecewise((sp.pi, x < 0), (0, True)),
-}
-_PARTIALS = {name: (function(_X).diff(_X),) for name, function in FUNCTIONS.items()} | {
-    "abs": (sp.sign(_X),),
-    "atan2": (_Y / (_X**2 + _Y**2), -_X / (_X**2 + _Y**2)),
-}
-SUPPORTED = (*_PRIMITIVES, *_FOLDS, *_REWRITES, sp.Pow, sp.Max, sp.Min, sp.Piecewise, sp.ITE)
-SUPPORTED += (*FUNCTION_OF.values(), Tabulated, sp.DiracDelta)
+_FOLDS = {sp.Add: "add", sp.Mul: "mul", Product: "mul", sp.And: "and", sp.Or: "or"}
+_DIFFERENTIABLE = FUNCTIONS | {"abs": sp.Abs, "atan2": sp.atan2}
+SUPPORTED = tuple(
+    kind
+    for kind in (
+        *(*_PRIMITIVES, *_FOLDS, *REWRITES, *FUNCTION_OF.values()),
+        *(sp.Pow, sp.Max, sp.Min, sp.Piecewise, sp.ITE, Tabulated, sp.DiracDelta),
+    )
+    if kind not in AUXILIARY
+)
+# Operations that overflow at moderate arguments, those that pass an overflow on, and those that
+# may level off as their argument overflows.
+_GROWING = frozenset({"exp", "expm1", "sinh", "cosh", "pow", "special"})
+_PASSING_ON = frozenset({"add", "mul", "root", "abs", "select"})
+_LEVELLING = frozenset({"exp", "expm1", "pow", "tanh", "atan", "erf", "erfc"})
+# "damp" is the product a b, but 0 where b has overflowed and |a| is below this. The chain rule
+# uses it, so that the slope of 1 / (1 + exp(800)) is not 0 × ∞.
+DAMPED_BELOW = 1e-100
 _LARGEST_PRODUCT = 64  # greater exponents are left to `pow`
 
 
 class Tape:
-    """A growing list of operations on groups of inputs. A value is an index into the list."""
+    """A growing list of operations on groups of inputs. A value is an index into the list.
 
-    def __init__(self, inputs: Sequence[Sequence[sp.Expr]]) -> None:
+    With `has_fixed_orders`, an argument in which a special function has no known derivative counts
+    as constant. Otherwise it is refused if it varies.
+    """
+
+    def __init__(
+        self, inputs: Sequence[Sequence[sp.Expr]], *, has_fixed_orders: bool = False
+    ) -> None:
+        self.may_overflow: set[int] = set()
+        self._has_fixed_orders = has_fixed_orders
         self.operations: list[Operation] = []
         self._places: dict[Operation, int] = {}
         self.zero, self.one = self.constant(0), self.constant(1)
@@ -116,8 +102,12 @@ class Tape:
             args = tuple(sorted(args))
         elif name == "select" and args[1] == args[2]:
             return args[1]
+        elif name == "damp" and {self.zero, self.one} & set(args):
+            return self._times(*args)
         operation = Operation(name, args, data)
         if operation not in self._places:
+            if name in _GROWING or (name in _PASSING_ON and not self.may_overflow.isdisjoint(args)):
+                self.may_overflow.add(len(self.operations))
             self._places[operation] = len(self.operations)
             self.operations.append(operation)
         return self._places[operation]
@@ -125,17 +115,25 @@ class Tape:
     def constant(self, value: float) -> int:
         return self.push("constant", data=float(value))
 
-    def lower(self, expr: Any, known: dict[Any, int] | None = None) -> int:
-        """The value of a sympy expression whose leaves are inputs, or are in `known`."""
+    def lower(self, expr: Any, known: dict[Any, int] | None = None, as_is: bool = False) -> int:
+        """The value of a sympy expression whose leaves are inputs, or are in `known`.
+
+        It is rearranged to keep its digits, unless it is to be taken `as_is`.
+        """
         known = self._lowered if known is None else known
         expr = sp.sympify(expr, strict=True)
         if expr not in known:
-            known[expr] = self._lower(expr, known)
+            stable = expr if as_is else stabilised(expr)
+            known[expr] = known[stable] if stable in known else self._lower(stable, known, as_is)
         return known[expr]
 
-    def _lower(self, expr: Any, known: dict[Any, int]) -> int:
+    def _apply(self, formula: Any, args: Sequence[int]) -> int:
+        """The value of one of the package's own formulas in `_STAND_INS`."""
+        return self.lower(formula, dict(zip(_STAND_INS, args)), as_is=True)
+
+    def _lower(self, expr: Any, known: dict[Any, int], as_is: bool) -> int:
         def lower(*exprs: Any) -> list[int]:
-            return [self.lower(e, known) for e in exprs]
+            return [self.lower(e, known, as_is) for e in exprs]
 
         if expr is sp.nan:
             return self.push("undefined")
@@ -143,24 +141,18 @@ class Tape:
             if not expr.is_real:
                 raise InputError(f"{expr} is not a finite real number. Write the problem in reals.")
             return self.constant(expr)
-        if expr.is_Mul and len(powers := [f for f in expr.args if isinstance(f, sp.exp)]) > 1:
-            # sympy splits exp(a t + b) into factors, which can overflow where the whole does not.
-            exponent = self._fold("add", lower(*(f.args[0] for f in powers)))
-            rest = lower(*(f for f in expr.args if f not in powers))
-            return self._times(self.push("exp", exponent), *rest)
         if expr.func in _FOLDS:
             return self._fold(_FOLDS[expr.func], lower(*expr.args))
         if expr.func in _PRIMITIVES:
             return self.push(_PRIMITIVES[expr.func], *lower(*expr.args))
-        if expr.func in _REWRITES:
-            stand_ins = (_X, _Y)[: len(expr.args)]
-            rewritten = _REWRITES[expr.func](*stand_ins)
-            return self.lower(rewritten, dict(zip(stand_ins, lower(*expr.args))))
+        if expr.func in REWRITES:
+            formula = REWRITES[expr.func](*_STAND_INS[: len(expr.args)])
+            return self._apply(formula, lower(*expr.args))
         if isinstance(expr, sp.Pow):
             if expr.is_number and expr.base.is_negative and not expr.exp.is_integer:
                 raise InputError(f"{expr} is complex. For a real root use sympy's real_root.")
             if expr.exp.is_Rational:
-                return self._power(self.lower(expr.base, known), expr.exp)
+                return self._power(lower(expr.base)[0], expr.exp)
             return self.push("pow", *lower(*expr.args))
         if isinstance(expr, sp.Max | sp.Min):
             return reduce(lambda a, b: self._extreme(expr.func, a, b), lower(*expr.args))
@@ -231,9 +223,19 @@ class Tape:
             return self.push("select", args[0], rates[1], rates[2])
         if name == "flow":
             return self._chain_flow(args, rates, *data)
+        if name == "reciprocal" and args[0] in self.may_overflow:
+            # The square of the value would underflow long before the slope does.
+            return self._times(self.push("damp", value, rates[0]), value, self.constant(-1))
+        if name == "damp":
+            first, second = self.push(name, rates[0], args[1]), self.push(name, args[0], rates[1])
+            return self.push("add", first, second)
         terms = (
-            self._times(self._partial(value, k), rate)
-            for k, rate in enumerate(rates)
+            self.push(
+                "damp" if name in _LEVELLING and arg in self.may_overflow else "mul",
+                self._partial(value, k),
+                rate,
+            )
+            for k, (arg, rate) in enumerate(zip(args, rates))
             if rate != self.zero
         )
         return self._fold("add", terms)
@@ -253,16 +255,20 @@ class Tape:
                 )
             case "pow" if k == 0:
                 lowered = self.push("add", args[1], self.constant(-1))
-                return self._times(args[1], self.push("pow", args[0], lowered))
+                return self.push("damp", args[1], self.push("pow", args[0], lowered))
             case "pow":
-                return self._times(value, self.push("log", args[0]))
+                return self.push("damp", value, self.push("log", args[0]))
             case "place" | "piece" if k == len(args) - 1:
                 return self.push(name, *args, data=(data[0], data[1] + 1))
-            case "special":
-                stand_ins = sp.symbols(f"x:{len(args)}", real=True)
-                return self.lower(_special_partial(data, stand_ins, k), dict(zip(stand_ins, args)))
-        if name in _PARTIALS:
-            return self.lower(_PARTIALS[name][k], dict(zip((_X, _Y), args)))
+        if name == "special" or name in _DIFFERENTIABLE:
+            function = FUNCTION_OF[data] if name == "special" else _DIFFERENTIABLE[name]
+            if (formula := _partial_formula(function, len(args), k)) is not None:
+                return self._apply(formula, args)
+            if not self._has_fixed_orders:
+                raise InputError(
+                    f"Argument {k + 1} of {function} cannot vary with the state. "
+                    "Make it a parameter."
+                )
         return self.zero  # signs and comparisons
 
     def _chain_flow(
@@ -282,16 +288,9 @@ def is_product(exponent: sp.Expr) -> bool:
     return bool(exponent.is_Rational) and max(abs(exponent.p), exponent.q) <= _LARGEST_PRODUCT
 
 
-def _special_partial(name: str, arguments: Sequence[sp.Symbol], k: int) -> sp.Expr:
-    function = FUNCTION_OF[name](*arguments)
-    if isinstance(function, sp.LambertW):  # sympy's formula is 0/0 at 0
-        return sp.exp(-function) / (1 + function)
-    partial = function.diff(arguments[k])
-    if partial.has(sp.Derivative, sp.Sum, sp.meijerg):
-        raise InputError(
-            f"Argument {k + 1} of {function.func} cannot vary with the state. Make it a parameter."
-        )
-    return partial
+@cache
+def _partial_formula(function: Any, count: int, k: int) -> sp.Expr | None:
+    return partial(function, _STAND_INS[:count], k)
 
 
 def _refusal(expr: Any) -> str:

@@ -20,7 +20,7 @@ def to_ufl(expr: Any, mapping: Mapping[Any, Any]) -> Any:
     """Translate a sympy expression to UFL.
 
     `mapping` gives a UFL expression or a number for each symbol, and for each function or
-    derivative such as `y(t)` that `expr` holds. All elementary functions, `erf`, powers, `Abs`,
+    derivative such as `y(t)` that `expr` holds. All elementary functions, `erf`, `erfc`, powers, `Abs`,
     `sign`, `Heaviside`, `Min`, `Max` and `Piecewise` are translated. Anything else raises an
     `InputError` that names it.
     """
@@ -58,33 +58,25 @@ def ufl_backend() -> Backend:
     """The operations of a `Program` in UFL."""
     import ufl
 
-    def asinh(x: Any) -> Any:
-        # Without cancellation for either sign, and with the right derivative at 0.
-        root = ufl.sqrt(x * x + 1)
-        large = ufl.conditional(ufl.lt(x, 0), -ufl.ln(root - x), ufl.ln(root + x))
-        return ufl.conditional(ufl.lt(abs(x), 1e-3), x * (1 - x * x / 6 + 3 * x**4 / 40), large)
-
-    def atanh(x: Any) -> Any:
-        small = x * (1 + x * x / 3 + x**4 / 5)
-        return ufl.conditional(ufl.lt(abs(x), 1e-3), small, ufl.ln((1 + x) / (1 - x)) / 2)
+    from . import ufl_functions
 
     def root(degree: int, x: Any) -> Any:
         # The branch keeps the derivative at 0 finite, so that a Jacobian is not 0/0 there.
         return ufl.conditional(ufl.eq(x, 0), 0.0, ufl.sqrt(x) if degree == 2 else x ** (1 / degree))
 
-    same = "exp sin cos tan asin acos atan atan2 sinh cosh tanh erf sign lt le eq"
-    return {name: getattr(ufl, name) for name in same.split()} | {
+    same = "sin cos tan asin acos atan2 sinh cosh sign lt le eq"
+    own = "reciprocal exp expm1 log1p tanh atan asinh acosh atanh erf erfc"
+    return {
+        **{name: getattr(ufl, name) for name in same.split()},
+        **{name: getattr(ufl_functions, name) for name in own.split()},
         "constant": ufl.as_ufl,
         "add": operator.add,
         "mul": operator.mul,
-        "pow": operator.pow,
-        "reciprocal": lambda x: 1 / x,
+        "damp": ufl_functions.damp,
+        "pow": ufl_functions.power,
         "root": root,
         "abs": abs,
         "log": ufl.ln,
-        "asinh": asinh,
-        "acosh": lambda x: ufl.ln(x + ufl.sqrt((x - 1) * (x + 1))),
-        "atanh": atanh,
         "and": ufl.And,
         "or": ufl.Or,
         "not": ufl.Not,

@@ -75,6 +75,12 @@ static inline Interval interval_acosh(Interval x) {
 }
 static inline Interval interval_atanh(Interval x) { return monotone(atanh, clipped(x, -1, 1)); }
 static inline Interval interval_erf(Interval x) { return monotone(erf, x); }
+static inline Interval interval_erfc(Interval x) { return monotone(erfc, x); }
+static inline Interval interval_expm1(Interval x) { return monotone(expm1, x); }
+static inline Interval interval_log1p(Interval x) {
+  return monotone(log1p, clipped(x, -1, INFINITY));
+}
+static inline Interval interval_damp(Interval x, Interval y) { return interval_mul(x, y); }
 
 static inline Interval interval_root(Interval x, int degree) {
   x = clipped(x, 0, INFINITY);

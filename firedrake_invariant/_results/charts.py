@@ -20,7 +20,7 @@ _PROGRAM = {"operations": [(str, [COUNT], object)], "outputs": [COUNT]}
 _CHART = {"act": _PROGRAM, "inverse": OneOf(None, dict), "p": [is_finite], "projectable": bool}
 # An operation's arguments, each a number or a condition. Those not listed take one number.
 _TAKES = dict.fromkeys(("input", "constant", "undefined"), "") | {"not": "c", "select": "cnn"}
-_TAKES |= dict.fromkeys(("add", "mul", "pow", "atan2", "lt", "le", "eq", "piece"), "nn")
+_TAKES |= dict.fromkeys(("add", "mul", "damp", "pow", "atan2", "lt", "le", "eq", "piece"), "nn")
 _TAKES |= {"and": "cc", "or": "cc"}
 _CONDITIONS = {"lt", "le", "eq", "and", "or", "not"}
 _SPECIAL = {(name, count) for (_, count), name in SPECIAL.items()}

@@ -1,0 +1,151 @@
+"""Where scipy's functions are accurate, and formulas that compose the others from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+ARGUMENTS = sp.symbols("x:4")
+_N, _A, _B, _ = ARGUMENTS  # an order, and what follows it
+
+_MOST_ORDER = 10**6  # a recurrence takes so many steps
+_LOW_ORDER = 5  # above it, scipy's hypergeometric series for orders that are not whole cancel
+# scipy takes differences of log Γ, which beyond this argument lose more than four digits.
+_LARGE_GAMMA = 2000
+_FAR_BESSEL, _SMALL_BESSEL = 1e8, 1e-100  # beyond these, scipy may return 0 for Y and for I
+_LEFT_END, _FAR_LAGUERRE = -0.9, 50  # beyond these, even a low order's series loses digits
+_TINY = 1e-290  # a regularised function may have underflowed
+# Closer to a removable singularity than this, a formula loses more than four digits.
+_NEAR = 1e-4
+
+
+class Route(NamedTuple):
+    """scipy's function `name` is accurate where `condition` holds of the `ARGUMENTS`."""
+
+    name: str
+    condition: Any = sp.true
+    is_whole: bool = False  # whether the order goes as an integer, which selects a recurrence
+
+
+def _whole(name: str, condition: Any = sp.true) -> Route:
+    is_whole = sp.Eq(_N, sp.floor(_N)) & (_N >= 0) & (_N <= _MOST_ORDER)
+    return Route(name, is_whole & condition, is_whole=True)
+
+
+def _low(name: str, condition: Any) -> Route:
+    return Route(name, (_N > 0) & (_N < _LOW_ORDER) & condition)
+
+
+def _moderate(name: str, condition: Any = sp.true) -> Route:
+    return Route(name, (abs(_N) < _LARGE_GAMMA) & (abs(_A) < _LARGE_GAMMA) & condition)
+
+
+# The same in C and in numpy. A value that is not finite is left to `composed`, and then to mpmath.
+ROUTES: dict[str, list[Route]] = {
+    **{name: [Route(name)] for name in ("jv", "kv", "ive", "kve", "expi")},
+    "yv": [Route("yv", (_A < _FAR_BESSEL) | (abs(_N) < _LOW_ORDER))],
+    "iv": [Route("iv", (abs(_A) > _SMALL_BESSEL) | sp.Eq(_A, 0))],
+    "beta": [_moderate("beta")],
+    "poch": [_moderate("poch")],
+    "binom": [_moderate("binom", (abs(_N) > _NEAR) | sp.Eq(_N, 0))],
+    **{name: [Route(name, _A <= 1)] for name in ("ellipkinc", "ellipeinc")},
+    **{
+        name: [_whole(name), _low(name, _A > _LEFT_END)]
+        for name in ("eval_legendre", "eval_chebyt", "eval_chebyu")
+    },
+    "eval_laguerre": [_whole("eval_laguerre"), _low("eval_laguerre", _A < _FAR_LAGUERRE)],
+    "eval_genlaguerre": [_whole("eval_genlaguerre"), _low("eval_genlaguerre", (_A > -1) & (_B < _FAR_LAGUERRE))],
+    "eval_gegenbauer": [
+        _whole("eval_gegenbauer", _A > _NEAR),
+        _low("eval_gegenbauer", (_A > _NEAR) & (_A <= 2) & (_B > _LEFT_END)),
+    ],
+    "eval_jacobi": [_whole("eval_jacobi", (_A > -1) & (_B > -1))],
+    "hermite": [_whole("eval_hermite")],
+    "expint": [_whole("expn", _A > 0)],
+}
+
+
+@cache
+def composed() -> dict[str, Callable[..., Any]]:
+    """Functions for arrays. They give NaN where they are not real, and where not accurate."""
+    from scipy import special
+
+    def real(z: Any) -> Any:
+        return np.where(z.imag == 0, z.real, np.nan)
+
+    def lambert(x: Any, k: Any = 0.0) -> Any:
+        value = real(special.lambertw(x, np.nan_to_num(k).astype(int)))
+        value = np.where((x == -np.exp(-1)) & ((k == 0) | (k == -1)), -1.0, value)
+        return np.where(k == np.round(k), value, np.nan)
+
+    def polygamma(n: Any, x: Any) -> Any:
+        is_safe = (n == 0) | ((x > 0) & (n > 0) & (n == np.round(n)))
+        value = special.polygamma(np.where(is_safe, n, 0), x)
+        return np.where(is_safe & (abs(value) > _TINY), value, np.nan)
+
+    def incomplete_gamma(regularised: Any) -> Callable[..., Any]:
+        def evaluate(a: Any, x: Any) -> Any:
+            share, whole = regularised(a, x), special.gamma(a)
+            vanishes = (x == 0) | ((a - 1) * np.log(x) - x < np.log(_TINY)) & (x > a)
+            return np.where((a > 0) & ((share > _TINY) | vanishes), share * whole, np.nan)
+
+        return evaluate
+
+    def incomplete_elliptic(is_first_kind: bool) -> Callable[..., Any]:
+        def evaluate(angle: Any, m: Any) -> Any:
+            sine = np.where(abs(angle) <= np.pi / 2, np.sin(angle), np.nan)
+            carlson = np.cos(angle) ** 2, 1 - m * sine**2, 1
+            first = sine * special.elliprf(*carlson)
+            return first if is_first_kind else first - m / 3 * sine**3 * special.elliprd(*carlson)
+
+        return evaluate
+
+    def elliptic_pi(n: Any, m: Any) -> Any:
+        first = special.ellipk(m)
+        value = first + n / 3 * special.elliprj(0, 1 - m, 1, 1 - n)
+        return np.where((n < 1) & (value > _NEAR * first), value, np.nan)
+
+    def elliptic_pi_slope(k: Any, n: Any, m: Any) -> Any:
+        first, second, third = special.ellipk(m), special.ellipe(m), elliptic_pi(n, m)
+        by_n = (second + (m - n) * first / n + (n * n - m) * third / n) / (n - 1)
+        slope = np.where(k == 0, -by_n, second / (m - 1) + third) / (2 * (n - m))
+        return np.where((abs(n - m) > _NEAR) & ((k == 1) | (abs(n) > _NEAR)), slope, np.nan)
+
+    def gegenbauer(n: Any, a: Any, x: Any) -> Any:
+        """By the recurrence in the order, from the two lowest orders of the same fraction."""
+        is_safe = (n > 0) & (n < _LARGE_GAMMA) & (a > _NEAR) & (a <= 2) & (x > -1)
+        steps, order = np.where(is_safe, np.floor(n), 0), n - np.floor(n)
+        value, after = (special.eval_gegenbauer(order + k, a, x) for k in (0, 1))
+        for k in range(int(steps.max())):
+            nu = order + k + 1
+            following = (2 * (nu + a) * x * after - (nu + 2 * a - 1) * value) / (nu + 1)
+            value, after = np.where(k < steps, after, value), following
+        return np.where(is_safe, value, np.nan)
+
+    return {
+        **{
+            key: lambda x, k=k: special.airy(x)[k]
+            for k, key in enumerate(["ai", "aip", "bi", "bip"])
+        },
+        "si": lambda x: special.sici(x)[0],
+        "ci": lambda x: np.where(x < 0, np.nan, special.sici(x)[1]),
+        "fresnels": lambda x: special.fresnel(x)[0],
+        "fresnelc": lambda x: special.fresnel(x)[1],
+        "polygamma": polygamma,
+        "lowergamma": incomplete_gamma(special.gammainc),
+        "uppergamma": incomplete_gamma(special.gammaincc),
+        "lambertw": lambert,
+        "lambertw_branch": lambert,
+        "ellipkinc": incomplete_elliptic(is_first_kind=True),
+        "ellipeinc": incomplete_elliptic(is_first_kind=False),
+        "ellippi": elliptic_pi,
+        "ellippi_slope": elliptic_pi_slope,
+        "eval_legendre": lambda n, x: gegenbauer(n, 0.5, x),
+        "eval_chebyt": lambda n, x: np.where(n == np.round(n), np.nan, np.cos(n * np.arccos(x))),
+        "eval_chebyu": lambda n, x: gegenbauer(n, 1.0, x),
+        "eval_gegenbauer": gegenbauer,
+    }
