@@ -53,6 +53,11 @@ BORDERS: Table = {
     sp.elliptic_k: lambda m: 1 - m,
     **dict.fromkeys([sp.elliptic_e, sp.elliptic_f], _of_elliptic),
     sp.elliptic_pi: lambda n, m: 1 - sp.Max(n, m),
+    **dict.fromkeys([sp.besselj, sp.besseli, sp.jn], _unless_whole),
+    **dict.fromkeys(
+        [sp.legendre, sp.chebyshevt, sp.chebyshevu, sp.gegenbauer, sp.jacobi],
+        lambda order, *arguments: _unless_whole(order, 1 + arguments[-1]),
+    ),
     sp.expint: lambda order, x: _unless_whole(-order, x, sp.S.Zero),
     **dict.fromkeys([sp.lowergamma, sp.uppergamma], lambda a, x: _unless_whole(a, x, sp.S.One)),
 }

@@ -24,7 +24,7 @@ class Erfc(sp.Function):
     """erfc(x), which is not turned into 2 − erfc(−x)."""
 
 
-class Product(sp.Function):
+class Times(sp.Function):
     """The product of the arguments, as they stand."""
 
 
@@ -57,6 +57,6 @@ class EllipticPiSlope(sp.Function):
 
 
 AUXILIARY = (
-    Exp, Expm1, Log, Log1p, Erfc, Product, Select, Pochhammer, Dawson, ScaledBesselI, ScaledBesselK,
+    Exp, Expm1, Log, Log1p, Erfc, Times, Select, Pochhammer, Dawson, ScaledBesselI, ScaledBesselK,
     CarlsonD, EllipticPiSlope,
 )  # fmt: skip

@@ -143,7 +143,14 @@ _PARTIALS: Formulas = {
     (sp.chebyshevu, 1): lambda n, x: _lowered(n, 2 * sp.gegenbauer(n - 1, 2, x)),
     **{
         (f, -1): lambda n, *rest, f=f: _lowered(n, f(n, *rest).diff(rest[-1]))
-        for f in (sp.chebyshevt, sp.hermite, sp.laguerre, sp.assoc_laguerre, sp.gegenbauer, sp.jacobi)
+        for f in (
+            sp.chebyshevt,
+            sp.hermite,
+            sp.laguerre,
+            sp.assoc_laguerre,
+            sp.gegenbauer,
+            sp.jacobi,
+        )
     },
     (sp.elliptic_k, 0): lambda m: _elliptic_slope(True, None, m),
     (sp.elliptic_f, 1): lambda angle, m: _elliptic_slope(True, angle, m),

@@ -6,6 +6,7 @@ Where sympy's value is complex, the value here is NaN.
 from __future__ import annotations
 
 import ctypes
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -142,9 +143,15 @@ _callbacks: list[Any] = []  # C may call them for as long as the process lives
 
 
 def _callback(name: str, count: int) -> Any:
+    quickest = composed().get(name)
+
     def call(*values: float) -> float:
+        point = list(map(np.float64, values[:-1]))
         with np.errstate(all="ignore"):
-            return float(evaluator(name)(*map(np.float64, values[:-1])))
+            # On one point, the bookkeeping of `evaluator` costs more than most functions.
+            if quickest and math.isfinite(value := float(quickest(*point))):
+                return value
+            return float(evaluator(name)(*point))
 
     callback = interface().callback(f"double({'double, ' * count}int)", call, error=np.nan)
     _callbacks.append(callback)

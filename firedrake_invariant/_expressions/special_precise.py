@@ -34,7 +34,9 @@ def _polygamma(mp: Any, n: Any, x: Any) -> Any:
         return mp.psi(int(n), x)
     # By reflection, since mpmath's recurrence takes |x| steps.
     part = x - mp.floor(x)
-    return (-1) ** int(n) * (mp.psi(int(n), 1 - x) - mp.psi(int(n), 1 - part)) + mp.psi(int(n), part)
+    return (-1) ** int(n) * (mp.psi(int(n), 1 - x) - mp.psi(int(n), 1 - part)) + mp.psi(
+        int(n), part
+    )
 
 
 def _lower_gamma(mp: Any, a: Any, x: Any) -> Any:
@@ -61,6 +63,13 @@ def _gamma_product(mp: Any, above: list[list[Any]], below: list[list[Any]]) -> A
     """Each argument comes as its terms, which are added without rounding."""
     exact_sum = partial(reduce, partial(mp.fadd, exact=True))
     return mp.gammaprod(list(map(exact_sum, above)), list(map(exact_sum, below)))
+
+
+def _lambert(mp: Any, x: Any, k: Any = 0) -> Any:
+    if k not in (0, -1):
+        return mp.nan
+    # The float nearest to the branch point lies just outside the domain.
+    return -mp.one if x == -math.exp(-1) else mp.lambertw(x, int(k))
 
 
 def _elliptic_pi_slope(mp: Any, k: Any, n: Any, m: Any) -> Any:
@@ -99,6 +108,8 @@ PRECISE: dict[str, Callable[..., Any]] = {
     "bi": lambda mp, x: mp.airybi(x),
     "bip": lambda mp, x: mp.airybi(x, 1),
     "expi": lambda mp, x: mp.ei(x),
+    "lambertw": _lambert,
+    "lambertw_branch": _lambert,
     "polygamma": _polygamma,
     "lowergamma": _lower_gamma,
     "uppergamma": _upper_gamma,

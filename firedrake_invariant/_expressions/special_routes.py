@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ _LOW_ORDER = 5  # above it, scipy's hypergeometric series for orders that are no
 _LARGE_GAMMA = 2000
 _FAR_BESSEL, _SMALL_BESSEL = 1e8, 1e-100  # beyond these, scipy may return 0 for Y and for I
 _LEFT_END, _FAR_LAGUERRE = -0.9, 50  # beyond these, even a low order's series loses digits
+_LOG_UNDERFLOW = -750
+_AIRY_UNDERFLOW = 100, 110  # between these, scipy gives 0 for Ai before floats must
 _TINY = 1e-290  # a regularised function may have underflowed
 # Closer to a removable singularity than this, a formula loses more than four digits.
 _NEAR = 1e-4
@@ -58,7 +60,10 @@ ROUTES: dict[str, list[Route]] = {
         for name in ("eval_legendre", "eval_chebyt", "eval_chebyu")
     },
     "eval_laguerre": [_whole("eval_laguerre"), _low("eval_laguerre", _A < _FAR_LAGUERRE)],
-    "eval_genlaguerre": [_whole("eval_genlaguerre"), _low("eval_genlaguerre", (_A > -1) & (_B < _FAR_LAGUERRE))],
+    "eval_genlaguerre": [
+        _whole("eval_genlaguerre"),
+        _low("eval_genlaguerre", (_A > -1) & (_B < _FAR_LAGUERRE)),
+    ],
     "eval_gegenbauer": [
         _whole("eval_gegenbauer", _A > _NEAR),
         _low("eval_gegenbauer", (_A > _NEAR) & (_A <= 2) & (_B > _LEFT_END)),
@@ -69,29 +74,39 @@ ROUTES: dict[str, list[Route]] = {
 }
 
 
+def _only(is_right: Any, value: Any) -> Any:
+    """`value`, and NaN elsewhere. C calls back for single numbers, on which `where` is slow."""
+    return value if is_right is np.True_ else np.where(is_right, value, np.nan)
+
+
 @cache
 def composed() -> dict[str, Callable[..., Any]]:
     """Functions for arrays. They give NaN where they are not real, and where not accurate."""
     from scipy import special
 
     def real(z: Any) -> Any:
-        return np.where(z.imag == 0, z.real, np.nan)
+        return _only(z.imag == 0, z.real)
 
-    def lambert(x: Any, k: Any = 0.0) -> Any:
-        value = real(special.lambertw(x, np.nan_to_num(k).astype(int)))
-        value = np.where((x == -np.exp(-1)) & ((k == 0) | (k == -1)), -1.0, value)
-        return np.where(k == np.round(k), value, np.nan)
+    def airy(k: int, x: Any) -> Any:
+        low, high = _AIRY_UNDERFLOW
+        return _only((x < low) | (x > high), special.airy(x)[k])
+
+    def lambert_branch(x: Any, k: Any) -> Any:
+        is_real = (k == 0) | (k == -1)
+        return _only(is_real, real(special.lambertw(x, -1 * (k == -1))))
 
     def polygamma(n: Any, x: Any) -> Any:
-        is_safe = (n == 0) | ((x > 0) & (n > 0) & (n == np.round(n)))
-        value = special.polygamma(np.where(is_safe, n, 0), x)
-        return np.where(is_safe & (abs(value) > _TINY), value, np.nan)
+        if not n.any():
+            return special.psi(x)
+        # Below zero, ζ would take |x| steps.
+        higher = (-1) ** (n + 1) * special.gamma(n + 1) * special.zeta(n + 1, _only(x > 0, x))
+        return _only((n > 0) & (abs(higher) > _TINY), higher)
 
     def incomplete_gamma(regularised: Any) -> Callable[..., Any]:
         def evaluate(a: Any, x: Any) -> Any:
             share, whole = regularised(a, x), special.gamma(a)
-            vanishes = (x == 0) | ((a - 1) * np.log(x) - x < np.log(_TINY)) & (x > a)
-            return np.where((a > 0) & ((share > _TINY) | vanishes), share * whole, np.nan)
+            vanishes = (x == 0) | ((a - 1) * np.log(x) - x < _LOG_UNDERFLOW) & (x > a)
+            return _only((a > 0) & ((share > _TINY) | vanishes), share * whole)
 
         return evaluate
 
@@ -107,7 +122,7 @@ def composed() -> dict[str, Callable[..., Any]]:
     def elliptic_pi(n: Any, m: Any) -> Any:
         first = special.ellipk(m)
         value = first + n / 3 * special.elliprj(0, 1 - m, 1, 1 - n)
-        return np.where((n < 1) & (value > _NEAR * first), value, np.nan)
+        return _only((n < 1) & (value > _NEAR * first), value)
 
     def elliptic_pi_slope(k: Any, n: Any, m: Any) -> Any:
         first, second, third = special.ellipk(m), special.ellipe(m), elliptic_pi(n, m)
@@ -127,19 +142,16 @@ def composed() -> dict[str, Callable[..., Any]]:
         return np.where(is_safe, value, np.nan)
 
     return {
-        **{
-            key: lambda x, k=k: special.airy(x)[k]
-            for k, key in enumerate(["ai", "aip", "bi", "bip"])
-        },
+        **{key: partial(airy, k) for k, key in enumerate(["ai", "aip", "bi", "bip"])},
         "si": lambda x: special.sici(x)[0],
-        "ci": lambda x: np.where(x < 0, np.nan, special.sici(x)[1]),
+        "ci": lambda x: _only(x >= 0, special.sici(x)[1]),
         "fresnels": lambda x: special.fresnel(x)[0],
         "fresnelc": lambda x: special.fresnel(x)[1],
         "polygamma": polygamma,
         "lowergamma": incomplete_gamma(special.gammainc),
         "uppergamma": incomplete_gamma(special.gammaincc),
-        "lambertw": lambert,
-        "lambertw_branch": lambert,
+        "lambertw": lambda x: real(special.lambertw(x)),
+        "lambertw_branch": lambert_branch,
         "ellipkinc": incomplete_elliptic(is_first_kind=True),
         "ellipeinc": incomplete_elliptic(is_first_kind=False),
         "ellippi": elliptic_pi,

@@ -24,7 +24,7 @@ def stabilised(expr: Any) -> Any:
         if expr.is_Add:
             found = stable_sum(expr)
         elif expr.is_Mul:
-            found = stable_product(expr)
+            found = stable_product(_with_complements(expr))
         elif expr.func is sp.log:
             found = _stable_logarithm(expr)
         else:
@@ -32,6 +32,13 @@ def stabilised(expr: Any) -> Any:
         if found is expr:
             return expr
         expr = found
+
+
+def _with_complements(expr: sp.Mul) -> sp.Expr:
+    """Factors such as 1 − erf(x) as erfc(x), which an exponential beside them can then join."""
+    sums = [x for x in expr.args if x.is_Add and len(x.args) == 2]
+    found = {x: y for x in sums if x.has(sp.erf, sp.erfc) and (y := stable_sum(x)) is not x}
+    return sp.Mul(*(found.get(x, x) for x in expr.args)) if found else expr
 
 
 def _stable_logarithm(expr: sp.log) -> sp.Expr:

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy as sp
 
-from .auxiliary import Dawson, Erfc, Exp, Pochhammer, Product, ScaledBesselI, ScaledBesselK, Select
+from .auxiliary import Dawson, Erfc, Exp, Pochhammer, ScaledBesselI, ScaledBesselK, Select, Times
 
 # A coefficient beyond exp(±230) = 1e±100 is taken into the exponential beside it. A milder one
 # leaves that enough range, and would only add to the exponent's round-off.
@@ -21,8 +21,11 @@ _SCALED = (sp.erfc, Erfc, sp.erfi, sp.besseli, sp.besselk)
 _GAMMA_SHIFT = {sp.gamma: 0, sp.factorial: 1}
 
 
-def stable_product(expr: sp.Mul) -> sp.Expr:
+def stable_product(expr: sp.Expr) -> sp.Expr:
     """`expr` itself if there is nothing to mend."""
+    # Large systems hold monomials by the thousand.
+    if not expr.is_Mul or all(x.is_Atom or (x.is_Pow and x.base.is_Symbol) for x in expr.args):
+        return expr
     for rule in (_with_gamma_ratio, _with_scale_moved, _with_one_exponential, _with_partner):
         if (found := rule(expr.args)) is not None:
             return found
@@ -85,7 +88,7 @@ def _with_scale_moved(factors: Sequence[sp.Expr]) -> sp.Expr | None:
         for terms in sums:
             if any(map(_holds_exponential, terms.args)):
                 scaled = sp.Add(*(term * factors[0] for term in terms.args))
-                return Product(scaled, sp.Mul(*_without(factors[1:], terms)))
+                return Times(scaled, sp.Mul(*_without(factors[1:], terms)))
     return None
 
 
@@ -136,7 +139,7 @@ def _quotient(exponent: sp.Expr, divisor: sp.Pow) -> sp.Expr | None:
             count, shift = n, exponent / n
         divided = sp.Add(*(sp.Mul(_exp(v - shift), *rest) for v, rest in terms))
         left = _exp(exponent - count * shift) * divisor.base ** (count - n)
-        return Product(divided**-count, left)
+        return Times(divided**-count, left)
     return None
 
 
@@ -154,16 +157,16 @@ def _scaled(exponent: sp.Expr, function: sp.Expr) -> sp.Expr:
     """exp(exponent) times a function, whose own exponential growth is taken into the exponent."""
     x = function.args[-1]
     if function.func is sp.erfi:
-        return Product(2 / sp.sqrt(sp.pi), Dawson(x), _less(exponent, -(x**2)))
+        return Times(2 / sp.sqrt(sp.pi), Dawson(x), _less(exponent, -(x**2)))
     if function.func is sp.besselk:
-        return Product(ScaledBesselK(*function.args), _less(exponent, x))
+        return Times(ScaledBesselK(*function.args), _less(exponent, x))
     if function.func is sp.besseli:
-        return Product(ScaledBesselI(*function.args), Exp(exponent + sp.Abs(x, evaluate=False)))
+        return Times(ScaledBesselI(*function.args), Exp(exponent + sp.Abs(x, evaluate=False)))
     series = sp.S.One
     for k in reversed(range(1, _ERFC_TERMS)):
-        series = 1 + Product(sp.S.Half - k, x**-2, series)
-    tail = Product(1 / sp.sqrt(sp.pi), 1 / x, series, _less(exponent, x**2))
-    return Select(_below(_ERFC_TAIL, x), tail, Product(Exp(exponent), Erfc(x)))
+        series = 1 + Times(sp.S.Half - k, x**-2, series)
+    tail = Times(1 / sp.sqrt(sp.pi), 1 / x, series, _less(exponent, x**2))
+    return Select(_below(_ERFC_TAIL, x), tail, Times(Exp(exponent), Erfc(x)))
 
 
 def _below(low: Any, high: Any) -> Any:
@@ -194,7 +197,7 @@ def _with_gamma_ratio(factors: Sequence[sp.Expr]) -> sp.Expr | None:
     arguments = [x for x, _ in gammas.values()]
     is_large = sp.Or(*(_below(_LARGE_GAMMA, x) for x in arguments))
     is_real = sp.And(*(_below(0, x) for x in arguments + [x.base for x in powers]))
-    joined = Select(is_large & is_real, Exp(exponent), Product(*gammas, *growing))
+    joined = Select(is_large & is_real, Exp(exponent), Times(*gammas, *growing))
     return sp.Mul(joined, *_without(factors, *gammas, *growing))
 
 

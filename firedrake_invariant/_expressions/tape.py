@@ -14,10 +14,10 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from .._errors import InputError
-from .auxiliary import AUXILIARY, Erfc, Exp, Expm1, Log, Log1p, Product, Select
+from .auxiliary import AUXILIARY, Erfc, Exp, Expm1, Log, Log1p, Select, Times
 from .flow import Flow, tangent
 from .formulas import REWRITES, partial
-from .formulas import STAIRS as STAIRS  # noqa: PLC0414
+from .formulas import STAIRS as STAIRS
 from .listing import Operation
 from .special import FUNCTION_OF, SPECIAL
 from .stable import stabilised
@@ -49,7 +49,7 @@ _PRIMITIVES = {function: name for name, function in FUNCTIONS.items()} | {
     sp.Lt: "lt", sp.Le: "le", sp.Eq: "eq", sp.erfc: "erfc", Exp: "exp", Log: "log",
     Select: "select",
 }  # fmt: skip
-_FOLDS = {sp.Add: "add", sp.Mul: "mul", Product: "mul", sp.And: "and", sp.Or: "or"}
+_FOLDS = {sp.Add: "add", sp.Mul: "mul", Times: "mul", sp.And: "and", sp.Or: "or"}
 _DIFFERENTIABLE = FUNCTIONS | {"abs": sp.Abs, "atan2": sp.atan2}
 SUPPORTED = tuple(
     kind

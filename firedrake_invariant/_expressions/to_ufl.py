@@ -20,9 +20,9 @@ def to_ufl(expr: Any, mapping: Mapping[Any, Any]) -> Any:
     """Translate a sympy expression to UFL.
 
     `mapping` gives a UFL expression or a number for each symbol, and for each function or
-    derivative such as `y(t)` that `expr` holds. All elementary functions, `erf`, `erfc`, powers, `Abs`,
-    `sign`, `Heaviside`, `Min`, `Max` and `Piecewise` are translated. Anything else raises an
-    `InputError` that names it.
+    derivative such as `y(t)` that `expr` holds. All elementary functions, `erf`, `erfc`, powers,
+    `Abs`, `sign`, `Heaviside`, `Min`, `Max` and `Piecewise` are translated. Anything else raises
+    an `InputError` that names it.
     """
     try:
         import ufl

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import ufl
-from ufl.classes import Cosh, Exp, Power, Sinh
+from ufl.classes import Cosh, Exp, Power, Sinh, Sqrt
 from ufl.corealg.traversal import unique_pre_traversal
 
 from .tape import DAMPED_BELOW
@@ -21,8 +21,9 @@ Expr: TypeAlias = Any  # of UFL, which has no type annotations
 _SMALL = 1e-3  # below this the series are exact to round-off, and above it three digits are lost
 _LARGE = 1e8  # beyond this, x² + 1 is x²
 _HUGE = 1e150  # beyond this, a square overflows
+_NEAR_OVERFLOW = 1e292  # the slope of a larger value may have overflowed
 _TANH_TAIL = 20  # beyond this, exp(−4 |x|) is far below round-off
-_UNDERFLOW = -700  # of exp
+_UNDERFLOW = -746  # of exp
 # The trapezoidal rule for erfc has the error exp(−π²/h²), and its last weight is as small.
 _ERFC_STEP, _ERFC_TERMS = 0.5, 12
 _ERFC_TAIL = 1  # below this, 1 − erf loses less than a digit
@@ -48,19 +49,21 @@ def _levelled(function: Callable[..., Expr], x: Expr, limit: Callable[..., Expr]
 def reciprocal(x: Expr) -> Expr:
     if not _may_overflow(x):
         return 1 / x
-    # The slope of x may overflow a little before x does.
-    return _within(x, _HUGE**2 / _LARGE, lambda x: 1 / x, lambda _: 0.0)
+    # A compiler that assumes finite numbers knows that no square root exceeds 1e155.
+    has_root = any(isinstance(e, Sqrt) for e in unique_pre_traversal(x))
+    bound = math.sqrt(_NEAR_OVERFLOW) if has_root else _NEAR_OVERFLOW
+    return _within(x, bound, lambda x: 1 / x, lambda _: 0.0)
 
 
 def power(x: Expr, y: Expr) -> Expr:
     if not _may_overflow(x):
         return x**y
-    is_lost = ufl.And(ufl.gt(x, _HUGE**2 / _LARGE), ufl.lt(y, 0))
+    is_lost = ufl.And(ufl.gt(x, _NEAR_OVERFLOW), ufl.lt(y, 0))
     return ufl.conditional(is_lost, 0.0, x**y)
 
 
 def damp(small: Expr, large: Expr) -> Expr:
-    is_lost = ufl.And(ufl.lt(abs(small), DAMPED_BELOW), ufl.gt(abs(large), _HUGE**2))
+    is_lost = ufl.And(ufl.lt(abs(small), DAMPED_BELOW), ufl.gt(abs(large), _NEAR_OVERFLOW))
     return ufl.conditional(is_lost, 0.0, small * large)
 
 

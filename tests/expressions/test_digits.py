@@ -51,6 +51,8 @@ ELEMENTARY = [
     (exp(s**2) * erfc(s), [-5, *FAR, 1e9]),
     (exp(s) * erfc(sqrt(s)), FAR),
     (exp(s**2 + 2 * s) * erfc(s + 1), FAR),
+    (exp(s**2) * (1 - erf(s)), FAR[:4]),
+    (exp(s**2) * erfc(-s), [-x for x in FAR[:4]]),
     (sp.legendre(61, s), [-0.99, -0.3, 0.8, 1, 2]),
     (sp.laguerre(40, s), [0, 0.1, 30, 100]),
     (sp.expand((s - 1) ** 14 * (s**2 + 1)), [0.9, 1.1]),
@@ -83,6 +85,8 @@ SPECIAL = [
     (sp.lowergamma(n, s), [-2, 1e-3, 0.3, 41.5], [-2.3, 0.5, 3]),
     (sp.lowergamma(n, s), [0.3, 2], [200]),
     *((sp.uppergamma(k, s), [-2, 1e-8, 0.3, 41.5], [0]) for k in (0, -2)),
+    (sp.lowergamma(40, s), [0.5, 10, 50], [0]),
+    (sp.chebyshevt(50, s / n), [1, 2.9], [3]),
     (sp.RisingFactorial(s, n), [-2.3, 0.3, 300, 1e9], [0.5, 3]),
     (gamma(s + R(1, 2)) / gamma(s), [0.3, 171.3, 1e3, 1e12], [0]),
     (n**s * exp(-n) / sp.factorial(s), [0, 3, 390], [2, 400]),
@@ -193,9 +197,11 @@ def test_elementary_functions(k, in_c):
 def test_special_functions(k, in_c):
     expr, places, orders = SPECIAL[k]
     points = list(product(places, orders))
-    expected = exact(expr, points, 60)
+    expected = exact(expr, points, 150 if expr.is_Add else 60)
     assert_close(in_numpy(expr, points), expected, points, f"numpy: {expr}")
-    assert_close([in_c(len(ELEMENTARY) + k, point) for point in points], expected, points, f"C: {expr}")
+    assert_close(
+        [in_c(len(ELEMENTARY) + k, point) for point in points], expected, points, f"C: {expr}"
+    )
 
 
 def test_the_complete_third_kind_is_not_real_beyond_its_pole():
@@ -205,7 +211,7 @@ def test_the_complete_third_kind_is_not_real_beyond_its_pole():
 @pytest.mark.parametrize(
     "cases",
     [
-        pytest.param(ELEMENTARY[6:7] + ELEMENTARY[31:33], id="some"),
+        pytest.param([(erfc(s), LINE), (1 / (1 + exp(s)), LINE)], id="some"),
         pytest.param(ELEMENTARY, id="all", marks=pytest.mark.full),
     ],
 )

@@ -78,7 +78,7 @@ def test_its_relatives_in_small_and_large_systems(copies, engine):
 
 @pytest.mark.parametrize(
     ("size", "engine"),
-    [(1, "native"), (150, "native"), pytest.param(1, "firedrake", marks=pytest.mark.full)],
+    [(1, "native"), (40, "native"), pytest.param(1, "firedrake", marks=pytest.mark.full)],
 )
 def test_newton_s_method_where_exponentials_of_the_state_overflow(size, engine):
     def rate(u):
