@@ -27,7 +27,7 @@ Indices = NDArray[np.int64]
 
 _LEAST_ALIKE = 8  # rarer expressions are taken apart into their terms, which are more alike
 _MOST_TERMS = 32
-_TAKEN_APART = (*SUPPORTED, *AUXILIARY, TablePlace, TablePiece, ExprCondPair)
+_TAKEN_APART: tuple[Any, ...] = (*SUPPORTED, *AUXILIARY, TablePlace, TablePiece, ExprCondPair)
 
 
 class Column(NamedTuple):

@@ -162,11 +162,13 @@ def _scaled(exponent: sp.Expr, function: sp.Expr) -> sp.Expr:
         return Times(ScaledBesselK(*function.args), _less(exponent, x))
     if function.func is sp.besseli:
         return Times(ScaledBesselI(*function.args), Exp(exponent + sp.Abs(x, evaluate=False)))
+    is_tail = _below(_ERFC_TAIL, x)
+    small = 1 / Select(is_tail, x, _ERFC_TAIL)  # so that the unused branch never divides by 0
     series = sp.S.One
     for k in reversed(range(1, _ERFC_TERMS)):
-        series = 1 + Times(sp.S.Half - k, x**-2, series)
-    tail = Times(1 / sp.sqrt(sp.pi), 1 / x, series, _less(exponent, x**2))
-    return Select(_below(_ERFC_TAIL, x), tail, Times(Exp(exponent), Erfc(x)))
+        series = 1 + Times(sp.S.Half - k, small**2, series)
+    tail = Times(1 / sp.sqrt(sp.pi), small, series, _less(exponent, x**2))
+    return Select(is_tail, tail, Times(Exp(exponent), Erfc(x)))
 
 
 def _below(low: Any, high: Any) -> Any:

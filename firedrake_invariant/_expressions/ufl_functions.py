@@ -31,14 +31,19 @@ _ERFC_TAIL = 1  # below this, 1 − erf loses less than a digit
 
 def _within(x: Expr, bound: float, inner: Callable[..., Expr], outer: Callable[..., Expr]) -> Expr:
     """inner(x) where |x| < bound, and else outer(x)."""
+    x = ufl.as_ufl(x)
     if isinstance(x, ufl.classes.ScalarValue | ufl.classes.Zero):
         # UFL evaluates functions of a number at once, and would raise in the wrong branch.
         return ufl.as_ufl(inner(x) if abs(float(x)) < bound else outer(x))
     return ufl.conditional(ufl.ge(abs(x), bound), outer(x), inner(x))
 
 
+def _holds(x: Expr, *kinds: type) -> bool:
+    return any(isinstance(e, kinds) for e in unique_pre_traversal(ufl.as_ufl(x)))
+
+
 def _may_overflow(x: Expr) -> bool:
-    return any(isinstance(e, Exp | Cosh | Sinh | Power) for e in unique_pre_traversal(x))
+    return _holds(x, Exp, Cosh, Sinh, Power)
 
 
 def _levelled(function: Callable[..., Expr], x: Expr, limit: Callable[..., Expr]) -> Expr:
@@ -50,8 +55,7 @@ def reciprocal(x: Expr) -> Expr:
     if not _may_overflow(x):
         return 1 / x
     # A compiler that assumes finite numbers knows that no square root exceeds 1e155.
-    has_root = any(isinstance(e, Sqrt) for e in unique_pre_traversal(x))
-    bound = math.sqrt(_NEAR_OVERFLOW) if has_root else _NEAR_OVERFLOW
+    bound = math.sqrt(_NEAR_OVERFLOW) if _holds(x, Sqrt) else _NEAR_OVERFLOW
     return _within(x, bound, lambda x: 1 / x, lambda _: 0.0)
 
 

@@ -12,8 +12,10 @@ from notation import R
 from sympy import cosh, erf, erfc, exp, gamma, log, sqrt
 
 import firedrake_invariant as fi
+from firedrake_invariant._expressions import loops
 from firedrake_invariant._expressions.c_source import Source
 from firedrake_invariant._expressions.program import Program
+from firedrake_invariant._expressions.shapes import Shapes
 from firedrake_invariant._runtime.compiler import interface
 
 s, n = sp.symbols("s n", real=True)
@@ -202,6 +204,31 @@ def test_special_functions(k, in_c):
     assert_close(
         [in_c(len(ELEMENTARY) + k, point) for point in points], expected, points, f"C: {expr}"
     )
+
+
+def test_the_shapes_of_a_large_system_are_rearranged_alike():
+    for expr, places, orders in [(*case, [0]) for case in ELEMENTARY] + SPECIAL:
+        points = list(product(places, orders))[::3]
+        shapes = Shapes.of([expr], [sp.Symbol("t"), s], [], [n])
+        z, p = np.transpose(points)
+        arrays = {"z": [None, z], "p": [p], "out": np.zeros((1, len(z)))}
+        arrays["work"] = np.zeros((shapes.work, len(z)))
+        for program, inputs, [(target, rows)] in loops.values(shapes).loops:
+            for member, row in enumerate(rows):
+                read = [
+                    np.full(len(z), at[member]) if array == "numbers" else arrays[array][at[member]]
+                    for array, at in inputs
+                ]
+                arrays[target][row] += program(read)[0]
+        expected = in_numpy(expr, points)[:, 0]
+        assert arrays["out"][0] == pytest.approx(expected, rel=TOLERANCE, abs=0, nan_ok=True), expr
+
+
+def test_to_ufl_takes_numbers_in_every_branch():
+    for expr in (erfc(s), exp(s**2) * erfc(s), exp(s) - 1, log(1 + s), sp.asinh(s), sp.tanh(s)):
+        for x in (0, 0.5, 3):
+            found = ufl.as_ufl(fi.to_ufl(expr, {s: x}))(())
+            assert found == pytest.approx(float(expr.subs(s, x)), rel=TOLERANCE)
 
 
 def test_the_complete_third_kind_is_not_real_beyond_its_pole():
