@@ -92,8 +92,9 @@ def composed() -> dict[str, Callable[..., Any]]:
         return _only((x < low) | (x > high), special.airy(x)[k])
 
     def lambert_branch(x: Any, k: Any) -> Any:
-        is_real = (k == 0) | (k == -1)
-        return _only(is_real, real(special.lambertw(x, -1 * (k == -1))))
+        # Near the branch point, scipy's iteration for the lower branch stops too early.
+        is_safe = ((k == 0) | (k == -1)) & (x > _NEAR - np.exp(-1))
+        return _only(is_safe, real(special.lambertw(x, -1 * (k == -1))))
 
     def polygamma(n: Any, x: Any) -> Any:
         if not n.any():

@@ -80,7 +80,7 @@ SPECIAL = [
     *((f(s), SIGNED[1:], [0]) for f in (gamma, sp.factorial, sp.fresnels, sp.fresnelc, sp.erfi)),
     (sp.erfinv(s), UNIT[:4], [0]),
     (sp.LambertW(s), [-1, -0.36, 0, 1e-9, 1e100], [0]),
-    (sp.LambertW(s, -1), [-0.36, -1e-9, 1], [0]),
+    (sp.LambertW(s, -1), [-0.36787944, -0.36, -1e-9, 1], [0]),
     (sp.polygamma(n, s), [-41.3, -0.3, 1e-8, 2.6, 1e9], [0, 1, 6]),
     (sp.uppergamma(n, s), [-2, 1e-8, 0.3, 41.5], [-3, -2.3, 0, 0.5, 3]),
     (sp.uppergamma(n, s), [1500], [200]),
