@@ -80,4 +80,5 @@ struct Enclosure {
 int enclose_cell(const Enclosure *enclosure, const Cell *cell, double *unresolved, double *sizes);
 
 void bind_pointer(int k, void *pointer);
+void *routed_function(void);
 void flow_rows(long count, double *rows);
