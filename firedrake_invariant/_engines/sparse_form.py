@@ -93,17 +93,18 @@ def _peers(shapes: Shapes, pattern: Pattern) -> np.ndarray:
     """Numbers the fields, such as one species on all the points of a grid.
 
     Entries belong to one field if they take the same part in equations of one shape, and some chain
-    of equations connects them.
+    of equations connects them. A link, such as x' = v, looks the same for all fields, and so it
+    counts only for entries that take no other part.
     """
     n = pattern.size
-    parts = [
-        places - (array == "z")
-        for shape in shapes.shapes
-        if shape.is_whole
-        for array, places in shape.slots.values()
-        if array in ("z", "v")
-    ]
-    pairs = np.hstack([np.zeros((2, 1), dtype=int), *([x[:-1], x[1:]] for x in parts)])
+    parts, parts_in_links = [np.zeros(1, dtype=int)], []
+    for shape in (shape for shape in shapes.shapes if shape.is_whole):
+        entries = [places - (a == "z") for a, places in shape.slots.values() if a in ("z", "v")]
+        is_link = len(entries) == 2 and (entries[0] != entries[1]).all()
+        (parts_in_links if is_link else parts).extend(entries)
+    placed = np.concatenate([np.empty(0, dtype=int), *parts[1:]])
+    parts += [entries[~np.isin(entries, placed)] for entries in parts_in_links]
+    pairs = np.hstack([[x[:-1], x[1:]] for x in parts])
     fields = _components(n, *pairs) * n + _components(n, pattern.rows, pattern.columns)
     return np.unique(fields, return_inverse=True)[1].astype(np.intc)
 

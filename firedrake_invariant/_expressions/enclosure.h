@@ -171,6 +171,8 @@ static int is_resolved(const Context *context, const Instruction *operation) {
     case OP_root:
     case OP_log:
       return resolves(x, scale_near(cell, x, 0));
+    case OP_log1p:
+      return resolves(x, scale_near(cell, x, -1));
     case OP_asin:
     case OP_acos:
     case OP_atanh:

@@ -25,7 +25,7 @@ _KINDS = (
     *("constant", "parameter", "time", "state", "slope", "add", "mul"),
     *("root", "select", "undefined", "special", "place", "piece", *_UNARY, *_BINARY),
 )
-_WITH_LONG_TAILS = ("reciprocal", "root", "log", "atan2")
+_WITH_LONG_TAILS = ("reciprocal", "root", "log", "log1p", "atan2")
 _MOST_ARGUMENTS = 4
 SOURCE = (
     f"{PLAIN_LOOPS}#define HIGH_POWER {HIGH_POWER}\n"
@@ -128,11 +128,13 @@ def _scale(name: str, x: sp.Symbol) -> sp.Expr:
     """As in enclosure.h, but long where exp has underflowed or tanh has rounded to ±1."""
     if name in ("reciprocal", "root", "log"):
         return abs(x)
+    if name == "log1p":
+        return abs(1 + x)
     if name in ("asin", "acos", "atanh", "acosh"):
         return abs(1 - abs(x))
     if name in ("atan", "asinh"):
         return 1 + abs(x)
-    flat = {"exp": -x - 750, "tanh": abs(x) - 20, "erf": abs(x) - 6}.get(name)
+    flat = {"exp": -x - 750, "expm1": -x - 40, "tanh": abs(x) - 20, "erf": abs(x) - 6}.get(name)
     return sp.S.One if flat is None else 1 + (flat + abs(flat)) / 16
 
 

@@ -1,7 +1,7 @@
 """Jumps, kinks and pulses in time, which no slab may step over unseen.
 
-The terms that hold time are taken as the right sides of an ODE, with no bound on its error. Its time
-loop then ends an element only on a jump or a kink, and finds the middle of a pulse as an event.
+The terms that hold time are taken as the right sides of an ODE, with no bound on its error. Its
+time loop then ends an element only on a jump or a kink, and finds a pulse's middle as an event.
 """
 
 from __future__ import annotations
@@ -161,7 +161,7 @@ class Forcing:
     def _middles(
         self, terms: tuple[sp.Expr, ...], start: float, end: float
     ) -> tuple[list[Event], dict[sp.Symbol, float]]:
-        """An event for the middle of each pulse, and the parameters that say which of them count."""
+        """An event for the middle of each pulse, and the parameters that say which count."""
         found = peaks_of(terms, self._t, self._symbols)
         program = Program.build([[self._t], self._symbols], [peak.exponent for peak in found])
         exponents = program([np.linspace(start, end, _SAMPLES)], self._p)
