@@ -3,7 +3,7 @@
 export PYTHON ?= python3
 RUN := scripts/run-in-environment.sh
 
-.PHONY: demo test test-full lint install firedrake docs paper benchmarks lab
+.PHONY: demo test test-full test-newest lint install firedrake docs paper benchmarks lab
 
 demo: ## The paper's working example: on Firedrake if it is there, else on the native engine
 	@$(RUN) plot python demos/working.py
@@ -13,6 +13,9 @@ test: lint ## Builds Firedrake if it is missing, then runs ruff, mypy and pytest
 
 test-full: PYTEST_ARGS += --full
 test-full: test ## Also every reference case and table on Firedrake
+
+test-newest: ## All tests that need no Firedrake, on the newest Python and dependencies, with warnings as errors
+	@scripts/test-newest.sh $(PYTEST_ARGS)
 
 lint:
 	@$(RUN) --firedrake test python -m ruff check .

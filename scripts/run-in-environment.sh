@@ -18,13 +18,17 @@ shift
 
 base=${PYTHON:-python3}
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/firedrake_invariant
-built=$cache/firedrake-$(scripts/build-firedrake.sh --version)
 
 has() { "$base" -c "import importlib.util, sys; sys.exit(not importlib.util.find_spec('$1'))"; }
 
 command -v "$base" >/dev/null || scripts/apt-install.sh python3 python3-venv
 has ensurepip || scripts/apt-install.sh python3-venv
 command -v "${CC:-cc}" >/dev/null || scripts/apt-install.sh gcc libc6-dev
+
+# A build serves one version of Python. One without that in its name is kept while it matches.
+version=$("$base" -c "import sys; print('%d.%d' % sys.version_info[:2])")
+built=$cache/firedrake-$(scripts/build-firedrake.sh --version)
+grep -qsF "version = $version." "$built/pyvenv.cfg" || built=$built-python$version
 
 shared=false
 if has firedrake; then

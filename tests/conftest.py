@@ -1,5 +1,6 @@
 import os
 import platform
+import re
 import signal
 import subprocess
 import sys
@@ -9,6 +10,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).parent.parent
+ON_FIREDRAKE = {
+    "test_tan_on_firedrake",
+    "test_to_ufl",
+    "test_to_ufl_maps_functions_derivatives_and_numbers",
+}
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["FIREDRAKE_DISABLE_OPTIONS_LEFT"] = "1"  # else PETSc remarks on pytest's options
@@ -33,16 +39,41 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="also run the tests marked `full`")
+    parser.addoption("--native", action="store_true", help="deselect the tests marked `firedrake`")
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "full: repeats another test on more Firedrake forms")
+    config.addinivalue_line("markers", "firedrake: needs Firedrake, or what is installed with it")
+
+
+def pytest_ignore_collect(collection_path, config):
+    """These modules import Firedrake as they are collected, before a mark could be read."""
+    if config.getoption("--native") and collection_path.match("test_*.py"):
+        return (
+            bool(re.search(r"(?m)^(import|from) firedrake\b", collection_path.read_text())) or None
+        )
+    return None
+
+
+def pytest_itemcollected(item):
+    """A test that has "firedrake" as a parameter or starts MPI needs no mark of its own."""
+    values = item.callspec.params.values() if hasattr(item, "callspec") else ()
+    if (
+        any(isinstance(x, str) and x == "firedrake" for x in values)
+        or "mpiexec" in item.fixturenames
+        or item.originalname in ON_FIREDRAKE
+    ):
+        item.add_marker(pytest.mark.firedrake)
 
 
 def pytest_collection_modifyitems(config, items):
     """Firedrake compiles each new form for seconds, so the whole matrix is a suite of its own."""
     if not config.getoption("--full"):
         items[:] = [item for item in items if not item.get_closest_marker("full")]
+    if config.getoption("--native"):
+        config.hook.pytest_deselected(items=[x for x in items if x.get_closest_marker("firedrake")])
+        items[:] = [item for item in items if not item.get_closest_marker("firedrake")]
 
 
 @pytest.fixture(params=["native", "firedrake"])

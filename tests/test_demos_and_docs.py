@@ -1,12 +1,12 @@
 """Everything that a reader is shown must run."""
 
+import os
 import re
+import shutil
 from inspect import signature
 
-import nbformat
 import pytest
 from conftest import ENVIRONMENT, ROOT
-from nbclient import NotebookClient
 
 import firedrake_invariant as fi
 
@@ -37,6 +37,20 @@ def code_of(page):
     return blocks_in(page.read_text())
 
 
+def marks_for(*texts):
+    """The mark `firedrake`, if this code, or what it is to print, calls for Firedrake."""
+    sign = r"""import firedrake\b|firedrake engine|=["']firedrake|Stepper\(|solve_pde\("""
+    return [pytest.mark.firedrake] * any(re.search(sign, text) for text in texts)
+
+
+def demos():
+    for name, shown in DEMOS.items():
+        marks = marks_for((ROOT / "demos" / f"{name}.py").read_text(), *shown)
+        if name == "discrete_frame":  # test_discrete_frame.py has it in brief
+            marks.append(pytest.mark.full)
+        yield pytest.param(name, marks=marks)
+
+
 def run_blocks(blocks, capsys):
     """Runs them in turn. Returns what follows "# prints" and was not printed."""
     names, missing = {}, []
@@ -51,10 +65,7 @@ def test_every_demo_is_listed():
     assert {path.stem for path in (ROOT / "demos").glob("*.py")} == {*DEMOS, "printed"}
 
 
-@pytest.mark.parametrize(
-    "name",  # test_discrete_frame.py has that one in brief
-    [pytest.param(x, marks=[pytest.mark.full] * (x == "discrete_frame")) for x in DEMOS],
-)
+@pytest.mark.parametrize("name", list(demos()))
 def test_demo(run, name):
     output = run("python", ROOT / "demos" / f"{name}.py")
     assert [text for text in DEMOS[name] if text not in output] == []
@@ -68,7 +79,11 @@ def test_demo(run, name):
         pytest.param("pde", "t = 0.054591746", marks=pytest.mark.full),
     ],
 )
+@pytest.mark.firedrake
 def test_notebook(name, shown, tmp_path):
+    import nbformat
+    from nbclient import NotebookClient
+
     notebook = nbformat.read(ROOT / "demos" / f"{name}.ipynb", as_version=4)
     NotebookClient(notebook, timeout=240).execute(cwd=tmp_path, env=ENVIRONMENT)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
@@ -77,7 +92,7 @@ def test_notebook(name, shown, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
+    "page", [pytest.param(x, marks=marks_for(*code_of(x)), id=x.name) for x in PAGES if code_of(x)]
 )
 def test_the_code_in_the_manual(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -97,6 +112,7 @@ def test_the_reference_names_everything_public():
     assert [name for name in [*fi.__all__, *keywords] if f"`{name}" not in reference] == []
 
 
+@pytest.mark.firedrake
 def test_the_site_builds_without_a_warning(run, tmp_path):
     run("python", ROOT / "docs" / "site" / "build.py", "--no-run", "--output", tmp_path)
     pages = {
@@ -110,12 +126,24 @@ def test_the_site_builds_without_a_warning(run, tmp_path):
     assert not any(re.search(r'<(script|link|img)[^>]*="(https?:)?//', x) for x in pages.values())
 
 
+def committed_copy(run, folder):
+    """A repository of the sources. The checkout may have another owner, or no history at all."""
+    shutil.copytree(ROOT / "firedrake_invariant", folder / "firedrake_invariant")
+    for name in (".gitignore", "pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, folder)
+    git = "git", "-C", folder, "-c", "user.name=test", "-c", "user.email=test@example.invalid"
+    for command in (["init"], ["add", "."], ["commit", "--message", "The sources"]):
+        run(*git, *command, GIT_CONFIG_GLOBAL=os.devnull, GIT_CONFIG_SYSTEM=os.devnull)
+    return folder
+
+
 @pytest.mark.full
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.firedrake
 def test_an_installed_copy_solves_an_ode_and_a_pde(run, tmp_path, source):
-    """The git URL gives what has been committed."""
-    target = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
+    if source == "git":
+        target = f"git+{committed_copy(run, tmp_path / 'repository').as_uri()}"
+    else:
         run("python", "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
         [target] = tmp_path.glob("*.whl")
     options = "--no-index", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site"

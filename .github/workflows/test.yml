@@ -27,3 +27,16 @@ jobs:
         with:
           python-version: "3.11"
       - run: scripts/test-least-versions.sh
+
+  newest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          # The older one serves while the latest still lacks a wheel.
+          python-version: |
+            3.14
+            3.x
+      - run: make test-newest

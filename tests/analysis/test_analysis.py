@@ -135,6 +135,7 @@ def test_a_member_that_the_shared_frame_does_not_serve_gets_its_own():
     assert [list(result.cross_section) for result in results] == [[y], [y1]]
 
 
+@pytest.mark.firedrake
 def test_firedrake_is_safe_on_a_thread_pool():
     with ThreadPoolExecutor(2) as pool:
         results = fi.solve_ensemble(

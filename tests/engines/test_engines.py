@@ -27,6 +27,7 @@ def assert_engines_agree(*arguments, **options):
 @pytest.mark.parametrize(
     "example", [WORKING, fi.examples.schwarzian()], ids=["working", "schwarzian"]
 )
+@pytest.mark.firedrake
 def test_the_engines_agree_on_the_papers_problems(example, scheme, degree):
     assert_engines_agree(getattr(example, scheme), (0, 10), example.y0, degree=degree, step=0.15625)
 
@@ -38,6 +39,7 @@ def test_the_engines_agree_on_the_papers_problems(example, scheme, degree):
     st.lists(floats(0.01, 0.2), min_size=1, max_size=8),
     st.sampled_from([1, -1]),
 )
+@pytest.mark.firedrake
 def test_the_engines_agree_on_any_data_and_mesh(position, speed, damping, steps, direction):
     mesh = direction * np.cumsum([0, *steps])
     assert_engines_agree(
@@ -47,16 +49,19 @@ def test_the_engines_agree_on_any_data_and_mesh(position, speed, damping, steps,
 
 @pytest.mark.parametrize("name", ["spiral", pytest.param("ermakov_pinney", marks=pytest.mark.full)])
 @pytest.mark.parametrize("steps", [{"step": 0.25}, {"rtol": 1e-4}], ids=str)
+@pytest.mark.firedrake
 def test_the_engines_agree_on_the_equivariant_scheme(name, steps):
     case = CASES[name]
     options = {"symmetry": case.frame(numerical=True), "equivariant": True, "degree": 2}
     assert_engines_agree(case.ode, case.span, case.y0, **options, **steps)
 
 
+@pytest.mark.firedrake
 def test_firedrake_is_the_default_where_it_is_installed():
     assert fi.solve(WORKING.form, (0, 1), WORKING.y0, step=0.5).engine == "firedrake"
 
 
+@pytest.mark.firedrake
 def test_solver_parameters_reach_petsc():
     options = {"step": 0.5, "engine": "firedrake"}
     with pytest.raises(fi.StepError, match="did not converge"):
@@ -80,6 +85,7 @@ def test_solver_parameters_reach_petsc():
     [{"snes_linesearch_type": "bt"}, {"snes": {"type": "newtontr"}}, {"ksp_type": "gmres"}],
     ids=str,
 )
+@pytest.mark.firedrake
 def test_other_solvers_reach_the_same_answer(given_):
     solution = fi.solve(
         WORKING.invariant_form, (0, 2), WORKING.y0, step=0.5, solver_parameters=given_
@@ -87,6 +93,7 @@ def test_other_solvers_reach_the_same_answer(given_):
     assert solution.errors(WORKING.exact).nodal < 1e-11
 
 
+@pytest.mark.firedrake
 def test_an_error_inside_petsc_reaches_the_caller_and_spoils_nothing():
     options = {"step": 0.5, "engine": "firedrake"}
     with pytest.raises(fi.InputError, match="no_such_solver"):
@@ -100,6 +107,7 @@ def test_an_error_inside_petsc_reaches_the_caller_and_spoils_nothing():
     assert fi.solve(WORKING.form, (0, 1), WORKING.y0, **options).errors(WORKING.exact).nodal < 1e-6
 
 
+@pytest.mark.firedrake
 def test_the_stepper_shows_its_firedrake_objects_and_matches_solve():
     import firedrake
     import ufl
@@ -126,6 +134,7 @@ def test_the_stepper_shows_its_firedrake_objects_and_matches_solve():
     assert early.t.tolist() == [0]
 
 
+@pytest.mark.firedrake
 def test_the_stepper_goes_on_after_a_failed_step():
     stepper = fi.FiredrakeStepper(fi.ODE(y1 - y**2, y), 0, 1, degree=1, step=2)
     with pytest.raises(fi.StepError):
@@ -162,6 +171,7 @@ def test_the_highest_degree_works():
     assert solution.errors(WORKING.exact).l2 < 1e-14
 
 
+@pytest.mark.firedrake
 def test_firedrake_compiles_nothing_after_its_first_element(monkeypatch):
     import pyop2.compilation
     import tsfc.driver

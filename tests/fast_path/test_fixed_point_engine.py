@@ -36,6 +36,7 @@ def test_switches_and_events():
     assert solution.t_events[0][:6] == pytest.approx(np.pi * (np.arange(6) + 0.5), abs=1e-7)
 
 
+@pytest.mark.firedrake
 def test_firedrake_solves_the_same_elements():
     given = fi.ODE(y2 + y + y**3, y), (0, 3), [1, 0]
     native, firedrake = (

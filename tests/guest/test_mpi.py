@@ -22,6 +22,7 @@ with warnings.catch_warnings(record=True) as caught:
 """
 
 
+@pytest.mark.firedrake
 def test_the_plugin_of_the_firedrake_image_is_here_and_kept_out(pytestconfig):
     [plugin] = {x.name for x in entry_points(group="pytest11") if x.module == "pytest_mpi.plugin"}
     assert pytestconfig.pluginmanager.is_blocked(plugin)

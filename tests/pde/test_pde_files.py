@@ -12,6 +12,8 @@ import firedrake_invariant as fi
 from benchmarks import fuzz_files
 from firedrake_invariant._pde.record import seal
 
+pytestmark = pytest.mark.firedrake
+
 OLD, NEW = (Path(__file__).parent / f"version{k}-front.h5" for k in (1, 2))
 HEADER = "firedrake_invariant/header"
 

@@ -10,6 +10,8 @@ from pde_problems import HEAT, line, ring, t, u, x
 import firedrake_invariant as fi
 from firedrake_invariant._pde.space.imports import irksome
 
+pytestmark = pytest.mark.firedrake
+
 full = pytest.mark.full
 MIDDLE, END = 61.37, 100
 width = sp.Symbol("width", positive=True)

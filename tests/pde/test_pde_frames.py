@@ -35,6 +35,8 @@ from pde_problems import (
 
 import firedrake_invariant as fi
 
+pytestmark = pytest.mark.firedrake
+
 pytestmark = pytest.mark.filterwarnings("error:The (mesh|window|far state|slab)")
 full = pytest.mark.full
 a = sp.Symbol("a")

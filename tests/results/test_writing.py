@@ -16,7 +16,14 @@ import firedrake_invariant as fi
 TESTS = Path(__file__).parent.parent
 
 
-@pytest.fixture(params=["save", "to_csv", "to_latex", "save of a PDE"])
+@pytest.fixture(
+    params=[
+        "save",
+        "to_csv",
+        "to_latex",
+        pytest.param("save of a PDE", marks=pytest.mark.firedrake),
+    ]
+)
 def write(request):
     """Writes to a path. Its `start` is how a whole file begins."""
     if request.param == "save of a PDE":

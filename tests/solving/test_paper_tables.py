@@ -37,5 +37,6 @@ def test_all_rows_on_the_native_engine(problem, scheme, degree):
         for key in ERRORS
     ],
 )
+@pytest.mark.firedrake
 def test_on_firedrake(problem, scheme, degree):
     check(problem, scheme, degree, "firedrake", rows=4 if problem == "working" else 1)

@@ -54,6 +54,7 @@ def test_a_frame_is_chosen_once_and_left_where_it_does_not_serve():
         assert solver((0, 1), y0).y_end[0] == pytest.approx(np.dot(y0, [np.cos(1), np.sin(1)]))
 
 
+@pytest.mark.firedrake
 def test_the_firedrake_engine_on_request():
     solver = fi.Solver(fi.examples.working().form, engine="firedrake", step=0.5)
     y0 = fi.examples.working().y0
