@@ -16,6 +16,7 @@ from .._equation.ode import ODE
 from .._errors import InputError
 from .._forms.form import MOST_DEGREE
 from .._forms.weak_form import WeakForm
+from .._inputs.tables import is_series
 from .._inputs.values import listed, positive_number, time_span, whole_number
 from .._pde.front.convergence import in_space, in_time
 from .._pde.front.pde import PDE
@@ -247,7 +248,7 @@ def _row(run: Measure, before: Row | None) -> Row:
 
 
 def _several(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, range) else listed(value)
+    return list(value) if isinstance(value, range) or is_series(value) else listed(value)
 
 
 def _written(text: str, path: str | os.PathLike[str] | None) -> str:

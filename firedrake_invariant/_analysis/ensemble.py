@@ -16,7 +16,7 @@ from .._solving.many import as_arrays
 from .._solving.parallel import Outcome, report_failures, run_members
 from .._solving.settings import Keywords, form_of
 from .._solving.solution import Solution
-from .._solving.sweeps import listed_members
+from .._solving.sweeps import bare_parameters, bare_states, listed_members, warn_if_misaligned
 from .._solving.task import Task, checked_task
 
 _FEW = 64  # members, for which the code across lanes is not worth compiling
@@ -40,9 +40,11 @@ def solve_ensemble(
     Parameters
     ----------
     y0s
-        A list of initial states. If it has one entry, all members share it.
+        A list of initial states; a table, such as a data frame, with one in each row; or a dict
+        of columns. If it has one entry, all members share it.
     parameters
-        A dict whose values are numbers, or lists with one for each member; or a list of dicts.
+        A dict whose values are numbers, or lists with one for each member; a list of dicts; or a
+        table with a row for each member.
     executor
         Any `concurrent.futures.Executor`, such as mpi4py's `MPIPoolExecutor`. By default the
         native engine uses one thread for each core, and Firedrake solves one member at a time.
@@ -50,6 +52,9 @@ def solve_ensemble(
         The other keywords of `solve`. A frame that has to be chosen is chosen for the first
         member, and anew only for those members that it does not serve.
     """
+    warn_if_misaligned(y0s, parameters)
+    parameters = bare_parameters(parameters)
+    y0s = bare_states(y0s, form_of(problem, 0, parameters).ode.data_names)
     task = checked_task(
         form_of(problem, y0s, parameters), t_span, Keywords.of(options | {"progress": False})
     )

@@ -10,10 +10,12 @@ import numpy as np
 
 from .._errors import InputError
 from .._expressions.program import Array
+from .._inputs.times import onto_span, precision_of, round_off
 from .._inputs.values import real_array, real_number, time_slack
 
 MOST_ELEMENTS = 10**9
 ENDLESS = 10**7  # the elements that an endless span may take to reach its terminal event
+_ENDLESS_LENGTH = 1e150  # if nothing bounds the step; its square is still a float
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def even_mesh(start: float, end: float, step: Any) -> Mesh:
 
 def endless_bound(start: float, infinity: float, step: Any) -> float:
     """A time that stands in for an infinite end, given the longest step if there is one."""
-    length = 1e150 if step is None else ENDLESS * abs(real_number(step, "step"))
+    length = _ENDLESS_LENGTH if step is None else ENDLESS * abs(real_number(step, "step"))
     return start + math.copysign(length, infinity)
 
 
@@ -66,7 +68,7 @@ def given_mesh(start: float, end: float, mesh: Any) -> Mesh:
     nodes = real_array(mesh, "mesh")
     if nodes.ndim != 1 or nodes.size == 0:
         raise InputError("mesh must list all the nodes. For equal elements, pass step instead.")
-    ends_match = max(abs(nodes[0] - start), abs(nodes[-1] - end)) <= time_slack(start, end)
+    ends_match = _ends_match(nodes, precision_of(mesh), start, end)
     if ends_match:
         nodes[[0, -1]] = start, end
     steps = np.diff(nodes) * np.sign(end - start)
@@ -84,6 +86,16 @@ def given_mesh(start: float, end: float, mesh: Any) -> Mesh:
     return Mesh(start, end, nodes.size - 1, given=nodes)
 
 
+def _ends_match(nodes: Array, precision: float, start: float, end: float) -> bool:
+    """Whether the first and the last node are the ends of the span, but for round-off."""
+    slack = time_slack(start, end)
+    for edge, outermost in ((start, nodes[:2]), (end, nodes[::-1][:2])):
+        miss = abs(outermost[0] - edge)
+        if miss > slack and miss > round_off(edge, np.ptp(outermost), nodes, precision):
+            return False
+    return True
+
+
 def require_countable(length: float, step: float, name: str) -> None:
     if length > step * MOST_ELEMENTS:
         raise InputError(
@@ -93,17 +105,21 @@ def require_countable(length: float, step: float, name: str) -> None:
 
 
 def checked_t_eval(start: float, end: float, t_eval: Any) -> Array:
-    times = np.atleast_1d(real_array(t_eval, "t_eval"))
+    """The times, of which any that passed the span by round-off now lie on its ends."""
+    given = np.atleast_1d(real_array(t_eval, "t_eval"))
+    reach = end
+    if abs(end - start) == _ENDLESS_LENGTH:  # the round-off of that end would excuse any time
+        farthest = given.max(initial=start) if end > start else given.min(initial=start)
+        reach = float(min(farthest, end, key=abs))
+    moved = onto_span(given, t_eval, start, reach)
+    times = given if moved is None else moved
     if times.ndim != 1 or (np.diff(times) * np.sign(end - start) < 0).any():
         raise InputError(
             f"t_eval must be a list of times in order from {start:g} to {end:g}. Sort it."
         )
-    slack = time_slack(start, end)
-    if (
-        times.size
-        and not min(start, end) - slack <= times.min() <= times.max() <= max(start, end) + slack
-    ):
+    if moved is None:
         raise InputError(
-            f"t_eval must lie within t_span, ({start:.15g}, {end:.15g}). Widen the span."
+            f"t_eval must lie within t_span, ({start:.15g}, {end:.15g}), but it runs from "
+            f"{times[0]:.15g} to {times[-1]:.15g}. Widen the span."
         )
     return times

@@ -13,15 +13,19 @@ from sympy.core.function import AppliedUndef
 from .._errors import InputError
 from .._expressions.program import Array
 from .._inputs.notation import respelt
-from .._inputs.parameters import by_name
+from .._inputs.parameters import as_dict, by_name
+from .._inputs.state_names import PARTS, StateNames
+from .._inputs.tables import bare, is_series
 from .._inputs.values import number_array
 from .equation import Equation, rate
-
-PARTS = ("Re ", "Im ")
 
 
 class ComplexFields(Equation):
     """An equation whose unknowns come in pairs, "Re y" and "Im y". Users still write y."""
+
+    @cached_property
+    def data_names(self) -> StateNames:
+        return StateNames(self._whole_state)
 
     def data(self, y0: Any, name: str = "y0") -> Array:
         return as_parts(self.labels[1:], self.entries(y0, name, self._whole_state, number_array))
@@ -68,12 +72,14 @@ def as_parts(labels: Sequence[str], y: Any) -> Array:
 def in_real_fields(ode: Equation, data: Any, parameters: Any) -> Equation:
     """`ode` itself, unless it, its data or its parameters are complex."""
     names: frozenset[str] = frozenset()
-    if parameters and isinstance(parameters, Mapping):
+    if isinstance(parameters := as_dict(parameters), Mapping):
         given = {name for name, x in by_name(parameters, "parameters").items() if _is_complex(x)}
         if given:
             every = (x.name for x in ode.parameters)
             names = frozenset(name for name in every if {name, name.split("[")[0]} & given)
-    return _split(ode, names) if names or ode.holds_i or _is_complex(data) else ode
+    if names or ode.holds_i or _is_complex(ode.data_names.ordered(data, "y0")):
+        return _split(ode, names)
+    return ode
 
 
 def _is_complex(value: Any) -> bool:
@@ -83,6 +89,8 @@ def _is_complex(value: Any) -> bool:
         return any(map(_is_complex, value.values() if isinstance(value, Mapping) else value))
     if isinstance(value, sp.Basic | sp.MatrixBase):
         return bool(value.has(sp.I))
+    if is_series(value):
+        return _is_complex(bare(value))
     return bool(np.iscomplexobj(value) and np.any(np.imag(value)))
 
 

@@ -15,6 +15,8 @@ from .._expressions.program import Array
 from .._inputs.immutable import Immutable
 from .._inputs.notation import Spelling, real_twins, respelt, symbols_in, time_of
 from .._inputs.parameters import Shapes, parameter_values
+from .._inputs.state_names import StateNames
+from .._inputs.tables import has_labels
 from .._inputs.values import expression, listed, real_array, shortened
 from .jet import Jet
 from .kicks import Kick, set_kicks_aside
@@ -156,6 +158,15 @@ class Equation(Immutable):
     def holds_i(self) -> bool:
         return bool(sp.Tuple(*self.equations).has(sp.I))
 
+    @cached_property
+    def state_names(self) -> StateNames:
+        return StateNames(self.state)
+
+    @property
+    def data_names(self) -> StateNames:
+        """Those of the state as users write it in `y0`."""
+        return self.state_names
+
     def data(self, y0: Any, name: str = "y0") -> Array:
         """A checked state."""
         return self.entries(y0, name, self.state, real_array)
@@ -163,15 +174,9 @@ class Equation(Immutable):
     def entries(
         self, y0: Any, name: str, state: Sequence[sp.Expr], checked: Callable[[Any, str], Any]
     ) -> Any:
-        """One number for each of `state`, from a list or a mapping."""
-        if isinstance(y0, Mapping):
-            given = {str(key): value for key, value in y0.items()}
-            if len(y0) != len(state) or given.keys() != set(map(str, state)):
-                raise InputError(
-                    f"The keys of {name} must be {shortened(state)}, but they are "
-                    f"{shortened(list(y0))}."
-                )
-            y0 = [given[str(entry)] for entry in state]
+        """One number for each of `state`, from a list or from values with labels."""
+        if has_labels(y0):
+            y0 = self.data_names.ordered(y0, name)
         data = np.atleast_1d(checked(y0, name))
         if data.ndim == 2 and 1 in data.shape:  # a row or a column, such as a sympy Matrix
             data = data.ravel()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from sympy.core.assumptions import check_assumptions
 
 from .._errors import InputError
 from .._expressions.program import Array
+from .tables import Labelled, has_labels, record_of
 from .values import number_array, real_number, shortened
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]  # of the arrays whose shapes were declared
@@ -21,33 +22,49 @@ Shapes = tuple[tuple[str, tuple[int, ...]], ...]  # of the arrays whose shapes w
 
 def by_name(values: Mapping[Any, Any], what: str) -> dict[Any, Any]:
     """`values`, whose keys are symbols or their names, by name alone."""
-    names = [getattr(key, "name", key) for key in values]
+    return dict(zip(_distinct_names(values, what), values.values()))
+
+
+def as_dict(parameters: Any, read: Callable[[Any, str], Labelled] = record_of) -> Any:
+    """A series, a record or a table as a dict by name. Anything else is left as it is."""
+    if parameters is None or isinstance(parameters, Mapping) or not has_labels(parameters):
+        return parameters
+    given = read(parameters, "parameters")
+    names = _distinct_names((label for label, _ in given), "parameters")
+    return {name: value for name, (_, value) in zip(names, given)}
+
+
+def _distinct_names(keys: Iterable[Any], what: str) -> list[Any]:
+    names = [getattr(key, "name", key) for key in keys]
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(
             f"{what} gives {twice} twice, since symbols are matched by name. Keep one."
         )
-    return dict(zip(names, values.values()))
+    return names
 
 
 def parameter_values(
     symbols: Sequence[sp.Symbol], parameters: Mapping[Any, Any] | None, shapes: Shapes = ()
 ) -> Array:
-    """The checked values of `symbols`, from a dict by symbol or by name."""
+    """The checked values of `symbols`, from a dict or a series by symbol or by name."""
     if parameters is None and not symbols:
         return np.empty(0)
+    parameters = as_dict(parameters)
     if not isinstance(parameters, Mapping | None):
         raise InputError("parameters must be a dict from symbols, or their names, to numbers.")
     given = by_name(parameters or {}, "parameters")
     names, pieces, declared = _plan(tuple(symbols))
     if pieces:
         given = _entry_by_entry(given, names, pieces, dict(shapes))
+    unused = [name for name in given if name not in names]
     if missing := [name for name in names if name not in given]:
         listed = ", ".join(missing[:12]) + ", ..." * (len(missing) > 12)
+        instead = f" The equation has no {shortened(unused)}." if unused else ""
         raise InputError(
-            f"No value was given for {listed}. Pass parameters={{{missing[0]!r}: ...}}."
+            f"No value was given for {listed}. Pass parameters={{{missing[0]!r}: ...}}.{instead}"
         )
-    if unused := [name for name in given if name not in names]:
+    if unused:
         raise InputError(
             f"{unused[0]} is not among the equation's parameters, {shortened(list(names))}."
         )

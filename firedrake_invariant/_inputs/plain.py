@@ -6,6 +6,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ import sympy as sp
 from sympy.core.assumptions import check_assumptions
 
 from .._expressions.program import Array
+from .masks import is_masked
+from .tables import has_labels
 
 _NUMBERS = frozenset({float, int, np.float64, np.int64})
+_LISTS = frozenset({list, tuple})
 _FLOAT = np.dtype(float)
 _LARGEST = sys.float_info.max
 _NONE = np.empty(0)
@@ -37,10 +41,29 @@ def plain_span(value: Any) -> tuple[float, float] | None:
     return None
 
 
+def is_bare(value: Any) -> bool:
+    """Whether `np.array` would drop no label and no mask of this."""
+    kind = type(value)
+    if kind in _LISTS:
+        kinds = set(map(type, value))
+        if kinds <= _LISTS:
+            return is_bare(list(chain.from_iterable(value))) if kinds else True
+        return kinds <= _NUMBERS or all(map(is_bare, value))
+    if kind in _NUMBERS or (kind is np.ndarray and value.dtype is _FLOAT):
+        return True
+    return not has_labels(value) and not is_masked(value)
+
+
 def plain_array(value: Any) -> Array | None:
     """A new array of real numbers, which need not be finite."""
+    kind = type(value)
     try:
-        array = np.array(value, order="C", ndmin=1)
+        if kind in _LISTS and _NUMBERS.issuperset(map(type, value)):
+            array = np.array(value)
+        elif kind is np.ndarray or is_bare(value):
+            array = np.array(value, order="C", ndmin=1)
+        else:
+            return None
     except (TypeError, ValueError):
         return None
     if array.dtype is _FLOAT:

@@ -16,6 +16,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 
 from .._errors import InputError
 from .._expressions.program import Array
+from .masks import refuse_masked
 from .plain import is_plain_list, plain_span
 
 _MOST_TERMS = 10_000
@@ -23,6 +24,7 @@ _MOST_TERMS = 10_000
 
 def number_array(value: Any, name: str) -> NDArray[Any]:
     """An array of finite numbers, which may be complex."""
+    refuse_masked(value, name)
     try:
         array = np.asarray(value)
         if array.dtype == object and None not in array:

@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from .._equation.complex_fields import PARTS, ComplexFields
+from .._equation.complex_fields import ComplexFields
 from .._equation.equation import Equation
 from .._forms.form import Form
 from .._frames.frame import Frame, checked_action, given_cross_section
+from .._inputs.state_names import PARTS
 from .._lie.group import Group
 from .._runtime.work_limit import OutOfTime, limited
 from .checks import is_name, reading, require, require_shape, sizes

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import csv
-import re
 from typing import Any, get_args
 
 import numpy as np
 
 from .._expressions.program import Array
 from .._forms.form import MOST_DEGREE
+from .._inputs.state_names import csv_heading
 from .._runtime.files import FilePath, atomic_write
 from .archive import read_arrays
 from .charts import decode_chart, encode_chart
@@ -36,14 +36,12 @@ _HEADER = {
         "parameters": {str: is_finite},
     },
 }
-# Where a spreadsheet would start a formula: in a cell, or in what it takes for the next one.
-_FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=\s*[-=+@])")
 
 
 def write_csv(result: Result, path: FilePath) -> None:
     with atomic_write(path, "w") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(_FORMULA.sub("'", label) for label in result.labels)
+        writer.writerow(map(csv_heading, result.labels))
         writer.writerows(
             [t, *y] for t, y in zip(result.t.tolist(), map(np.ndarray.tolist, result.y.T))
         )

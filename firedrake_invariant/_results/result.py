@@ -10,7 +10,8 @@ from .._equation.complex_fields import ComplexFields, as_complex
 from .._errors import InputError
 from .._expressions.program import Array
 from .._forms.form import Form
-from .._inputs.values import real_array, time_slack
+from .._inputs.times import onto_span
+from .._inputs.values import real_array
 from . import encoding
 from .trajectory import Trajectory
 
@@ -33,10 +34,9 @@ class Result:
     freedom: Freedom
 
     def __call__(self, times: Any) -> Array:
-        t, mesh = real_array(times, "times"), self.dense.t
-        low, high = sorted(mesh[[0, -1]])
-        slack = time_slack(low, high)
-        if t.size and not low - slack <= t.min() <= t.max() <= high + slack:
+        t = real_array(times, "times")
+        mesh = self.dense.t
+        if onto_span(t, times, mesh[0], mesh[-1]) is None:
             raise InputError(
                 f"The solution is known from {mesh[0]:.15g} to {mesh[-1]:.15g} only. Use resume to "
                 "go further."

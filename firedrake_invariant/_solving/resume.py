@@ -10,9 +10,9 @@ import numpy as np
 
 from .._driver.loop import Stopped
 from .._driver.options import default_points
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._inputs.keywords import refuse_unknown
-from .._inputs.parameters import by_name
+from .._inputs.parameters import as_dict, by_name
 from .._inputs.values import time_span
 from .._results.result import Result
 from .._runtime.firedrake_import import has_firedrake
@@ -26,7 +26,8 @@ _FIXED, _ADAPTIVE = set(FIXED), set(ADAPTIVE)
 def resume(result: Result, t_end: Any, options: dict[str, Any]) -> Result:
     refuse_unknown(options, KEYWORDS)
     changed = sorted(options.keys() & _SCHEME)
-    if isinstance(given := options.get("parameters"), Mapping):  # only an event's own may be new
+    given = as_dict(options.get("parameters"))
+    if isinstance(given, Mapping):  # only an event's own may be new
         names = by_name(given, "parameters")
         changed += [f"value for {x}" for x in result.form.ode.parameters if x.name in names]
         options = options | {"parameters": result.settings["parameters"] | names}
@@ -40,6 +41,12 @@ def resume(result: Result, t_end: Any, options: dict[str, Any]) -> Result:
         raise InputError(
             f"t_end = {end:g} lies behind the solution's end, {result.t_end:g}. Go further the "
             "same way."
+        )
+    if result.t_events and "events" not in options:
+        warn(
+            "This solution was computed with events, and resume does not keep them: none will be "
+            "found from here on, and a terminal one will not stop the run. Pass them again as "
+            "events=... to keep them, or pass events=[] to drop them without this warning."
         )
 
     data = result.shown(result.trajectory.y[:, -1])

@@ -118,8 +118,9 @@ def checked_settings(form: Form, given: Keywords) -> Settings:
             "for adaptive steps."
         )
     if given.step is None and given.mesh is None:
+        atol = None if given.atol is None else ode.state_names.ordered(given.atol, "atol")
         tolerances = checked_tolerances(
-            len(ode.state), given.rtol, given.atol, given.first_step, given.max_step
+            len(ode.state), given.rtol, atol, given.first_step, given.max_step
         )
     method = checked_method(
         len(ode.state),

@@ -137,7 +137,8 @@ class Solution(Face[Result]):
         """This solution continued to `t_end` by the same scheme, as a new `Solution`.
 
         `options` are those keywords of `solve` that leave the scheme as it is, such as `step`,
-        `rtol`, `engine`, `t_eval` or `events`.
+        `rtol`, `engine`, `t_eval` or `events`. Events are not kept: pass them again, or pass
+        `events=[]` to drop them. With neither, a solution that had events gives a warning.
         """
         return delivered(lambda: resume(self._inner, t_end, options))
 

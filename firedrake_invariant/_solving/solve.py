@@ -53,8 +53,9 @@ def solve(
         The first and the last time. The last may be the earlier, and infinite if a terminal event
         ends the run.
     y0
-        The initial state: each unknown followed by its lower derivatives; or a mapping from
-        those to their values. If it or the equation is complex, so is the solution.
+        The initial state: each unknown followed by its lower derivatives; or a mapping or a
+        series from those, or from names such as "y'", to their values. If it or the equation is
+        complex, so is the solution.
     symmetry
         None solves the form as given. A `MovingFrame` invariantises it. For a `GroupAction` a
         cross-section is chosen, and for "auto" the group too. What was chosen is changed during
@@ -74,7 +75,8 @@ def solve(
     parameters
         Values of the free symbols of the equation and the events, by symbol or by name.
     t_eval
-        The times for `Solution.t`, in place of the nodes.
+        The times for `Solution.t`, in place of the nodes. One that passes an end of the span by
+        the list's own round-off is moved to that end.
     events
         Expressions whose zeros are to be found, or `Event`s.
     engine

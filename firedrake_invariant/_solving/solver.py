@@ -15,12 +15,14 @@ from .._equation.complex_fields import ComplexFields
 from .._equation.ode import ODE
 from .._forms.form import Form
 from .._forms.weak_form import WeakForm
-from .._inputs.parameters import by_name
+from .._inputs.parameters import as_dict, by_name
 from .._inputs.plain import PlainParameters, plain_array, plain_span
+from .._inputs.tables import is_table
 from .many import solve_many
 from .members import Members
 from .settings import Keywords, checked_settings, form_of
 from .solution import Solution, delivered, public_error
+from .sweeps import bare_parameters, bare_states, warn_if_misaligned
 from .task import Task, checked_task, on_span
 
 _ARRAYS = ("mesh", "atol", "parameters", "t_eval", "initial_slope")
@@ -39,6 +41,9 @@ class Solver:
         given = {name: deepcopy(x) if name in _ARRAYS else x for name, x in keywords.items()}
         if given.get("engine") is None and not given.get("solver_parameters"):
             given["engine"] = "native"
+        if (defaults := given.get("parameters")) is not None:
+            is_sweep = is_table(defaults) and len(defaults) != 1
+            given["parameters"] = bare_parameters(defaults) if is_sweep else as_dict(defaults)
         self._problem, self._given, self._keywords = problem, given, Keywords.of(given)
         form = form_of(problem, 0, self._keywords.parameters)
         self._settings = checked_settings(form, self._keywords)
@@ -78,10 +83,14 @@ class Solver:
         """Solve from each of `y0s`, on all cores, and keep the end and the states at `t_eval`.
 
         `parameters` is a dict whose values are numbers, or lists with one for each member; or a
-        list of dicts. If `y0s` has one entry, all members share it. A member that fails leaves NaN
-        and its exception, and one warning says so. After Ctrl-C, the exception's `members` holds
-        those that had finished.
+        list of dicts. Either argument may be a table, such as a data frame, with a row for each
+        member. If `y0s` has one entry, all members share it. A member that fails leaves NaN and
+        its exception, and one warning says so. After Ctrl-C, the exception's `members` holds those
+        that had finished.
         """
+        warn_if_misaligned(y0s, parameters)
+        y0s = bare_states(y0s, self._settings.form.ode.data_names)
+        parameters = bare_parameters(parameters)
         if self._keywords.parameters is not None:
             is_list = isinstance(parameters, list | tuple)
             fill = self._with_defaults
@@ -99,6 +108,8 @@ class Solver:
 
     def _with_defaults(self, parameters: Any) -> Any:
         defaults = self._keywords.parameters
+        if type(parameters) is not dict:
+            parameters = as_dict(parameters)
         if not isinstance(parameters, Mapping) or not isinstance(defaults, Mapping):
             return defaults if parameters is None else parameters
         return by_name(defaults, "parameters") | by_name(parameters, "parameters")

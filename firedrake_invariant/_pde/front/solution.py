@@ -13,8 +13,10 @@ import sympy as sp
 
 from ..._errors import InputError, Interrupted, StepError
 from ..._expressions.program import Array
-from ..._inputs.immutable import Face
+from ..._inputs.immutable import Face, face
 from ..._inputs.keywords import refuse_unknown
+from ..._inputs.state_names import StateNames
+from ..._inputs.times import onto_span
 from ..._inputs.values import listed, real_array, real_number
 from ..._lie.algebra import Generator
 from ..._results.norms import Errors
@@ -32,6 +34,7 @@ from ..stepping.posedness import linearised, require_well_posed
 from ..stepping.run import Run, Stuck
 from ..symmetry.choice import as_generator
 from ..symmetry.prolong import characteristic
+from .pde import PDE
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -166,6 +169,9 @@ class PDESolution(Face[Result]):
                 f"t_end = {end:g} lies behind the solution's end, {self.t_end:g}. Go further the "
                 "same way."
             )
+        if "atol" in options:
+            names = StateNames(face(PDE, old.problem.evolution).state)
+            options["atol"] = names.ordered(options["atol"], "atol")
         steps, method = _changed(old.steps, options, old.problem.size), old.method
         if "solver_parameters" in options:
             given = Method.of(None, None, options["solver_parameters"]).solver_parameters
@@ -182,8 +188,16 @@ class PDESolution(Face[Result]):
         return finished(Run(result, FramedForm(old.problem), leg.way), leg)
 
     def _view(self, time: Any, in_frame: bool = False) -> View:
-        time = self.t_end if time is None else real_number(time, "time")
+        if time is None:
+            time = self.t_end
+        else:
+            time = float(self._onto_span(np.array(real_number(time, "time")), time))
         return View.of(self._inner.problem, time, self._inner.history.at(time), in_frame)
+
+    def _onto_span(self, times: Array, given: Any) -> Array:
+        """Times that are really outside are left for the history to refuse."""
+        moved = onto_span(times, given, self._inner.history.origin, self.t_end)
+        return times if moved is None else moved
 
     def _views(self, times: Any, count: int, in_frame: bool) -> list[View]:
         """By default evenly spread over the slabs, and so crowded where much happens."""
@@ -199,7 +213,8 @@ class PDESolution(Face[Result]):
                 times = kept[np.unique(np.linspace(len(kept) - 1, 0, count).round().astype(int))]
         if not np.size(times):
             raise InputError("times is empty. Give at least one time, or leave it out.")
-        return [self._view(time, in_frame) for time in real_array(times, "times").ravel()]
+        times = self._onto_span(real_array(times, "times"), times)
+        return [self._view(time, in_frame) for time in times.ravel()]
 
     def _exact(self, exact: Any) -> Callable[[float, Array], Array]:
         problem = self._inner.problem

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from ..._inputs.keywords import refuse_unknown
+from ..._inputs.state_names import StateNames
 from ..._inputs.values import time_span
 from ..._lie.group_action import GroupAction
 from ..._runtime.annotation import untaped
@@ -106,6 +107,7 @@ def solve_pde(
     """
     refuse_unknown(unknown, KEYWORDS)
     evolution, (start, end) = evolution_of(pde), time_span(t_span)
+    atol = StateNames(pde.state).ordered(atol, "atol")
     steps = Steps.of(len(pde.state), step, rtol, atol, first_step, max_step)
     method, leg = (
         Method.of(degree, scheme, solver_parameters),

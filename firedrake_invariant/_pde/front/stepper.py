@@ -10,6 +10,7 @@ from typing import Any
 
 from ..._errors import InputError, StepError
 from ..._inputs.keywords import refuse_unknown
+from ..._inputs.state_names import StateNames
 from ..._inputs.values import real_number
 from ..._runtime.annotation import untaped
 from ..record.reading import View
@@ -61,6 +62,7 @@ class PDEStepper:
     ) -> None:
         refuse_unknown(options, _OPTIONS)
         evolution, t0, get = evolution_of(pde), real_number(t0, "t0"), options.get
+        options["atol"] = StateNames(pde.state).ordered(get("atol"), "atol")
         steps = Steps.of(
             len(pde.state), step, *map(get, ("rtol", "atol", "first_step", "max_step"))
         )
