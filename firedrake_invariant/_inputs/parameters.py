@@ -27,7 +27,7 @@ def by_name(values: Mapping[Any, Any], what: str) -> dict[Any, Any]:
 
 def as_dict(parameters: Any, read: Callable[[Any, str], Labelled] = record_of) -> Any:
     """A series, a record or a table as a dict by name. Anything else is left as it is."""
-    if parameters is None or isinstance(parameters, Mapping) or not has_labels(parameters):
+    if type(parameters) is dict or not has_labels(parameters) or isinstance(parameters, Mapping):
         return parameters
     given = read(parameters, "parameters")
     names = _distinct_names((label for label, _ in given), "parameters")

@@ -47,7 +47,7 @@ def is_bare(value: Any) -> bool:
     if kind in _LISTS:
         kinds = set(map(type, value))
         if kinds <= _LISTS:
-            return is_bare(list(chain.from_iterable(value))) if kinds else True
+            kinds = set(map(type, chain.from_iterable(value)))
         return kinds <= _NUMBERS or all(map(is_bare, value))
     if kind in _NUMBERS or (kind is np.ndarray and value.dtype is _FLOAT):
         return True

@@ -15,6 +15,8 @@ from .masks import refuse_masked
 
 Labelled = list[tuple[Any, Any]]  # (label, value) in the given order; a label may occur twice
 
+_BARE = frozenset({float, int, list, tuple, type(None)})
+
 
 def is_table(value: Any) -> bool:
     """Whether this has rows, and columns with labels."""
@@ -28,6 +30,8 @@ def is_series(value: Any) -> bool:
 
 
 def has_labels(value: Any) -> bool:
+    if type(value) in _BARE:
+        return False
     if isinstance(value, np.ndarray | np.void):
         return bool(value.dtype.names)
     return isinstance(value, Mapping) or is_series(value) or is_table(value)

@@ -13,13 +13,15 @@ from .._equation.equation import Equation
 from .._errors import InputError, warn
 from .._inputs.masks import refuse_masked
 from .._inputs.parameters import as_dict
-from .._inputs.plain import is_bare
+from .._inputs.plain import is_bare, plain_array
 from .._inputs.state_names import StateNames
 from .._inputs.tables import bare, columns_of, has_labels, is_series, is_table, row_labels
 
 
 def bare_parameters(parameters: Any) -> Any:
     """A dict of values and columns, or a list of dicts, whatever table held them."""
+    if parameters is None or (type(parameters) is dict and all(map(is_bare, parameters.values()))):
+        return parameters
     refuse_masked(parameters, "parameters")
     if isinstance(parameters, list | tuple):
         return [as_dict(member) for member in parameters]
@@ -42,6 +44,8 @@ def _is_column(value: Any) -> bool:
 
 def bare_states(y0s: Any, names: StateNames) -> Any:
     """One state for each member, whatever table held them."""
+    if isinstance(y0s, list | tuple) and (states := plain_array(y0s)) is not None:
+        return states
     if is_bare(y0s):
         return y0s
     refuse_masked(y0s, "y0s")
@@ -79,8 +83,11 @@ def warn_if_misaligned(y0s: Any, parameters: Any) -> None:
     columns = [
         column
         for given in (y0s, parameters)
-        for column in (given.values() if isinstance(given, Mapping) else [given])
+        for column in (given.values() if isinstance(given, dict) else [given])
+        if has_labels(column)
     ]
+    if len(columns) < 2:
+        return
     first, *others = [labels for labels in map(row_labels, columns) if labels] or [[]]
     if any(labels != first and set(labels) == set(first) for labels in others):
         warn(

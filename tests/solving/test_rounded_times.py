@@ -9,7 +9,7 @@ import firedrake_invariant as fi
 LOGARITHM = fi.ODE(y1 - 1 / (1 + t), y)
 SINGLE = np.float32
 GRIDS = {
-    "logspace": ((1e-3, 7.3e09), np.logspace(-3, np.log10(7.3e09), 30)),
+    "logspace": ((1e-3, 7.3e9), np.logspace(-3, np.log10(7.3e9), 30)),
     "powers of arange": ((0, 100), 10 ** np.arange(-3, 2.01, 0.1)),
     "arange": ((100, 101), np.arange(100, 101.0005, 0.001)),
     "cumsum": ((0, 1000), np.cumsum(np.full(10_000, 0.1))),
