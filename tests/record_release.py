@@ -1,7 +1,8 @@
-"""Usage: PYTHONPATH=CHECKOUT python tests/record_release.py FOLDER
+"""Usage: PYTHONPATH=CHECKOUT python tests/record_release.py tests/fixtures/versionN-COMMIT
 
 Writes down what test_releases.py holds later code to: the public names of the release in CHECKOUT,
-the code in its manual, and solutions that it saved. Needs Firedrake.
+the code in its manual, and solutions that it saved. N is the version of its file format. Needs
+Firedrake.
 """
 
 import inspect
@@ -148,7 +149,8 @@ def write_json(path, entries):
 def record(folder):
     folder.mkdir(exist_ok=True)
     write_json(folder / "names.json", public_names())
-    (folder / "manual.md").write_text(manual(Path(fi.__file__).parent.parent, folder.name))
+    checkout = Path(fi.__file__).parent.parent
+    (folder / "manual.md").write_text(manual(checkout, folder.name.partition("-")[2]))
     expected = {}
     for suffix, solutions, seen_in in [
         ("npz", ode_solutions(), seen_in_ode),

@@ -16,7 +16,7 @@ from test_demos_and_docs import blocks_in, code_of, marks_for, run_blocks
 import firedrake_invariant as fi
 
 FIXTURES = ROOT / "tests" / "fixtures"
-RELEASES = {"9e2cb7d": FIXTURES / "version1", "a2b7c7d": FIXTURES / "a2b7c7d"}
+RELEASES = {"9e2cb7d": FIXTURES / "version1", "a2b7c7d": FIXTURES / "version2-a2b7c7d"}
 
 
 def member(owner, name):

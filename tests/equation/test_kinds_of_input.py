@@ -168,7 +168,7 @@ def test_a_complex_equation(engine, tmp_path):
     assert solution.y_end == pytest.approx([-1]) and solution(np.pi / 2) == pytest.approx([-1j])
     assert solution.y_events[0] == pytest.approx(np.array([[-1j]]))
     solution.save(tmp_path / "run")
-    longer = fi.load(tmp_path / "run").resume(5)
+    longer = fi.load(tmp_path / "run").resume(5, events=[])
     assert longer.y[0] == pytest.approx(np.exp(-1j * longer.t))
     assert longer.errors(sp.exp(-sp.I * t)).l2 < 1e-7
     assert longer.errors(lambda times: np.exp(-1j * times)).l2 < 1e-7

@@ -35,9 +35,10 @@ from pde_problems import (
 
 import firedrake_invariant as fi
 
-pytestmark = pytest.mark.firedrake
-
-pytestmark = pytest.mark.filterwarnings("error:The (mesh|window|far state|slab)")
+pytestmark = [
+    pytest.mark.firedrake,
+    pytest.mark.filterwarnings("error:The (mesh|window|far state|slab)"),
+]
 full = pytest.mark.full
 a = sp.Symbol("a")
 

@@ -117,7 +117,9 @@ def test_version_2_files_open():
 
     spinning = fi.load(FIXTURES / "version2-complex.npz")  # y' = 2iy + δ(t − 1), with a table
     assert spinning.y[0] == pytest.approx([np.exp(1j), np.exp(4j) + np.exp(2j)], abs=1e-5)
-    assert spinning.resume(3.5).y_end[0] == pytest.approx(np.exp(7j) + np.exp(5j), abs=1e-5)
+    assert spinning.resume(3.5, events=[]).y_end[0] == pytest.approx(
+        np.exp(7j) + np.exp(5j), abs=1e-5
+    )
 
 
 def test_every_version_of_each_format_has_a_fixture():

@@ -177,6 +177,6 @@ def test_an_event_that_is_always_zero_does_not_stall_the_run():
 def test_an_event_with_a_parameter_of_its_own(engine):
     solution = sine((0, 1), engine, events=y - mu, parameters={mu: 0.5})
     assert solution.t_events[0] == pytest.approx([np.pi / 6])
-    assert solution.resume(2).errors(sp.sin(t)).nodal < 1e-8
+    assert solution.resume(2, events=[]).errors(sp.sin(t)).nodal < 1e-8
     later = solution.resume(4, events=y - mu, parameters={mu: 0})
     assert later.t_events[0] == pytest.approx([np.pi / 6, np.pi])
