@@ -10,11 +10,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).parent.parent
-ON_FIREDRAKE = {
-    "test_tan_on_firedrake",
-    "test_to_ufl",
-    "test_to_ufl_maps_functions_derivatives_and_numbers",
-}
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["FIREDRAKE_DISABLE_OPTIONS_LEFT"] = "1"  # else PETSc remarks on pytest's options
@@ -62,7 +57,6 @@ def pytest_itemcollected(item):
     if (
         any(isinstance(x, str) and x == "firedrake" for x in values)
         or "mpiexec" in item.fixturenames
-        or item.originalname in ON_FIREDRAKE
     ):
         item.add_marker(pytest.mark.firedrake)
 

@@ -91,6 +91,12 @@ def doubts(run: Run) -> Iterator[str]:
             f"Near t = {run.report.amplified_at:.6g}, an entry that was below {floor} grows by "
             f"itself, and its error with it. The solution may be wrong from there on. {remedy}"
         )
+    if (entry := run.report.noisy_entry) >= 0 and run.tolerances and run.tolerances.atol is None:
+        yield (
+            f"The terms of the slope of {run.form.ode.labels[1 + entry]} cancel to little more "
+            "than their round-off, so it may be wrong in all its digits. Write them so that they "
+            "do not, or give atol."
+        )
     if np.isfinite(run.report.meeting):
         yield (
             f"Soon after t = {run.report.meeting:.6g}, two slopes of the implicit equation meet, "

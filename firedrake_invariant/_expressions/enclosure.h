@@ -4,6 +4,8 @@
 // the nearest singularity for a root or a logarithm. Samples resolve a function whose argument
 // moves by no more than a few such scales. Any other may do anything within its range, and interval
 // arithmetic carries that to the results. enclosure.py defines the operations' numbers.
+#include <float.h>
+
 #include "_expressions/table.h"
 #include "_numerics/interval.h"
 #include "_numerics/legendre.h"
@@ -70,7 +72,6 @@ static Value from_cell_samples(const double *samples) {
 static Value entry(const Context *context, int i, int is_slope) {
   const Cell *cell = context->cell;
   const int degree = cell->degree;
-  if (!degree) return within(exactly(cell->left[1 + i]));
   const double *w = cell->w + i * degree, left = cell->left[1 + i], rise = cell->step * w[0];
   double wobble = 0, bulge = 0;
   for (int k = 1; k < degree; k++) wobble += fabs(w[k]), bulge += fabs(w[k]) / (2 * k + 1);
@@ -291,4 +292,21 @@ int enclose_cell(const Enclosure *enclosure, const Cell *cell, double *unresolve
     if (sizes) sizes[k] = magnitude(value->range);
   }
   return all_resolved;
+}
+
+static int is_exact(const Instruction *operation) {
+  return !operation->is_checked && operation->kind != OP_add && operation->kind != OP_mul;
+}
+
+void bound_round_off(const Enclosure *enclosure, const Cell *cell, double *errors) {
+  SCRATCH(Value, values, enclosure->count);
+  const Context context = {cell, 0, values};
+  for (int k = 0; k < enclosure->count; k++) {
+    const Instruction *operation = enclosure->instructions + k;
+    const Interval range = value_of(&context, operation).range;
+    const double ulp = DBL_EPSILON / 2 * magnitude(range);
+    values[k] = within(is_exact(operation) ? range : interval_add(range, around(ulp)));
+  }
+  for (int k = 0; k < enclosure->output_count; k++)
+    errors[k] = extent(values[enclosure->outputs[k]].range);
 }

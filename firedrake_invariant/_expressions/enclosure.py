@@ -6,7 +6,6 @@ It interprets them, so a new equation compiles nothing.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import Any
 
 import sympy as sp
@@ -73,7 +72,9 @@ class Enclosure:
             new, listing = interface().new, self._listing
             instructions = new("Instruction[]", list(self._instructions()))
             outputs = new("int[]", listing.outputs)
-            members = len(instructions), instructions, len(outputs), outputs, _interpreter()
+            library = load(SOURCE)
+            functions = library.enclose_cell, library.bound_round_off
+            members = len(instructions), instructions, len(outputs), outputs, *functions
             self._parts = self._parts or (new("Enclosure *", members), instructions, outputs)
         return self._parts[0]
 
@@ -172,8 +173,3 @@ def _operands(name: str, data: Any, count: int) -> dict[str, Any]:
         address = data[0].packed.ctypes.data
         return {"pointer": interface().cast("void *", address), "number": data[1]}
     return {} if data is None else {"number": data}
-
-
-@cache
-def _interpreter() -> Any:
-    return load(SOURCE).enclose_cell

@@ -59,7 +59,6 @@ typedef struct {
 } Instruction;
 
 // Part of an element, between two of its shares. An entry that stays within its `floors` is noise.
-// At degree 0 it is the point `left`.
 typedef struct {
   const double *left, *w, *p, *floors;
   double from, to, step;
@@ -76,7 +75,10 @@ struct Enclosure {
   int output_count;
   const int *outputs;
   int (*enclose)(const Enclosure *enclosure, const Cell *cell, double *unresolved, double *sizes);
+  // Sets by how much round-off may move each formula, on a cell of no length.
+  void (*bound_round_off)(const Enclosure *enclosure, const Cell *cell, double *errors);
 };
+void bound_round_off(const Enclosure *enclosure, const Cell *cell, double *errors);
 int enclose_cell(const Enclosure *enclosure, const Cell *cell, double *unresolved, double *sizes);
 
 void bind_pointer(int k, void *pointer);

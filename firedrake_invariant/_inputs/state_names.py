@@ -28,7 +28,7 @@ def csv_heading(label: str) -> str:
 class StateNames:
     """Knows an entry as `y.diff(t)`, as that prints, as "y'" or "y'(t)", and by its CSV heading.
 
-    Labels of which none is such a name say nothing, and the values count as they stand.
+    Other labels say nothing. The values then count as they stand, unless a name is out of place.
     """
 
     def __init__(self, state: Sequence[sp.Expr]) -> None:
@@ -61,7 +61,9 @@ class StateNames:
         given = self._with_parts_joined(given, name)
         places = [self._place(label) for label, _ in given]
         counts = Counter(places)
-        if not by_label and counts.keys() == {None} and len(given) == len(labels):
+        in_order = all(place in (None, k) for k, place in enumerate(places))
+        is_whole = counts.keys() == {None} or len(places) == len(self._state)
+        if not by_label and in_order and is_whole and len(given) == len(labels):
             return [value for _, value in given]
         faults = {
             "Missing": [x for k, x in enumerate(self._state) if k not in counts],

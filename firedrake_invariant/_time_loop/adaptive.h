@@ -4,7 +4,6 @@
 #include "_time_loop/control.h"
 #include "_time_loop/growth.h"
 #include "_time_loop/layer.h"
-#include "_time_loop/noise.h"
 #include "_time_loop/pulses.h"
 #include "_time_loop/step.h"
 
@@ -147,6 +146,7 @@ static void note_success(Run *run, double error) {
   run->last_error = error;
   run->report.stiff |= run->trial_is_stiff;  // any problem looks so on a step that is far too long
   update_yardsticks(run);
+  if (run->has_noise) review_noise(run);
   for (int i = 0; i < run->model.n; i++)  // underflow has no sign to keep a root real
     if (run->settings.delicate[i] && fabs(run->next_z[1 + i]) < TINY) run->next_z[1 + i] = 0;
 }
@@ -191,12 +191,13 @@ static Status try_adaptively(Run *run, double end) {
       const Trial trial = {fabs(run->element.step), excess.error};
       run->step = shorter_step(run, trial, rejected), rejected = trial;
       run->report.rejected++;
-      if (++rejections >= 8) measure_noise(run);
+      suspect_noise(run, ++rejections);
     } else if (run->turning >= 0) {
       if ((status = turn(run, run->turning, run->turning_side)) != OK) return status;
     } else if (!isnan(before_pulse = missed_pulse(run))) {
-      run->step = before_pulse * fabs(run->element.step);
-      rejections++, run->report.rejected++;
+      run->step = smaller(before_pulse, 0.9) * fabs(run->element.step);
+      run->report.rejected++;
+      suspect_noise(run, ++rejections);
     } else {
       if (leaves_domain(run)) return OUTSIDE_DOMAIN;
       if (watch_growth(run) != OK) return AMPLIFIED;

@@ -5,6 +5,7 @@
 // probe. Solving with ∂r/∂v + peak τ ∂r/∂U in place of ∂r/∂v keeps stiff entries from inflating
 // the estimate.
 #pragma once
+#include "_time_loop/noise.h"
 #include "_time_loop/round_trip.h"
 #include "_time_loop/stiffness.h"
 
@@ -64,6 +65,7 @@ static double worst_ratio(int n, const double *errors, const double *tolerance) 
 static Excess estimate_error(Run *run, int is_final) {
   const int n = run->model.n;
   SCRATCH(double, errors, 2 * n);
+  if (run->has_noise) measure_noise(run);
   set_tolerances(run);
   if (!probe_error(run, 0, is_final, errors) || !probe_error(run, 1, is_final, errors + n)) {
     fill(n, 0, run->error);

@@ -103,7 +103,8 @@ static void add_doubt(Run *run, int i, double relative) {
   const double before = fabs(run->z[1 + i]), after = fabs(run->next_z[1 + i]);
   const int underflows = after < TINY && before >= TINY && before < UNDERFLOW_ZONE;
   const double error = underflows ? TINY : run->size[i] > TINY ? run->error[i] : 0;
-  if (error > larger(relative, fabs(run->doubt[i]))) run->doubt[i] = copysign(error, run->doubt[i]);
+  if (!(error > larger(relative, fabs(run->doubt[i])))) return;
+  run->doubt[i] = copysign(error, run->doubt[i]), run->doubt_source[i] = error;
 }
 
 // Follows the doubt across the element on trial, and says whether it has outgrown the tolerance.
@@ -132,10 +133,11 @@ static int has_amplified(Run *run) {
   else if (!carry_doubt_sparsely(run, count, small))
     return run->settings.growth_watch == STOP_ON_GROWTH || !run->settings.relative[small[0]];
   for (int i = 0; i < n; i++) {
-    // The tolerance may have followed an entry down, but only a return to its old sizes matters.
+    // A tolerance that has fallen is no growth. Where it follows an entry down, only a return to
+    // the entry's old sizes matters.
     const double old = run->settings.relative[i] ? run->settings.rtol * run->peak_size[i] : 0;
     const double doubt = fabs(run->doubt[i]), allowed = 1e3 * run->tolerance[i];
-    if (!(doubt <= larger(allowed, old))) return 1;
+    if (!(doubt <= larger(larger(allowed, old), 1e3 * run->doubt_source[i]))) return 1;
     if (!is_small[i] && doubt <= allowed) run->doubt[i] = 0;
     // The doubt itself must not be lost to underflow.
     if (is_small[i] && before[i] && fabs(run->doubt[i]) < TINY) run->doubt[i] = TINY;

@@ -99,9 +99,10 @@ typedef struct {
 
 typedef struct {
   Status status, last_failure;
-  int guard;    // the guard that changed its sign, or -1
-  int culprit;  // the switch or the event that stopped the run
-  int stiff;    // whether the problem has been stiff
+  int guard;        // the guard that changed its sign, or -1
+  int culprit;      // the switch or the event that stopped the run
+  int noisy_entry;  // one whose digits its slope's round-off has taken, or -1
+  int stiff;        // whether the problem has been stiff
   long elements, rejected, iterations, jacobians, radau_elements, switches;
   double step;          // the last one tried
   double meeting;       // the node after which two slopes of an implicit equation first met, or NaN

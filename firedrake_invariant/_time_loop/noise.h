@@ -1,41 +1,66 @@
-// Entries that are all round-off, such as one that integrates sin² x + cos² x − 1. No step meets a
-// tolerance that is relative to them.
+// Entries that are still all round-off: one that integrates sin² x + cos² x − 1, or the far tail of
+// tanh a − tanh b. No step meets a tolerance that is relative to such an entry, so it gets what
+// round-off does to its own slope, until it has outgrown that.
 #pragma once
-#include "_time_loop/equivariant.h"
 #include "_time_loop/tolerance.h"
 
-// Measures how the slopes of such entries answer to changes in the last digits of the state. An
-// entry that is only small beside another, or in other units, gets next to nothing from that.
+#define NOISE_MARGIN 4
+
+// After a rejection, suspects the entries that have hardly left zero. After many, also those that
+// have been within the round-off of the largest.
+static void suspect_noise(Run *run, int rejections) {
+  if (run->model.m && !run->model.equation) return;
+  for (int i = 0; i < run->model.n; i++) {
+    const int is_new = !run->peak_size[i] || run->report.elements < FIRST_ELEMENTS;
+    if (run->started_at_zero[i] && (is_new || (rejections >= 8 && may_be_noise(run, i))))
+      run->is_noise[i] = run->has_noise = 1;
+  }
+}
+
+// Sets `noise` for the element on trial, from the equation at the last node.
 static void measure_noise(Run *run) {
-  enum { PATTERNS = 8 };
+  enum { LINKS = 3 };  // through which noise passes from entry to entry
   const int n = run->model.n;
-  int has_suspect = 0;
-  for (int i = 0; i < n; i++) has_suspect |= may_be_noise(run, i);
-  if (!has_suspect || (run->model.m && !run->model.equation)) return;
-  SCRATCH(double, middle, 1 + n);
-  SCRATCH(double, z, 1 + n);
-  SCRATCH(double, v, n);
-  SCRATCH(double, plain, linearised_length(run));
-  SCRATCH(double, nudged, linearised_length(run));
+  const double step = run->report.step, *v = run->node_slope;
+  const Enclosure *terms = run->settings.terms;
+  SCRATCH(double, linearised, linearised_length(run));
+  SCRATCH(double, rounding, terms ? terms->output_count : n);
   SCRATCH(double, noise, n);
   FACTORS(factors, n, sparse_of(run));
-  element_at(run, 0.5, middle, v), curve_at(run, 0.5, middle);
-  if (run->scheme->equivariant) copy(n, run->node_slope, v);
-  equation_of(run)(middle, v, 0, run->settings.p, plain);
-  if (!factor(&factors, plain, 0, 0.05)) return;
-  fill(n, 0, noise);
-  for (int pattern = 0; pattern < PATTERNS; pattern++) {
-    for (int i = 0; i <= n; i++) {
-      const int is_noise = i && run->slope_noise[i - 1] && may_be_noise(run, i - 1);
-      const double share = ((7L * i * i + 5L * pattern * (i + 1) + 3) % 11 - 5.3) / 5;
-      z[i] = middle[i] + share * (is_noise ? run->size[i - 1] : 10 * DBL_EPSILON * middle[i]);
+  const Cell node = {.left = run->z, .w = v, .p = run->settings.p, .to = 1, .degree = 1};
+  fill(n, 0, rounding), fill(n, 0, run->noise);
+  if (terms) terms->bound_round_off(terms, &node, rounding);
+  equation_of(run)(run->z, v, 0, run->settings.p, linearised);
+  if (!factor(&factors, linearised, step, 0.05)) return;
+  for (int link = 0; link < LINKS; link++) {
+    for (int i = 0; i < n; i++) {
+      const Row row = row_of(run, linearised, i);
+      noise[i] = NOISE_MARGIN * (rounding[i] + DBL_EPSILON * terms_of(row, run->z + 1, v));
+      for (int k = 0; k < row.count; k++)
+        if (row.by_slope[k] == 0) noise[i] += fabs(row.by_state[k]) * run->noise[row.columns[k]];
+      if (!isfinite(noise[i])) noise[i] = 0;
     }
-    equation_of(run)(z, v, 0, run->settings.p, nudged);
-    for (int i = 0; i < n; i++) nudged[i] -= plain[i];
-    solve(&factors, nudged);
+    solve(&factors, noise);
     for (int i = 0; i < n; i++)
-      if (isfinite(nudged[i])) noise[i] = larger(noise[i], fabs(nudged[i]));
+      if (run->is_noise[i] && isfinite(noise[i])) run->noise[i] = fabs(step * noise[i]);
   }
-  for (int i = 0; i < n; i++)
-    if (may_be_noise(run, i)) run->slope_noise[i] = larger(run->slope_noise[i], 10 * noise[i]);
+}
+
+// Clears the entries that have outgrown their noise on the element that was accepted, and reports
+// one that has few correct digits, though it is not negligible beside the others.
+static void review_noise(Run *run) {
+  const double rtol = run->settings.rtol;
+  const double negligible = 1e-10 * largest_of(run->model.n, run->peak_size);
+  run->has_noise = 0, run->report.noisy_entry = -1;
+  for (int i = 0; i < run->model.n; i++) {
+    if (!run->is_noise[i]) continue;
+    const double peak = run->peak_size[i];
+    if (rtol * peak >= run->noise[i]) {
+      run->yardstick[i] = larger(run->yardstick[i], run->noise[i] / rtol);
+      run->is_noise[i] = run->noise[i] = 0;
+      continue;
+    }
+    run->has_noise = 1;
+    if (peak > negligible && run->noise[i] > 1e3 * rtol * peak) run->report.noisy_entry = i;
+  }
 }

@@ -26,7 +26,7 @@ static double unavoidable_loss(const Run *run, int i, double size, double slope)
 // What the moves may take from entry i besides. Such losses are watched for growth.
 static double pardoned_loss(const Run *run, int i, double allowed) {
   // An entry that stays at zero has no scale, and one that rises from zero has not yet shown it.
-  const int rising = run->started_at_zero[i] && run->report.elements < 32;
+  const int rising = run->started_at_zero[i] && run->report.elements < FIRST_ELEMENTS;
   double loss = may_be_noise(run, i) ? round_off_of_largest(run) : 0;
   if (rising) loss += smaller(1e-13, 1e6 * (allowed + round_off_of_largest(run)));
   return loss;

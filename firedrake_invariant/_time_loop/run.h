@@ -43,8 +43,10 @@ struct Run {
 
   // tolerance.h and estimate.h. The first three are of the element on trial.
   double *size, *tolerance, *error, *floors, *frequency;
-  double *yardstick, *started_at_zero, *slope_noise, *peak_size, *first_size, first_length;
+  double *yardstick, *started_at_zero, *peak_size, *first_size, first_length;
   double *frame_tolerance, *frame_yardstick, *frame_started_small;
+  double *is_noise, *noise;  // noise.h
+  int has_noise;
   // round_trip.h: the action's Jacobian at `z`; that, `z` and more when last judged in full
   double *jacobian, *judged_jacobian, *judged_z, judged_step, judged_ratio;
   long judged_at;
@@ -61,7 +63,7 @@ struct Run {
   // stiffness.h and growth.h
   int on_radau, wants_radau, trial_is_stiff, calm_checks;
   long checked_at;
-  double checked_step, *doubt;
+  double checked_step, *doubt, *doubt_source;
 
   // switches.h and events.h
   int landing, landing_side;  // the switch on which the element on trial ends, or -1; its new mode

@@ -27,8 +27,8 @@ Run *run_new(const Settings *settings) {
       ARRAY(shift, degree * degree), ARRAY(rise, degree),
       ARRAY(size, n), ARRAY(tolerance, n), ARRAY(error, n), ARRAY(doubt, n),
       ARRAY(floors, n), ARRAY(fastest, n), ARRAY(every_place, 1 + n),
-      ARRAY(yardstick, n), ARRAY(started_at_zero, n), ARRAY(slope_noise, n),
-      ARRAY(peak_size, n), ARRAY(first_size, n),
+      ARRAY(yardstick, n), ARRAY(started_at_zero, n), ARRAY(is_noise, n), ARRAY(noise, n),
+      ARRAY(peak_size, n), ARRAY(doubt_source, n), ARRAY(first_size, n),
       ARRAY(frequency, n), ARRAY(frame_tolerance, n), ARRAY(frame_yardstick, n), ARRAY(frame_started_small, n),
       ARRAY(jacobian, moved * moved), ARRAY(judged_jacobian, moved * moved), ARRAY(judged_z, 1 + n),
       ARRAY(turns, switches), ARRAY(edge_slack, n), ARRAY(sides, events), ARRAY(crossings, events),
@@ -46,6 +46,7 @@ Run *run_new(const Settings *settings) {
   for (int i = 0; i <= n; i++) run->every_place[i] = i;
   run->settings = *settings, run->landing = -1,
   run->report.meeting = run->report.amplified_at = NAN;
+  run->report.noisy_entry = -1;
   run->element.z = run->left, run->element.p = settings->p;
   return run;
 }

@@ -6,6 +6,8 @@
 #pragma once
 #include "_time_loop/linear.h"
 
+enum { FIRST_ELEMENTS = 32 };  // on which an entry that starts at zero may not yet show its scale
+
 // The sizes of the entries of the polynomial, as the engine sees it.
 static void element_sizes(const Run *run, double *size) {
   const int degree = run->settings.degree;
@@ -33,16 +35,15 @@ static double relative_tolerance(const Run *run, int i, double size) {
 
 static void set_frequencies(Run *run) {
   const Enclosure *frequencies = run->settings.frequencies;
-  const Cell node = {.left = run->z, .p = run->settings.p, .to = 1};
+  const Cell node = {
+      .left = run->z, .w = run->node_slope, .p = run->settings.p, .to = 1, .degree = 1};
   if (frequencies) frequencies->enclose(frequencies, &node, 0, run->frequency);
 }
 
 // The tolerance of entry i, in the user's coordinates, where it has this size.
 static double tolerance_for(const Run *run, int i, double size) {
   const Settings *settings = &run->settings;
-  const double noise = !run->slope_noise[i] ? 0
-                                            : smaller(run->slope_noise[i] * fabs(run->report.step),
-                                                      round_off_of_largest(run));
+  const double noise = run->noise[i];
   if (settings->atol) return relative_tolerance(run, i, size) + settings->atol[i] + noise + TINY;
   // An entry that rises from zero like a high power has the same relative error on any step. It
   // borrows a yardstick from the first trial, scaled in case that trial was far too long.

@@ -242,6 +242,7 @@ def test_the_complete_third_kind_is_not_real_beyond_its_pole():
         pytest.param(ELEMENTARY, id="all", marks=pytest.mark.full),
     ],
 )
+@pytest.mark.firedrake
 def test_in_firedrake_with_the_slopes_that_ufl_derives(cases):
     import firedrake as fd
 

@@ -38,6 +38,7 @@ EXPRESSIONS = [
 
 
 @pytest.mark.parametrize("expr", EXPRESSIONS, ids=str)
+@pytest.mark.firedrake
 def test_to_ufl(expr):
     import firedrake
 
@@ -47,6 +48,7 @@ def test_to_ufl(expr):
         assert translated((value,)) == pytest.approx(float(expr.subs(s, value)), rel=1e-9)
 
 
+@pytest.mark.firedrake
 def test_to_ufl_maps_functions_derivatives_and_numbers():
     import firedrake as fd
 

@@ -193,7 +193,7 @@ def test_atol_initial_slope_resume_and_convergence():
 @pytest.mark.parametrize(
     ("labels", "fault"),
     [
-        (["y", "v"], r"Missing: \[Derivative\(y\(t\), t\)\]. Unknown: \['v'\]"),
+        (["v", "y"], r"Missing: \[Derivative\(y\(t\), t\)\]. Unknown: \['v'\]"),
         (["y", "y'", "a"], r"Unknown: \['a'\]"),
         (["y", "y(t)"], r"Repeated: \[y\(t\)\]"),
         (["y", "y", "y'"], "Repeated"),
@@ -274,3 +274,8 @@ def test_a_member_with_nan_fails_alone():
 def test_the_package_does_not_import_pandas(run):
     code = "import sys, firedrake_invariant; print('pandas' in sys.modules)"
     assert run("python", "-c", code) == "False\n"
+
+
+def test_other_labels_count_by_position_while_no_name_is_out_of_place():
+    solution = fi.solve(fi.ODE(y2, y), (0, 1), pd.Series({"y": 1, "v": 2}), engine="native")
+    assert solution.y_end == pytest.approx([3, 2])

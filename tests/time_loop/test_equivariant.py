@@ -98,6 +98,7 @@ def test_tan_is_followed_through_32_poles(numerical, steps):
         assert abs(np.sin(np.arctan(solution(times)[0]) - times)).max() < 1e-6
 
 
+@pytest.mark.firedrake
 def test_tan_on_firedrake():
     solution = fi.solve(
         TANGENT.ode,
@@ -180,6 +181,7 @@ def test_backward(name, steps):
 
 
 @pytest.mark.parametrize("steps", [{"step": 0.13}, {"step": 0.03}, {}], ids=str)
+@pytest.mark.filterwarnings("ignore:From t")
 def test_a_pole_across_which_the_group_is_no_symmetry_is_not_passed(steps):
     ode = fi.ODE(y1 - y * abs(y), y)
     for symmetry in (fi.GroupAction({y: y / (1 - a * y)}, {a: 0}), "auto"):

@@ -45,6 +45,7 @@ def test_a_pulse_is_found(name, scheme):
 
 
 @pytest.mark.parametrize("name", ["zero at its centre", "barrier"])
+@pytest.mark.firedrake
 def test_also_on_firedrake(name):
     equation, span, y0, expected = PROBLEMS[name]
     solution = fi.solve(fi.ODE(equation, y), span, y0, engine="firedrake")

@@ -52,3 +52,28 @@ def test_growth_from_below_the_floating_point_numbers_is_a_warning(middle, degre
 def test_an_entry_that_stays_there_is_none(degree):
     solution = fi.solve(fi.ODE(y1 + t * y, y), (0, 200), 1, degree=degree, engine="native")
     assert abs(solution.y_end[0]) < 1e-11
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("options", [{}, {"degree": 5}, {"rtol": 1e-12}], ids=str)
+def test_rising_from_zero_through_a_tail_that_is_all_round_off(options):
+    ode = fi.ODE(y2 - sp.erf(10 * (t - 40)) + sp.erf(10 * (t - 40.1)), y)
+    solution = fi.solve(ode, (0, 100), [0, 0], engine="native", **options)
+    assert solution.y_end == pytest.approx([11.99, 0.2], rel=1e-8)
+
+
+def test_a_solution_that_is_all_round_off_says_so():
+    ode = fi.ODE(y1 - sp.exp(t) * (sp.sin(t) ** 2 + sp.cos(t) ** 2 - 1), y)
+    with pytest.warns(UserWarning, match="slope of y cancel"):
+        solution = fi.solve(ode, (1, 50), 0, engine="native")
+    assert abs(solution.y_end[0]) < 1e-15 * np.exp(50)
+
+
+def test_two_fields_of_a_large_system_keep_their_own_units():
+    def pair(x, y):
+        return [x.diff(t, 2) + x.diff(t) + x, y.diff(t, 2) + 1000 * (y.diff(t) + y) - x / 1e20]
+
+    copies = [[sp.Function(f"{name}{k}")(t) for name in "xy"] for k in range(9)]
+    large = fi.ODE([e for two in copies for e in pair(*two)], [u for two in copies for u in two])
+    alone = fi.solve(fi.ODE(pair(x, y), [x, y]), (0, 0.5), [1e20, 0, 0, 1], engine="native")
+    assert fi.solve(large, (0, 0.5), [1e20, 0, 0, 1] * 9).y_end[:4] == pytest.approx(alone.y_end)
