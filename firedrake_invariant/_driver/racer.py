@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._expressions import enclosure
 from .._expressions.program import Array
 from .._fast_path.equations import Explicit
 from .._fast_path.source import race_library
@@ -18,7 +20,7 @@ from .._fast_path.tables import DEGREE
 from .._forms.form import Form
 from .._results.result import Result
 from .._results.trajectory import Trajectory, row_width
-from .._runtime.compiler import interface
+from .._runtime.compiler import compiling, interface
 from .._runtime.memory import memory_limit
 from .._runtime.watch import Progress
 from .loop import NO_ROOM, STATS, Stopped
@@ -69,7 +71,8 @@ class Racer:
 
     @cached_property
     def _alone(self) -> tuple[Any, int]:
-        compiled = race_library(self._equation, False)
+        with compiling(enclosure.SOURCE) if self._equation.enclosure else nullcontext():
+            compiled = race_library(self._equation, False)
         return compiled.race_on, compiled.race_memory()
 
     @cached_property

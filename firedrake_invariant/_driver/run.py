@@ -13,6 +13,7 @@ import numpy as np
 from .._engines.sparse import SparseEngine
 from .._equation.jet import MOST_DENSE_ENTRIES
 from .._errors import InputError
+from .._expressions import enclosure
 from .._expressions.program import Array
 from .._fast_path.engine import FixedPointEngine
 from .._fast_path.equations import Explicit, for_elements, for_racing
@@ -125,7 +126,7 @@ class Run:
         self.collocates |= quadrature != self.method.rules[which]
         self._engines.append(engine)
         rule.engine, rule.memory, rule.points = engine.solve, engine.memory, quadrature.points
-        rule.bases, rule.probe, rule.peak = _tables(self.method.degree, quadrature)
+        rule.bases, rule.weights, rule.probe, rule.peak = _tables(self.method.degree, quadrature)
 
     def _engine(self, model: Model, which: int) -> tuple[Engine, Quadrature]:
         method, quadrature = self.method, self.method.rules[which]
@@ -147,6 +148,8 @@ class Run:
         with compiling(_TIME_LOOP) as is_needed, suppress(InputError):
             if is_needed and self.method.engine == "native":
                 self._engine(self.compiled(self.form), 0)
+                if self.tolerances and self.form.switches.terms:
+                    load(enclosure.SOURCE)
 
     def _explicit(self) -> Explicit | None:
         """The equation for fixed-point iteration, if the run may choose how it solves elements,
@@ -268,9 +271,9 @@ def _time_loop() -> Any:
 
 
 @cache
-def _tables(degree: int, quadrature: Quadrature) -> tuple[Any, float, list[float]]:
-    """`bases`, `probe` and `peak` of a `Rule`."""
-    s = quadrature.rule()[0]
+def _tables(degree: int, quadrature: Quadrature) -> tuple[Any, Any, float, list[float]]:
+    """`bases`, `weights`, `probe` and `peak` of a `Rule`."""
+    s, weights = quadrature.rule()
     bases = np.vstack([s, legendre.value_basis(degree, s)]).T.ravel().tolist()
     # To leading order the residual is the polynomial that vanishes at `degree` points of the rule.
     zeros = Quadrature(degree, quadrature.is_radau).rule()[0]
@@ -278,4 +281,5 @@ def _tables(degree: int, quadrature: Quadrature) -> tuple[Any, float, list[float
     probe = float(np.append(0, zeros)[-2:].mean()) if quadrature.is_radau else 1.0
     largest = abs(series @ legendre.value_basis(degree + 1, zeros)).max()
     peak = largest / abs(series @ legendre.slope_basis(degree + 1, np.array([0, probe])))
-    return interface().new("double[]", bases), probe, peak.tolist()
+    new = interface().new
+    return new("double[]", bases), new("double[]", weights.tolist()), probe, peak.tolist()

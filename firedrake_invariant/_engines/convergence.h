@@ -39,7 +39,8 @@ static inline Verdict judge(Progress *progress, int n, int degree, double step, 
   // Cancellation in the form can keep the updates above that. So can an entry that is all
   // round-off, which is why such an entry may borrow the size of the largest.
   for (int i = 0; i < n; i++)
-    loose_norm = larger(loose_norm, change[i] / (size[i] + 1e-4 * largest));
+    loose_norm =
+        larger(loose_norm, change[i] / (size[i] + (progress->strict ? 0 : 1e-4 * largest)));
   const int stalled = progress->iterations > 1 && loose_norm > 0.5 * progress->loose_norm;
   progress->loose_norm = loose_norm;
   if (stalled && exact_jacobian && loose_norm <= 1e-10) return CONVERGED;

@@ -56,7 +56,7 @@ static inline void interpolate(const Element *e, Memory *restrict m) {
 static int normalise(Element *e, Memory *m, int with_rates) {
   for (int q = 0; q < POINTS; q++) {
     SCRATCH(double, out, M + M * (M + N));
-    SCRATCH(double, factors, M * M);
+    SCRATCH(double, factors, M *M);
     double z[1 + N], *g = e->g + q * M, rate[M];
     int pivots[M];
     for (int i = 0; i <= N; i++) z[i] = m->z[i][q];
@@ -143,7 +143,7 @@ static int factor_jacobian(Element *e, Memory *m) {
 // Factors are kept, across elements too, for as long as they make the iteration contract fast.
 Status solve_element(Element *e) {
   Memory *m = e->memory;
-  Progress progress = {.hasty = e->hasty};
+  Progress progress = {.hasty = e->hasty, .strict = e->strict};
   int refresh = e->afresh || m->uses_left <= 0 || fabs(e->step / m->step - 1) > 0.3, own = 0;
   int uses_left = m->uses_left - 1;
   m->uses_left = 0;

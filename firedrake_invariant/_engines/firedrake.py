@@ -79,7 +79,8 @@ class FiredrakeEngine:
         n, m = self._n, self._m
         w, g = self._view(element.w, n, self._degree), self._view(element.g, self._points, m)
         start, p = list(element.z[0 : n + 1]), list(element.p[0 : self._parameter_count])
-        found = self._call("solve", start, element.step, p, w.copy(), g.copy(), element.hasty)
+        manner = {"hasty": element.hasty, "strict": element.strict}
+        found = self._call("solve", start, element.step, p, w.copy(), g.copy(), manner)
         if not element.iterations:  # a new run, which has to be told again
             self._remark = None
         element.iterations += found.iterations

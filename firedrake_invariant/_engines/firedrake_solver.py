@@ -87,7 +87,7 @@ class ElementSolver:
             self._frame_at_points = self.form.at_points(self._points - 1)
 
         self._ffi, self._c = interface(), convergence_library()
-        self._hasty = False
+        self._manner: dict[str, int] = {}
 
     @untaped
     def place(self, start: Iterable[float], step: float, p: Iterable[float]) -> None:
@@ -95,17 +95,24 @@ class ElementSolver:
 
     @untaped
     def solve(
-        self, start: list[float], step: float, p: list[float], w: Array, g: Array, hasty: bool
+        self,
+        start: list[float],
+        step: float,
+        p: list[float],
+        w: Array,
+        g: Array,
+        manner: dict[str, int],
     ) -> Found:
-        """The element from the point `start`, with w and g as the guess."""
+        """The element from the point `start`, with w and g as the guess. `manner` is what the
+        `Progress` of interface.h starts with."""
         n, m = self._n, self._m
         self.form.place(start, step, p)
         self._w.dat.data.reshape(-1, n)[:] = self._to_values @ w.T
         for frame in self._frames:
             frame.dat.data.reshape(-1, m)[:] = np.linalg.solve(self._frame_at_points, g)
-        self._hasty = hasty
+        self._manner = manner
         status = self._run_snes()
-        self._hasty = False
+        self._manner = {}
         iterations = self.solver.snes.getIterationNumber()
         if status == self._c.OK:
             w = self._coefficients(self._w.dat.data_ro.ravel())
@@ -136,7 +143,7 @@ class ElementSolver:
         if not np.isfinite(norms[2]):
             return reasons.DIVERGED_FUNCTION_NANORINF
         if iteration == 0:
-            self._progress = self._ffi.new("Progress *", {"hasty": self._hasty})
+            self._progress = self._ffi.new("Progress *", self._manner)
             return reasons.ITERATING
         solution, update = snes.getSolution().array_r, snes.getSolutionUpdate().array_r
         data, n = self.form.data.values(), self._n

@@ -10,6 +10,7 @@ typedef struct {
   double *g;     // (points, m) a numerical frame at the Gauss points, likewise
   int afresh;    // whether to trust nothing that was kept from earlier elements
   int hasty;     // whether to give up early, since a better guess or a shorter step follows
+  int strict;    // whether no entry may pass for the round-off of a larger one
   void *memory;  // the engine's own
   long iterations, jacobians;  // running totals
   // Unless `floors` is NULL, entry i need only be right to well within rtol × its size + floors[i].
@@ -43,11 +44,11 @@ typedef enum {
 
 typedef Status Engine(Element *element);
 
-// The state of Newton's iteration on an element: zeros at first, but for `hasty`. See
-// _engines/convergence.h.
+// The state of Newton's iteration on an element: zeros at first, but for `hasty` and `strict`.
+// See _engines/convergence.h.
 typedef struct {
   double norm, loose_norm, rate;
-  int iterations, hasty;
+  int iterations, hasty, strict;
 } Progress;
 typedef enum { GO_ON, CONVERGED, HOPELESS } Verdict;
 Verdict judge_update(Progress *progress, int n, int degree, double step, const double *left,

@@ -56,7 +56,7 @@ static int frames_along(Run *run, double *frames) {
   return 1;
 }
 
-static Status call_engine(Run *run, int afresh) {
+static Status call_engine_once(Run *run, int afresh) {
   run->element.afresh = afresh, run->element.memory = rule(run)->memory;
   if (!is_numerical(run)) return rule(run)->engine(&run->element);
   if (!frames_along(run, run->element.g)) return OUTSIDE_FRAME;
@@ -70,6 +70,54 @@ static Status call_engine(Run *run, int afresh) {
     if (fabs(followed[k] - run->element.g[k]) > 1e-5 * (1 + fabs(followed[k])))
       return OUTSIDE_FRAME;
   return OK;
+}
+
+// Whether some entry is so small that the engine may have taken it for round-off.
+static int has_tiny_entry(const Run *run) {
+  const double tiny = 1e-10 * largest_of(run->model.n, run->left + 1);
+  for (int i = 0; i < run->model.n; i++) {
+    const double slope = run->element.w[i * run->settings.degree];
+    if (slope != 0 && fabs(run->left[1 + i]) < tiny) return 1;
+  }
+  return 0;
+}
+
+// Whether the integral of each residual over the element is zero beside its own terms.
+static int residuals_vanish(const Run *run) {
+  const int n = run->model.n;
+  SCRATCH(double, out, linearised_length(run));
+  SCRATCH(double, z, 1 + n);
+  SCRATCH(double, v, n);
+  SCRATCH(double, integral, n);
+  SCRATCH(double, terms, n);
+  fill(n, 0, integral), fill(n, 0, terms);
+  for (int q = 0; q < rule(run)->points; q++) {
+    element_at(run, rule(run)->bases[q * (1 + run->settings.degree)], z, v);
+    run->model.form(z, v, run->element.g + q * run->model.m, run->settings.p, out);
+    for (int i = 0; i < n; i++) {
+      integral[i] += rule(run)->weights[q] * out[i];
+      terms[i] += rule(run)->weights[q] * terms_of(row_of(run, out, i), z + 1, v);
+    }
+  }
+  // Constants that cancel show in no term.
+  for (int i = 0; i < n; i++)
+    if (fabs(integral[i]) > 1e-7 * terms[i] + 100 * DBL_EPSILON) return 0;
+  return 1;
+}
+
+// An engine cannot tell an entry that is all round-off from one in other units that has not
+// converged. An adaptive run's error estimate can, and on a given mesh the residuals must.
+static Status call_engine(Run *run, int afresh) {
+  if (run->settings.rtol || sparse_of(run)) return call_engine_once(run, afresh);
+  const int size = run->model.n * run->settings.degree;
+  SCRATCH(double, guess, size);
+  copy(size, run->element.w, guess);
+  Status status = call_engine_once(run, afresh);
+  if (status != OK || !has_tiny_entry(run) || residuals_vanish(run)) return status;
+  copy(size, guess, run->element.w), run->element.strict = 1;
+  status = call_engine_once(run, afresh);
+  run->element.strict = 0;
+  return status;
 }
 
 // Reaches a long element through ever longer ones, each starting from the one before.

@@ -38,6 +38,7 @@ const Watched *watched(void);
 typedef struct {
   int points;
   const double *bases;  // (points, 1 + degree): s, then the basis of U at s
+  const double *weights;
   // The error is judged from the residual at s = 0 and at s = `probe`. Times the step and the
   // `peak` for that place, a residual is the largest error inside the element.
   double probe, peak[2];

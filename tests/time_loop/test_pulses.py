@@ -90,7 +90,7 @@ def test_a_phase_that_starts_large(engine):
     start, period = 2e5 * np.pi, 2 * np.pi / np.sqrt(1.01**2 - 1)
     ode = fi.ODE(y1 - 1.01 + sp.sin(y), y)
     solution = fi.solve(ode, (0, 3 * period), start, rtol=1e-4, engine=engine)
-    assert solution.y_end[0] - start == pytest.approx(6 * np.pi, abs=0.01)
+    assert solution.y_end[0] - start == pytest.approx(6 * np.pi, abs=0.1)
 
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-8])

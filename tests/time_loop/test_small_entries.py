@@ -77,3 +77,12 @@ def test_two_fields_of_a_large_system_keep_their_own_units():
     large = fi.ODE([e for two in copies for e in pair(*two)], [u for two in copies for u in two])
     alone = fi.solve(fi.ODE(pair(x, y), [x, y]), (0, 0.5), [1e20, 0, 0, 1], engine="native")
     assert fi.solve(large, (0, 0.5), [1e20, 0, 0, 1] * 9).y_end[:4] == pytest.approx(alone.y_end)
+
+
+@pytest.mark.parametrize(
+    ("equation", "y0", "step"), [(y2 + 10 * sp.sin(y), [3, 0], 1), (y1 + y**3, [10], 0.25)]
+)
+def test_newton_converges_in_an_entry_beside_a_huge_one(equation, y0, step, engine):
+    ode = fi.ODE([x1, equation], [x, y])
+    plain, huge = (fi.solve(ode, (0, 5), [x0, *y0], step=step, engine=engine) for x0 in (1, 1e20))
+    assert huge.y[1:] == pytest.approx(plain.y[1:], rel=1e-5)
