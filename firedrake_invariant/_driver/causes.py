@@ -84,8 +84,8 @@ def doubts(run: Run) -> Iterator[str]:
     if np.isfinite(run.report.amplified_at):
         floor, remedy = (
             ("what floating point can hold", "Solve for its logarithm instead.")
-            if run.floors == "lowered"
-            else ("its absolute tolerance", "Give a smaller atol.")
+            if run.floors == "lowered" and not run.has_inherited_doubt
+            else ("its absolute tolerance", "Give a smaller atol, from the very start.")
         )
         yield (
             f"Near t = {run.report.amplified_at:.6g}, an entry that was below {floor} grows by "
@@ -96,6 +96,11 @@ def doubts(run: Run) -> Iterator[str]:
             f"The terms of the slope of {run.form.ode.labels[1 + entry]} cancel to little more "
             "than their round-off, so it may be wrong in all its digits. Write them so that they "
             "do not, or give atol."
+        )
+    if run.report.vague_event >= 0:
+        yield (
+            f"The event {run.events.given[run.report.vague_event].expr} is no larger than the "
+            "solution's error makes it, so its times may be wrong. Tighten rtol and atol."
         )
     if np.isfinite(run.report.meeting):
         yield (

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from .._equation.equation import Equation
-from .._equation.switches import vanishing_entries
+from .._equation.switches import held_entries, vanishing_entries
 from .._errors import InputError
 from .._inputs.notation import real_symbols, symbols_in
 from .._inputs.values import expression, listed
@@ -59,6 +59,7 @@ class Events:
     own: tuple[sp.Symbol, ...] = ()
     p: tuple[sp.Symbol, ...] = ()
     delicate: frozenset[int] = frozenset()
+    held_entries: frozenset[int] = frozenset()
 
 
 NO_EVENTS = Events()
@@ -79,4 +80,5 @@ def _events(ode: Equation, events: tuple[Event, ...]) -> Events:
     functions = [f.xreplace(jet.explicit) if f.has(*jet.v) else f for f in functions]
     entries = vanishing_entries(jet, functions)
     delicate = frozenset(i for block in jet.blocks if entries & set(block) for i in block)
-    return Events(events, tuple(functions), own, jet.p + twins, delicate)
+    held = held_entries(jet, functions)
+    return Events(events, tuple(functions), own, jet.p + twins, delicate, held)

@@ -92,7 +92,8 @@ class Loop:
         self.record.keep(self.record.batch(1))
 
     def _kick(self) -> None:
-        z = self._kicks.applied(self.record.last_node())
+        doubt = self.run.doubt()[0]
+        z, doubt[:] = self._kicks.applied(self.record.last_node(), doubt)
         if not np.isfinite(z).all():
             raise self._stop("the kick of the DiracDelta sends the state to infinity.")
         self.record.jump(z)
@@ -183,6 +184,7 @@ class Loop:
             trajectory,
             self._atlas.first,
             self._atlas.freedom,
+            run.doubt().copy(),
         )
 
     def _settings(self) -> dict[str, Any]:

@@ -65,6 +65,7 @@ class Run:
         self.form, self.method, self.tolerances, self.events = form, method, tolerances, events
         self.values, self.p = values, values[: len(form.ode.parameters)]
         self.floors = floors
+        self.has_inherited_doubt = False
         self._ffi, self._new_engine = interface(), engines
         if not _time_loop.cache_info().currsize:
             self._compile_side_by_side()
@@ -97,6 +98,8 @@ class Run:
             settings.event_p = self._array("double", values.tolist())
             settings.directions = self._array("int", [int(e.direction) for e in events.given])
             settings.terminal = self._array("long", [int(e.terminal) for e in events.given])
+        if tolerances is not None and not form.ode.jet.is_large:
+            self._mark_watched_entries()
         self._run = self._ffi.gc(self._c.run_new(settings), self._c.run_free)
 
     def place(self, z: Array, slope: Array) -> None:
@@ -190,6 +193,17 @@ class Run:
         """Roughly the slope at the last node, in the user's coordinates."""
         return np.array(self._ffi.unpack(self._c.run_slope(self._run), self._settings.n))
 
+    def doubt(self) -> Array:
+        """A view of the errors that only an absolute tolerance allowed: in one row as they are at
+        the last node, and in the next as they were made."""
+        memory = self._ffi.buffer(self._c.run_doubt(self._run), 16 * self._settings.n)
+        return np.frombuffer(memory).reshape(2, -1)
+
+    def inherit(self, doubt: Array) -> None:
+        """Take over the doubt of the run that this one continues."""
+        self.doubt()[:] = doubt
+        self.has_inherited_doubt = True
+
     def raise_pending(self) -> None:
         for engine in self._engines:
             engine.raise_pending()
@@ -235,6 +249,11 @@ class Run:
             kinds, functions = zip(*switches.found)
             self._settings.switches = compiled_watch(switches.jet, switches.jet.p, functions)
             self._settings.kinds = self._array("SwitchKind", [getattr(self._c, k) for k in kinds])
+
+    def _mark_watched_entries(self) -> None:
+        if held := self.form.switches.held_entries | self.events.held_entries:
+            marks = [i in held for i in range(self._settings.n)]
+            self._settings.is_watched = self._array("int", marks)
 
     def _new_scheme(self) -> Any:
         scheme, model = self._ffi.new("Scheme *"), self.model

@@ -97,7 +97,8 @@ def _peers(shapes: Shapes, pattern: Pattern) -> np.ndarray:
     counts only for entries that take no other part.
     """
     n = pattern.size
-    parts, parts_in_links = [np.zeros(1, dtype=int)], []
+    parts: list[Indices] = [np.zeros(1, dtype=int)]
+    parts_in_links: list[Indices] = []
     for shape in (shape for shape in shapes.shapes if shape.is_whole):
         entries = [places - (a == "z") for a, places in shape.slots.values() if a in ("z", "v")]
         is_link = len(entries) == 2 and (entries[0] != entries[1]).all()

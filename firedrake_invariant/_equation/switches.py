@@ -71,6 +71,12 @@ class Switches:
         return enclosure if enclosure.has_checks else None
 
     @cached_property
+    def held_entries(self) -> frozenset[int]:
+        """The entries of the state on which a jump or a kink depends."""
+        kinds = ("JUMP", "STAIR", "KINK")
+        return held_entries(self.jet, (s.function for s in self.found if s.kind in kinds))
+
+    @cached_property
     def frequencies(self) -> dict[int, sp.Expr]:
         """For each entry that is in a periodic function, how fast it turns their phases."""
         return frequencies(self.jet, self.functions)
@@ -146,6 +152,10 @@ def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
     delicate = vanishing_entries(jet, arguments)
     jet = Jet(jet.orders, jet.p + modes, equations) if modes else jet
     return Switches(jet, residuals, found, modes, delicate, functions, masses)
+
+
+def held_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:
+    return frozenset(k - 1 for expr in exprs for k in jet.held(expr, "z") if k)
 
 
 def vanishing_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:

@@ -163,6 +163,13 @@ static Interval sampled_range(const Context *context, const Instruction *operati
   return from_samples(samples);
 }
 
+static int is_nearly_straight(const Context *context, const Instruction *operation) {
+  if (!can_be_sampled(context, operation)) return 0;
+  double samples[SAMPLES];
+  for (int j = 0; j < SAMPLES; j++) samples[j] = call_at_sample(context, operation, j);
+  return width(from_samples(samples)) <= 1.4 * fabs(samples[SAMPLES - 1] - samples[0]);
+}
+
 static int is_resolved(const Context *context, const Instruction *operation) {
   const Cell *cell = context->cell;
   const Value *x = context->values + operation->arguments[0];
@@ -190,10 +197,13 @@ static int is_resolved(const Context *context, const Instruction *operation) {
     }
     case OP_pow:
       return resolves_power(context, x, y);
-    default:
+    case OP_special:
       for (int k = 0; k < operation->count; k++)
-        if (!resolves(context->values + operation->arguments[k], 1)) return 0;
+        if (!resolves(context->values + operation->arguments[k], 1))
+          return is_nearly_straight(context, operation);
       return 1;
+    default:
+      return resolves(x, 1);
   }
 }
 

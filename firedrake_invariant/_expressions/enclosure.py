@@ -79,7 +79,8 @@ class Enclosure:
         return self._parts[0]
 
     def _instructions(self) -> Iterator[dict[str, Any]]:
-        operations, arguments = self._listing.operations, set()
+        operations = self._listing.operations
+        arguments: set[int] = set()
         for value in reversed(range(len(operations))):
             if value in self._checked or value in arguments:
                 arguments.update(operations[value].args)
@@ -135,6 +136,8 @@ def _scale(name: str, x: sp.Symbol) -> sp.Expr:
         return abs(1 - abs(x))
     if name in ("atan", "asinh"):
         return 1 + abs(x)
+    if name == "special":
+        return 1 + abs(x) / 8
     flat = {"exp": -x - 750, "expm1": -x - 40, "tanh": abs(x) - 20, "erf": abs(x) - 6}.get(name)
     return sp.S.One if flat is None else 1 + (flat + abs(flat)) / 16
 

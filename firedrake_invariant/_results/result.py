@@ -32,6 +32,7 @@ class Result:
     trajectory: Trajectory  # without dense output, the last element alone
     problem: Form | dict[str, Any]  # a dict until a loaded one is needed
     freedom: Freedom
+    doubt: Array | None = None  # at the end, as `Run.doubt` has it, if that is known
 
     def __call__(self, times: Any) -> Array:
         t = real_array(times, "times")

@@ -11,6 +11,7 @@ import numpy as np
 from .._driver.loop import Stopped
 from .._driver.options import default_points
 from .._errors import InputError, warn
+from .._expressions.program import Array
 from .._inputs.keywords import refuse_unknown
 from .._inputs.parameters import as_dict, by_name
 from .._inputs.values import time_span
@@ -50,25 +51,42 @@ def resume(result: Result, t_end: Any, options: dict[str, Any]) -> Result:
         )
 
     data = result.shown(result.trajectory.y[:, -1])
+    left = {"doubt": _doubt(result), "is_after_kick": len(tail) == 2 and tail[0] == tail[1]}
     try:
-        more = solve_like(result, (result.t_end, end), data, _keywords(result, options))
+        more = solve_like(result, (result.t_end, end), data, _keywords(result, options), **left)
     except Stopped as stop:
         raise Stopped(stop.cause, _joined(result, stop.result)) from None
     return _joined(result, more)
 
 
-def solve_like(result: Result, t_span: Any, y0: Any, keywords: dict[str, Any]) -> Result:
-    """Solve with the form of `result`, and as free to change the frame as its run was."""
+def solve_like(
+    result: Result, t_span: Any, y0: Any, keywords: dict[str, Any], **left: Any
+) -> Result:
+    """Solve with the form of `result`, and as free to change the frame as its run was. `left` are
+    further fields of the `Task`."""
     form, freedom = result.form, result.freedom
     if freedom == "group" and form.frame is None:
         keywords = keywords | {"symmetry": "auto"}
-    task = checked_task(form, t_span, Keywords.of(keywords)).changed(freedom=freedom)
+    task = replace(checked_task(form, t_span, Keywords.of(keywords)), **left).changed(
+        freedom=freedom
+    )
     parameters = keywords["parameters"]
     if isinstance(parameters, Mapping):  # less those of events that are no longer asked for
         names = {x.name for x in form.ode.parameters + task.settings.events.own}
         gone = result.settings["parameters"].keys() - names
         parameters = {name: value for name, value in parameters.items() if name not in gone}
     return task.solve(y0, parameters)
+
+
+def _doubt(result: Result) -> Array | None:
+    """The errors that an absolute tolerance has left in the last state, if any. A file does not
+    hold them, so there an entry below that tolerance counts as all error."""
+    doubt, settings = result.doubt, result.settings
+    if doubt is None and result.stats.get("jacobians") and "rtol" in settings and result.y.size:
+        floor = settings["atol"] or 1e-3 * settings["rtol"] * abs(result.y[:, 0])
+        last = result.trajectory.y[:, -1]
+        doubt = np.array(np.broadcast_arrays(last, floor)) * (abs(last) < floor)
+    return doubt if doubt is not None and doubt[0].any() else None
 
 
 def _keywords(result: Result, options: dict[str, Any]) -> dict[str, Any]:

@@ -48,6 +48,9 @@ class Task:
     mesh: Mesh | None
     t_eval: Array | None
     is_endless: bool = False  # then `end` only bounds the search for a terminal event
+    # What a run leaves to the one that continues it: see `Run.doubt` and `Kicks`.
+    doubt: Array | None = None
+    is_after_kick: bool = False
 
     def changed(self, **settings: Any) -> Task:
         return replace(self, settings=replace(self.settings, **settings))
@@ -107,15 +110,17 @@ class Task:
             self.settings.events,
             floors,
         )
+        if self.doubt is not None:
+            run.inherit(self.doubt)
         atlas = Atlas(run, self.settings.freedom, self.end, budget)
         with budget.spending():
             atlas.start(form, z, self.settings.initial_slope)
-        kicks = Kicks(form.ode, run.p, self.start, self.end, self.mesh)
+        kicks = Kicks(form.ode, run.p, self.start, self.end, self.mesh, self.is_after_kick)
         return Loop(run, atlas, kicks, self.t_eval, self.settings.dense_output, self.is_endless)
 
     def racer(self) -> Racer | None:
         """The fast path, if it may take this task."""
-        return self.settings.racer() if self.start != self.end else None
+        return self.settings.racer() if self.start != self.end and self.doubt is None else None
 
     def solve(
         self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None

@@ -6,6 +6,7 @@
 #include "_time_loop/layer.h"
 #include "_time_loop/pulses.h"
 #include "_time_loop/step.h"
+#include "_time_loop/thresholds.h"
 
 #define GAP 1024  // least steps, that are crossed at once where the steps have shrunk to one
 
@@ -145,7 +146,7 @@ static void note_success(Run *run, double error) {
   if (isnan(run->edge_time)) run->free_length = run->step / fabs(run->time_rate);
   run->last_error = error;
   run->report.stiff |= run->trial_is_stiff;  // any problem looks so on a step that is far too long
-  update_yardsticks(run);
+  update_yardsticks(run), follow_all_thresholds(run);
   if (run->has_noise) review_noise(run);
   for (int i = 0; i < run->model.n; i++)  // underflow has no sign to keep a root real
     if (run->settings.delicate[i] && fabs(run->next_z[1 + i]) < TINY) run->next_z[1 + i] = 0;

@@ -18,7 +18,7 @@ static Scan event_scan(const Run *run, int k) {
 static int is_event(const Scan *scan, double from, double s) {
   const Run *run = scan->run;
   const double earlier = fabs(value_at(scan, s - 1e-3 * (s - from)));
-  if (earlier < 1e30 * TINY || (isnan(earlier) && value_at(scan, s) != 0)) return 0;
+  if (earlier < UNDERFLOWING || (isnan(earlier) && value_at(scan, s) != 0)) return 0;
   const double just_before = value_at(scan, s * (1 - 2 * DBL_EPSILON));  // NaN right on a pole
   if (fabs(isnan(just_before) ? value_at(scan, s) : just_before) > 10 * earlier) return 0;
   if (!run->report.elements && from == 0 && s < 1e-12) return 0;
@@ -73,6 +73,20 @@ static Status note_event(Run *run, int k, double s) {
   return OK;
 }
 
+// Whether the solution's error leaves the time of the event at s open, on the element and in the
+// run. So it does for the slope of a stiff entry, which magnifies that error.
+static int is_vague(const Scan *scan, double s) {
+  const Run *run = scan->run;
+  if (!run->settings.rtol) return 0;
+  Interval values = nothing();
+  for (int j = 0; j < SAMPLES; j++)
+    values = hull(values, exactly(value_at(scan, run->share * j / (SAMPLES - 1))));
+  const double share = (width(band_at(scan, s, 1)) - width(band_at(scan, s, 0))) / width(values);
+  const double elapsed = fabs(run->next_z[0] - run->first_time);
+  return isfinite(share) && share > 0.2 &&
+         share * fabs(run->report.step) > larger(1e-4, 10 * run->settings.rtol) * elapsed;
+}
+
 // Notes the events on the element. After a terminal one, `next_z` is moved back to it.
 static Status note_events(Run *run) {
   const int count = event_count(run);
@@ -83,8 +97,10 @@ static Status note_events(Run *run) {
   for (int k = 0; k < count; k++) {
     if (keeps_side(run, k, ranges[k])) continue;
     Scan scan = event_scan(run, k);
-    for (double from = 0, s; !isnan(s = next_event(&scan, &from)) && !(s > stop);)
+    for (double from = 0, s; !isnan(s = next_event(&scan, &from)) && !(s > stop);) {
       if (note_event(run, k, s) != OK) return OUT_OF_MEMORY;
+      if (is_vague(&scan, s)) run->report.vague_event = k;
+    }
     if (scan.cells > MOST_CELLS) return run->report.culprit = -1 - k, UNRESOLVED;
     run->sides[k] = scan.side;
   }

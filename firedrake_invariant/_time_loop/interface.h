@@ -88,6 +88,7 @@ typedef struct {
   const Enclosure *terms;
   const Enclosure *frequencies;  // of the periodic functions of each entry of U, or NULL
 
+  const int *is_watched;    // for each entry, whether a switch or an event holds it; or NULL
   const Watched *switches;  // or NULL
   const SwitchKind *kinds;
   double *modes;  // up to the last EDGE: the side, or the stair, whose formula holds
@@ -103,6 +104,7 @@ typedef struct {
   int guard;        // the guard that changed its sign, or -1
   int culprit;      // the switch or the event that stopped the run
   int noisy_entry;  // one whose digits its slope's round-off has taken, or -1
+  int vague_event;  // one that the solution's error may have made or moved far, or -1
   int stiff;        // whether the problem has been stiff
   long elements, rejected, iterations, jacobians, radau_elements, switches;
   double step;          // the last one tried
@@ -120,5 +122,7 @@ void run_free(Run *run);
 Report *run_place(Run *run, const double *z, const double *v);
 void run_use(Run *run, const Scheme *scheme, const double *g);
 const double *run_slope(const Run *run);  // at the last node, roughly
+// Errors that only an absolute tolerance allowed: n as they now are, then n as they were made.
+double *run_doubt(Run *run);
 long run_through(Run *run, const double *nodes, long count, double *rows);
 long run_until(Run *run, double end, long most, double *rows);

@@ -72,6 +72,7 @@ struct Run {
   double *turns;              // how often each mode has changed at the last node
   double *sides, *crossings;  // for each event, its sign and how often it has occurred
   long found_room;
+  double first_time;
 
   double deadline;  // of the current batch
   double storage[];

@@ -25,10 +25,10 @@ Run *run_new(const Settings *settings) {
       ARRAY(element.w, n * degree), ARRAY(element.g, MOST_POINTS * m),
       ARRAY(last_w, n * degree), ARRAY(forecast, n * degree), ARRAY(surprise, n * degree),
       ARRAY(shift, degree * degree), ARRAY(rise, degree),
-      ARRAY(size, n), ARRAY(tolerance, n), ARRAY(error, n), ARRAY(doubt, n),
+      ARRAY(size, n), ARRAY(tolerance, n), ARRAY(error, n), ARRAY(doubt, 2 * n),
       ARRAY(floors, n), ARRAY(fastest, n), ARRAY(every_place, 1 + n),
       ARRAY(yardstick, n), ARRAY(started_at_zero, n), ARRAY(is_noise, n), ARRAY(noise, n),
-      ARRAY(peak_size, n), ARRAY(doubt_source, n), ARRAY(first_size, n),
+      ARRAY(peak_size, n), ARRAY(first_size, n),
       ARRAY(frequency, n), ARRAY(frame_tolerance, n), ARRAY(frame_yardstick, n), ARRAY(frame_started_small, n),
       ARRAY(jacobian, moved * moved), ARRAY(judged_jacobian, moved * moved), ARRAY(judged_z, 1 + n),
       ARRAY(turns, switches), ARRAY(edge_slack, n), ARRAY(sides, events), ARRAY(crossings, events),
@@ -46,7 +46,7 @@ Run *run_new(const Settings *settings) {
   for (int i = 0; i <= n; i++) run->every_place[i] = i;
   run->settings = *settings, run->landing = -1,
   run->report.meeting = run->report.amplified_at = NAN;
-  run->report.noisy_entry = -1;
+  run->doubt_source = run->doubt + n, run->report.noisy_entry = run->report.vague_event = -1;
   run->element.z = run->left, run->element.p = settings->p;
   return run;
 }
@@ -58,6 +58,7 @@ Report *run_place(Run *run, const double *z, const double *v) {
   const int n = run->settings.n;
   copy(1 + n, z, run->z), copy(n, v, run->node_slope);
   for (int i = 0; i < n; i++) run->started_at_zero[i] = z[1 + i] == 0;
+  if (!run->report.elements) run->first_time = z[0];
   start_modes(run);
   return &run->report;
 }
@@ -90,6 +91,8 @@ static Status start(Run *run) {
 }
 
 const double *run_slope(const Run *run) { return run->node_slope; }
+
+double *run_doubt(Run *run) { return run->doubt; }
 
 // Goes on from the last node with this scheme. g is a first guess for a numerical frame there.
 void run_use(Run *run, const Scheme *scheme, const double *g) {

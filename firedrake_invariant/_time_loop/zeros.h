@@ -8,6 +8,7 @@
 #include "_time_loop/equivariant.h"
 
 enum { SAMPLES = 5, MOST_CELLS = 200000 };
+#define UNDERFLOWING (1e30 * TINY)  // a function that is smaller has no sign to speak of
 
 typedef struct {
   const Run *run;
@@ -170,7 +171,8 @@ static double search_cell(Scan *scan, double a, double b) {
     if (is_nothing(range) || (scan->side > 0 && range.low > 0) ||
         (scan->side < 0 && range.high < 0))
       return NAN;
-    if (!scan->side && range.low == 0 && range.high == 0) return NAN;
+    const double size = larger(-range.low, range.high);
+    if (size < UNDERFLOWING && (size > 0 || !scan->side)) return NAN;
     const Interval rate = enclose(scan, scan->watched->rates, box, rates);
     if (!range.rough && !is_nothing(rate)) {
       if (!holds(rate, 0)) return first_changed_sample(scan, a, b);
@@ -183,6 +185,8 @@ static double search_cell(Scan *scan, double a, double b) {
       const int touches = scan->side && holds(band, 0) && isfinite(width(band));
       return isnan(s) && touches ? middle : s;
     }
+    if (!scan->side && !range.rough && width(range) <= width(band_at(scan, middle, 2)))
+      return first_changed_sample(scan, a, b);
     if (b - a < 0.02 && is_all_error(scan, a, b, range)) return first_changed_sample(scan, a, b);
   }
   const double s = search_cell(scan, a, middle);

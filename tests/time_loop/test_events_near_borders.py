@@ -50,3 +50,15 @@ def test_a_pole_anywhere(end):
 def test_a_zero_just_after_the_event_comes_into_being():
     solution = fi.solve(fi.ODE(y1 - 1, y), (0, 9), -2, events=1 / sp.sqrt(y) - 20, engine="native")
     assert solution.t_events[0] == pytest.approx([2.0025])
+
+
+def test_a_kick_that_ended_the_run_is_not_repeated_on_resuming():
+    ode, event = fi.ODE(y1 - sp.DiracDelta(t - 1), y), fi.Event(y - 0.5, terminal=True)
+    first = fi.solve(ode, (0, 2), 0, events=event, engine="native")
+    assert first.t_end == 1
+    assert first.resume(2, events=[]).y_end == pytest.approx([1])
+
+
+def test_an_event_that_decays_into_underflow_never_occurs():
+    solution = fi.solve(fi.ODE(y1 + y, y), (0, 1000), 1, events=y, engine="native")
+    assert solution.t_end == 1000 and not solution.t_events[0].size

@@ -86,3 +86,49 @@ def test_newton_converges_in_an_entry_beside_a_huge_one(equation, y0, step, engi
     ode = fi.ODE([x1, equation], [x, y])
     plain, huge = (fi.solve(ode, (0, 5), [x0, *y0], step=step, engine=engine) for x0 in (1, 1e20))
     assert huge.y[1:] == pytest.approx(plain.y[1:], rel=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("start", "event", "time"),
+    [(6e23, y - 1, np.log(6e23)), (1, y - 1e-30, np.log(1e30)), (1, sp.log(y) + 100, 100)],
+)
+def test_an_event_far_below_the_first_size(start, event, time):
+    solution = fi.solve(fi.ODE(y1 + y, y), (0, 800), start, events=event, engine="native")
+    assert solution.t_events[0] == pytest.approx([time])
+
+
+def test_an_event_between_two_entries_that_decay():
+    ode = fi.ODE([x1 + 2 * x, y1 + y], [x, y])
+    solution = fi.solve(ode, (0, 100), [1e20, 1], events=y - x, engine="native")
+    assert solution.t_events[0] == pytest.approx([np.log(1e20)])
+
+
+def test_a_switch_far_below_the_first_size(engine):
+    ode = fi.ODE([x1 - sp.Heaviside(y - 1), y1 + y], [x, y])
+    assert fi.solve(ode, (0, 100), [0, 1e15], engine=engine).y_end[0] == pytest.approx(np.log(1e15))
+
+
+def test_an_event_that_magnifies_the_error_is_a_warning():
+    ode = fi.ODE(y1 + 1e9 * (y - sp.cos(t)), y)
+    with pytest.warns(UserWarning, match="times may be wrong"):
+        fi.solve(ode, (0, 10), 1, events=y1 + 0.5, engine="native")
+
+
+def test_a_kick_that_multiplies_an_entry_after_its_decay():
+    ode = fi.ODE(y1 + y - 50 * y * sp.DiracDelta(t - 50), y)
+    assert fi.solve(ode, (0, 50.5), 1, engine="native").y_end == pytest.approx([np.exp(-0.5)])
+
+
+@pytest.mark.parametrize("through_file", [False, True])
+def test_growth_after_resume_of_what_had_no_digits_left_is_a_warning(through_file, tmp_path):
+    first = fi.solve(fi.ODE(y1 - (t - 10) * y, y), (0, 10), 1, degree=4, engine="native")
+    first.save(tmp_path / "first.npz")
+    with pytest.warns(UserWarning, match="may be wrong.*from the very start"):
+        (fi.load(tmp_path / "first.npz") if through_file else first).resume(11).resume(20)
+
+
+@pytest.mark.filterwarnings("error")
+def test_further_decay_after_resume_is_none():
+    first = fi.solve(fi.ODE(y1 + y, y), (0, 50), 1, degree=4, engine="native")
+    assert abs(first.resume(1e6).y_end[0]) < 1e-11
