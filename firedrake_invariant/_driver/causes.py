@@ -82,14 +82,14 @@ def doubts(run: Run) -> Iterator[str]:
             "solution may be wrong. Leave out quadrature, or pass quadrature='radau'."
         )
     if np.isfinite(run.report.amplified_at):
-        floor, remedy = (
-            ("what floating point can hold", "Solve for its logarithm instead.")
+        loss, remedy = (
+            ("lost its digits to underflow or round-off", "Solve for its logarithm instead.")
             if run.floors == "lowered" and not run.has_inherited_doubt
-            else ("its absolute tolerance", "Give a smaller atol, from the very start.")
+            else ("was below its absolute tolerance", "Give a smaller atol, from the very start.")
         )
         yield (
-            f"Near t = {run.report.amplified_at:.6g}, an entry that was below {floor} grows by "
-            f"itself, and its error with it. The solution may be wrong from there on. {remedy}"
+            f"Near t = {run.report.amplified_at:.6g}, an entry that {loss} grows by itself, and "
+            f"its error with it. The solution may be wrong from there on. {remedy}"
         )
     if (entry := run.report.noisy_entry) >= 0 and run.tolerances and run.tolerances.atol is None:
         yield (

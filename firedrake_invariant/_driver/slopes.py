@@ -11,7 +11,7 @@ from .._equation.equation import Equation
 from .._equation.jet import Jet
 from .._errors import InputError
 from .._expressions.program import Array, Program, split
-from .._numerics.newton import newton
+from .._numerics.newton import Mask, newton
 from .._numerics.sampling import random_points
 
 _MOST_LISTED = 24
@@ -32,6 +32,7 @@ def only_slope(
         # Two roots differ by more than round-off if the equation fails between them.
         between = 0.37 * slopes + 0.63 * slopes[:, :1]
         is_other = ~(jet.defect(z[:, : slopes.shape[1]], between, p) < 1e-9)
+        is_other &= ~_is_nearly_linear(jet, z[:, : slopes.shape[1]], slopes, between, p)
         distinct.append(slopes[:, 0])
         slopes = slopes[:, 1:][:, is_other[1:]]
     if len(distinct) > 1:
@@ -44,6 +45,16 @@ def only_slope(
             "Choose with initial_slope=[...]."
         )
     return tuple(distinct[0]) if distinct else (0.0,) * size
+
+
+def _is_nearly_linear(jet: Jet, z: Array, slopes: Array, between: Array, p: Array) -> Mask:
+    """Whether ∂r/∂v stays the same on the way from the first of the slopes to each. Then there is
+    one root, however its round-off compares with terms that are themselves zero."""
+    n = len(slopes)
+    ends, middles = (split(jet.linearised(z, v, p), n)[1][:, 1 + n :] for v in (slopes, between))
+    first = ends[..., :1]
+    change = np.maximum(abs(ends - first), abs(middles - first)).max(axis=1)
+    return np.asarray((change <= 1e-6 * abs(first).max(axis=1)).all(axis=0))
 
 
 def _roots(jet: Jet, point: tuple[float, ...], p: Array) -> Array:

@@ -3,6 +3,7 @@
 #include "_time_loop/accept.h"
 #include "_time_loop/control.h"
 #include "_time_loop/growth.h"
+#include "_time_loop/instability.h"
 #include "_time_loop/layer.h"
 #include "_time_loop/pulses.h"
 #include "_time_loop/step.h"
@@ -176,7 +177,7 @@ static Status try_adaptively(Run *run, double end) {
     }
 
     Excess excess;
-    double before_pulse;
+    double before_pulse, shorter;
     if (run->settings.weights && !run->model.m && run->report.elements) balance_residuals(run);
     if (sparse_of(run)) set_floors(run);
     status = try_proposal(run, run->step, limit);
@@ -199,6 +200,9 @@ static Status try_adaptively(Run *run, double end) {
       run->step = smaller(before_pulse, 0.9) * fabs(run->element.step);
       run->report.rejected++;
       suspect_noise(run, ++rejections);
+    } else if (!isnan(shorter = step_for_growing_mode(run))) {
+      run->step = shorter;
+      run->report.rejected++;
     } else {
       if (leaves_domain(run)) return OUTSIDE_DOMAIN;
       if (watch_growth(run) != OK) return AMPLIFIED;

@@ -65,7 +65,7 @@ static double worst_ratio(int n, const double *errors, const double *tolerance) 
 static Excess estimate_error(Run *run, int is_final) {
   const int n = run->model.n;
   SCRATCH(double, errors, 2 * n);
-  if (run->has_noise) measure_noise(run);
+  if (run->has_noise) measure_noise(run, run->is_noise, run->noise);
   set_tolerances(run);
   if (!probe_error(run, 0, is_final, errors) || !probe_error(run, 1, is_final, errors + n)) {
     fill(n, 0, run->error);

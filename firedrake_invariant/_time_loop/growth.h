@@ -5,6 +5,7 @@
 // errors along the linearised flow of the small entries.
 #pragma once
 #include "_time_loop/equivariant.h"
+#include "_time_loop/noise.h"
 #include "_time_loop/sparse_growth.h"
 
 #define UNDERFLOW_ZONE 1e-200  // an entry that comes to zero from above this has truly reached it
@@ -31,9 +32,10 @@ static void exponentiate(int n, double *a, double *work) {
   copy(n * n, sum, a);
 }
 
-// Adds `weight` times the Jacobian of the slopes at z, for the `count` entries `small`, to `block`.
+// Adds `weight` times the Jacobian of the slopes at z, by the `count` entries `small`, to
+// `columns`.
 static void add_jacobian(const Run *run, const double *z, double weight, int count,
-                         const int *small, double *block, double *work) {
+                         const int *small, double *columns, double *work) {
   const int n = run->model.n;
   Function *residuals = equation_of(run);
   SCRATCH(double, v, n);
@@ -46,8 +48,8 @@ static void add_jacobian(const Run *run, const double *z, double weight, int cou
   for (int j = 0; j < count; j++) {
     for (int i = 0; i < n; i++) column[i] = -out[n + 2 * n * i + small[j]];
     lu_solve(n, factors, pivots, column);
-    for (int i = 0; i < count; i++)
-      if (isfinite(column[small[i]])) block[i * count + j] += weight * column[small[i]];
+    for (int i = 0; i < n; i++)
+      if (isfinite(column[i])) columns[j * n + i] += weight * column[i];
   }
 }
 
@@ -64,22 +66,37 @@ static int cannot_grow(int n, const double *block) {
   return rows || columns;
 }
 
-static void carry_doubt(Run *run, int count, const int *small) {
+// Says whether the doubt of the small entries feeds another with far more than its tolerance.
+static int carry_doubt(Run *run, int count, const int *small) {
   const int n = run->model.n;
+  SCRATCH(double, columns, count *n);
   SCRATCH(double, block, count *count);
   SCRATCH(double, work, n * (1 + 3 * n));
   SCRATCH(double, middle, 1 + n);
   SCRATCH(double, before, count);
-  fill(count * count, 0, block), curve_at(run, run->share / 2, middle);
+  fill(count * n, 0, columns), curve_at(run, run->share / 2, middle);
   const double *points[] = {run->z, middle, run->next_z}, simpson[] = {1, 4, 1};
   for (int k = 0; k < 3; k++)
-    add_jacobian(run, points[k], simpson[k] / 6 * run->report.step, count, small, block, work);
-  if (count > 4 && cannot_grow(count, block)) return;
+    add_jacobian(run, points[k], simpson[k] / 6 * run->report.step, count, small, columns, work);
+  for (int i = 0; i < count; i++)
+    for (int j = 0; j < count; j++) block[i * count + j] = columns[j * n + small[i]];
+  if (count > 4 && cannot_grow(count, block)) return 0;
   exponentiate(count, block, work);
   for (int i = 0; i < count; i++) before[i] = run->doubt[small[i]], run->doubt[small[i]] = 0;
   for (int i = 0; i < count; i++)
     for (int j = 0; j < count; j++)
       if (before[j] != 0) run->doubt[small[i]] += block[i * count + j] * before[j];
+  for (int i = 0, next_small = 0; i < n; i++) {
+    if (next_small < count && small[next_small] == i) {
+      next_small++;
+      continue;
+    }
+    double fed = 0;
+    for (int j = 0; j < count; j++) fed += columns[j * n + i] * run->doubt[small[j]];
+    if (fabs(fed) > 1e3 * larger(run->tolerance[i], run->settings.rtol * run->peak_size[i]))
+      return 1;
+  }
+  return 0;
 }
 
 // The same for a large system, with all its entries. Returns 0 if that cannot be done.
@@ -107,12 +124,25 @@ static void add_doubt(Run *run, int i, double relative) {
   run->doubt[i] = copysign(error, run->doubt[i]), run->doubt_source[i] = error;
 }
 
+// However low the tolerance, a very long stiff step can lose an entry to the round-off of terms
+// that cancel. That is doubt too, in an entry far below its old sizes.
+static void add_round_off(Run *run) {
+  SCRATCH(double, noise, run->model.n);
+  measure_noise(run, 0, noise);
+  for (int i = 0; i < run->model.n; i++) {
+    const double size = run->size[i], error = smaller(noise[i], size);
+    if (size < 1e-6 * run->peak_size[i] && error > larger(0.01 * size, fabs(run->doubt[i])))
+      run->doubt[i] = run->doubt_source[i] = error;
+  }
+}
+
 // Follows the doubt across the element on trial, and says whether it has outgrown the tolerance.
 static int has_amplified(Run *run) {
   const int n = run->model.n;
   if (run->model.m && !run->model.equation) return 0;
   SCRATCH(int, small, n);
   SCRATCH(int, is_small, n);
+  if (run->settings.growth_watch == NOTE_GROWTH && run->on_radau) add_round_off(run);
   int count = 0;
   double largest = 0;
   for (int i = 0; i < n; i++) {
@@ -127,10 +157,9 @@ static int has_amplified(Run *run) {
   if (!largest) return 0;
   SCRATCH(double, before, n);
   copy(n, run->doubt, before);
+  if (!sparse_of(run) && carry_doubt(run, count, small)) return 1;
   // Doubt that cannot be carried is reason to lower the tolerance, but not to warn after that.
-  if (!sparse_of(run))
-    carry_doubt(run, count, small);
-  else if (!carry_doubt_sparsely(run, count, small))
+  if (sparse_of(run) && !carry_doubt_sparsely(run, count, small))
     return run->settings.growth_watch == STOP_ON_GROWTH || !run->settings.relative[small[0]];
   for (int i = 0; i < n; i++) {
     // A tolerance that has fallen is no growth. Where it follows an entry down, only a return to
@@ -139,6 +168,8 @@ static int has_amplified(Run *run) {
     const double doubt = fabs(run->doubt[i]), allowed = 1e3 * run->tolerance[i];
     if (!(doubt <= larger(larger(allowed, old), 1e3 * run->doubt_source[i]))) return 1;
     if (!is_small[i] && doubt <= allowed) run->doubt[i] = 0;
+    // The element's own error is there at its end, however fast the flow damps.
+    if (is_small[i]) add_doubt(run, i, run->settings.rtol * run->size[i]);
     // The doubt itself must not be lost to underflow.
     if (is_small[i] && before[i] && fabs(run->doubt[i]) < TINY) run->doubt[i] = TINY;
   }

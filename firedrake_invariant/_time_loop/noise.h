@@ -17,8 +17,9 @@ static void suspect_noise(Run *run, int rejections) {
   }
 }
 
-// Sets `noise` for the element on trial, from the equation at the last node.
-static void measure_noise(Run *run) {
+// What round-off at the last node does over the element on trial: to the `marked` entries, or to
+// all if that is NULL.
+static void measure_noise(const Run *run, const double *marked, double *result) {
   enum { LINKS = 3 };  // through which noise passes from entry to entry
   const int n = run->model.n;
   const double step = run->report.step, *v = run->node_slope;
@@ -28,21 +29,21 @@ static void measure_noise(Run *run) {
   SCRATCH(double, noise, n);
   FACTORS(factors, n, sparse_of(run));
   const Cell node = {.left = run->z, .w = v, .p = run->settings.p, .to = 1, .degree = 1};
-  fill(n, 0, rounding), fill(n, 0, run->noise);
+  fill(n, 0, rounding), fill(n, 0, result);
   if (terms) terms->bound_round_off(terms, &node, rounding);
   equation_of(run)(run->z, v, 0, run->settings.p, linearised);
   if (!factor(&factors, linearised, step, 0.05)) return;
-  for (int link = 0; link < LINKS; link++) {
+  for (int link = 0; link < (marked ? LINKS : 1); link++) {
     for (int i = 0; i < n; i++) {
       const Row row = row_of(run, linearised, i);
       noise[i] = NOISE_MARGIN * (rounding[i] + DBL_EPSILON * terms_of(row, run->z + 1, v));
       for (int k = 0; k < row.count; k++)
-        if (row.by_slope[k] == 0) noise[i] += fabs(row.by_state[k]) * run->noise[row.columns[k]];
+        if (row.by_slope[k] == 0) noise[i] += fabs(row.by_state[k]) * result[row.columns[k]];
       if (!isfinite(noise[i])) noise[i] = 0;
     }
     solve(&factors, noise);
     for (int i = 0; i < n; i++)
-      if (run->is_noise[i] && isfinite(noise[i])) run->noise[i] = fabs(step * noise[i]);
+      if ((!marked || marked[i]) && isfinite(noise[i])) result[i] = fabs(step * noise[i]);
   }
 }
 

@@ -63,7 +63,7 @@ struct Run {
   // stiffness.h and growth.h
   int on_radau, wants_radau, trial_is_stiff, calm_checks;
   long checked_at;
-  double checked_step, *doubt, *doubt_source;
+  double checked_step, stable_step, *doubt, *doubt_source;
 
   // switches.h and events.h
   int landing, landing_side;  // the switch on which the element on trial ends, or -1; its new mode

@@ -62,3 +62,9 @@ def test_a_slope_that_goes_on_draws_none(ode, span, slope, expected):
         warnings.simplefilter("error")
         solution = fi.solve(ode, span, 0, initial_slope=slope, engine="native")
     assert solution.y_end[0] == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_square_of_another_slope_leaves_only_one():
+    ode = fi.ODE([y1 + y - sp.cos(t), x1 - y1**2], [y, x])
+    solution = fi.solve(ode, (0, 10), [1, 0], engine="native")
+    assert solution.y_end[0] == pytest.approx((np.cos(10) + np.sin(10) + np.exp(-10)) / 2)

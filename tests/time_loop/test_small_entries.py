@@ -43,7 +43,7 @@ def test_nor_to_an_entry_that_fails_step_after_step():
 @pytest.mark.parametrize("middle", [40, 60])
 def test_growth_from_below_the_floating_point_numbers_is_a_warning(middle, degree):
     options = {"parameters": {a: middle}, "degree": degree, "engine": "native"}
-    with pytest.warns(UserWarning, match="below what floating point can hold.*logarithm"):
+    with pytest.warns(UserWarning, match="lost its digits to underflow.*logarithm"):
         fi.solve(fi.ODE(y1 - (t - a) * y, y), (0, 2 * middle), 1, **options)
 
 

@@ -119,3 +119,24 @@ def test_an_oscillation_that_decays_and_grows_again():
 def test_a_small_entry_from_zero_beside_a_huge_one():
     solution = fi.solve(fi.ODE([x1, y2 + y - 1], [x, y]), (0, 100), [1e20, 0, 0], engine="native")
     assert solution.y_end[1] == pytest.approx(1 - np.cos(100), abs=1e-7)
+
+
+@pytest.mark.parametrize("copies", [1, 2, 40])
+@pytest.mark.parametrize("rtol", [1e-4, 1e-8])
+def test_long_steps_do_not_hold_an_unstable_equilibrium(copies, rtol):
+    u = [sp.Function(f"u{k}")(t) for k in range(copies)]
+    ode = fi.ODE([entry.diff(t) - 1e6 * (entry - 1) * (2 - entry) for entry in u], u)
+    solution = fi.solve(ode, (0, 100), [1 + 1e-12] * copies, rtol=rtol, engine="native")
+    assert solution.y_end == pytest.approx([2] * copies)
+
+
+def test_an_unstable_mode_that_is_exactly_absent_does_not_shorten_them():
+    ode = fi.ODE([x1 + 1e6 * (x - 1), y1 - 1e6 * x * y], [x, y])
+    solution = fi.solve(ode, (0, 1e6), [2, 0], engine="native")
+    assert solution.y_end == pytest.approx([1, 0]) and solution.stats["elements"] < 200
+
+
+def test_an_entry_below_its_tolerance_that_comes_to_feed_another():
+    ode = fi.ODE([x1 - 1e22 * y * sp.Heaviside(t - 50), y1 + y], [x, y])
+    solution = fi.solve(ode, (0, 100), [1, 1], engine="native")
+    assert solution.y_end[0] == pytest.approx(1 + 1e22 * np.exp(-50))
