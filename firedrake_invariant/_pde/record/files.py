@@ -29,7 +29,7 @@ from .result import Result
 from .seal import is_sealed, seal
 
 FORMAT = "firedrake_invariant.PDESolution"
-VERSION = 2
+VERSION = 3
 _WIDTH = 64  # columns of nodal values in each saved function
 
 
@@ -120,6 +120,8 @@ def _checked_header(path: FilePath) -> dict[str, Any]:
     has_checksum = is_sealed(path)
     saved = parsed(header_of(os.fspath(path), is_trusted=has_checksum), FORMAT, VERSION)
     require(has_checksum or saved["version"] == 1, "its checksum is missing")
+    if saved["version"] < 3:
+        saved["memory"] = header.MEMORY_BEFORE_3 | saved["memory"]
     require_shape(saved, header.SHAPE)
     return saved
 

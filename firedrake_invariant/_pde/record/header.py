@@ -17,6 +17,7 @@ from ..space.boundary import Boundary, Wall
 from ..space.calculus import Calculus
 from ..space.domain import Domain
 from ..space.imports import irksome
+from ..space.outside import Patch
 from ..space.problem import Problem
 from .result import Memory
 from .settings import MOST_DEGREE, Method, Steps
@@ -30,6 +31,14 @@ _SCHEME = OneOf(
     {"kind": OneOf(*_GALERKIN), "order": range(33)},
     {"kind": "ButcherTableau", "order": object, "A": _MATRIX, "b": [is_finite], "c": [is_finite]},
 )
+_PATCH = (COUNT, [is_finite], [is_finite], is_finite, is_positive, [is_finite], bool)
+MEMORY_BEFORE_3: dict[str, Any] = {  # what versions 1 and 2 of the format lack
+    "young_drifts": {},
+    "carried_errors": [],
+    "follows_transients": False,
+    "outside_data": [],
+    "outside_sources": [],
+}
 SHAPE = {
     "mesh": str,
     "problem": {
@@ -58,6 +67,11 @@ SHAPE = {
         "peaks": [_NUMBER],
         "has_spilled": bool,
         "young_errors": {str: _NUMBER},
+        "young_drifts": {str: _NUMBER},
+        "carried_errors": [is_finite],
+        "follows_transients": bool,
+        "outside_data": [_PATCH],
+        "outside_sources": [(is_finite, _PATCH)],
         "warnings": {str: str},
         "stats": dict.fromkeys(("elements", "rejected", "newton_iterations"), COUNT),
     }
@@ -181,6 +195,24 @@ def decode_steps(saved: dict[str, Any]) -> Steps:
 
 def decode_memory(saved: dict[str, Any], problem: Problem) -> Memory:
     young = {int(k): x for k, x in saved["young_errors"].items()}
-    is_known = young.keys() <= set(range(len(problem.jet.orders)))
-    require(is_known and len(saved["peaks"]) in (0, problem.size), "header.memory is not valid")
-    return replace(Memory(**saved), young_errors=young)
+    drifts = {int(k): x for k, x in saved["young_drifts"].items()}
+    data = [Patch(*patch) for patch in saved["outside_data"]]
+    sources = [(birth, Patch(*patch)) for birth, patch in saved["outside_sources"]]
+    is_valid = [
+        drifts.keys() <= young.keys() <= set(range(len(problem.jet.orders))),
+        {len(saved["peaks"]), len(saved["carried_errors"])} <= {0, problem.size},
+        *(_suits(patch, problem) for patch in data + [patch for _, patch in sources]),
+    ]
+    require(all(is_valid), "header.memory is not valid")
+    return replace(
+        Memory(**saved),
+        young_errors=young,
+        young_drifts=drifts,
+        outside_data=data,
+        outside_sources=sources,
+    )
+
+
+def _suits(patch: Patch, problem: Problem) -> bool:
+    is_in_space = len(patch.lower) == len(patch.upper) == problem.jet.dimension
+    return is_in_space and patch.entry < len(patch.far) == problem.size and patch.height != 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from ..space.outside import Patch
 from ..space.problem import Problem
 from .history import History
 from .settings import Method, Steps
@@ -21,6 +22,11 @@ class Memory:
     space_error: float = 0.0
     drift: float = 0.0  # the part of it that adds up over the run
     young_errors: dict[int, float] = field(default_factory=dict)  # of entries that began constant
+    young_drifts: dict[int, float] = field(default_factory=dict)  # of those, in their own units
+    carried_errors: list[float] = field(default_factory=list)  # that may yet be amplified, by entry
+    follows_transients: bool = False  # whether the tolerance follows each down to round-off
+    outside_data: list[Patch] = field(default_factory=list)  # beyond a window
+    outside_sources: list[tuple[float, Patch]] = field(default_factory=list)  # and since when
     warnings: dict[str, str] = field(default_factory=dict)  # by kind, as each is given once
     stats: dict[str, int] = field(
         default_factory=lambda: dict.fromkeys(("elements", "rejected", "newton_iterations"), 0)

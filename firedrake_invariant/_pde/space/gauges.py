@@ -5,10 +5,17 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from ..._expressions.program import Array
-from .domain import Domain, fill, rows_of
+from ..._expressions.to_ufl import to_ufl
+from ..equation.jet import FieldJet, partials_in
+from .domain import fill, rows_of
 from .imports import assembler, firedrake
+from .problem import Problem
+
+_BESIDE = 1e-4  # of a cell's width: an interface this near to a facet lies on it
+_AMONG_WORST = 0.5  # of the largest error
 
 
 class Reading(NamedTuple):
@@ -24,18 +31,42 @@ class Gauge:
 
     For odd p its height is h [v′] / (10 p). For even p those jumps cancel, and its height is
     h² [v″] / (10 p² (p + 1)). Its mean square slope is (5 p / h)² / (2 p + 1) times its height's.
+
+    Where a coefficient jumps, so do the derivatives of the exact solution. Those facets are left
+    out, and their cells are judged by the others.
     """
 
-    def __init__(self, domain: Domain, size: int) -> None:
+    def __init__(self, problem: Problem) -> None:
         fd = self._fd = firedrake()
-        self._domain, self._v = domain, fd.Function(domain.vectors(size))
-        test = fd.TestFunction(fd.VectorFunctionSpace(domain.mesh, "DG", 0, dim=3 * size + 1))
+        domain, size = problem.domain, len(problem.jet.unknowns)
+        self._problem = problem
+        self._domain = domain
+        self._size = size
+        self._v = fd.Function(domain.vectors(size))
+        columns = 4 * size + 2 + domain.dimension
+        test = fd.TestFunction(fd.VectorFunctionSpace(domain.mesh, "DG", 0, dim=columns))
         p, h, squares = domain.degree, fd.avg(domain.width), self._squared_heights()
         slopes = [square * (5 * p) ** 2 / (2 * p + 1) / h for square in squares]
         on_facets = sum(x * fd.avg(test[k]) for k, x in enumerate([1, *squares, *slopes]))
-        in_cells = sum(fd.grad(v) ** 2 * test[k] for k, v in enumerate(self._v, 1 + 2 * size))
+        on_facets *= self._is_smooth()
+        inside = [fd.grad(v) ** 2 for v in self._v] + [v**2 for v in self._v]
+        inside += [1, *fd.SpatialCoordinate(domain.mesh)]
+        in_cells = sum(x * test[k] for k, x in enumerate(inside, 1 + 2 * size))
         form = domain.between_cells(on_facets, degree=2 * p) + in_cells * fd.dx(degree=2 * p)
-        self._assembler, self._sums = assembler(form), fd.Cofunction(test.function_space().dual())
+        self._assembler = assembler(form)
+        self._sums = fd.Cofunction(test.function_space().dual())
+
+    def _is_smooth(self) -> Any:
+        """Zero on a facet across which the equation jumps, and else one."""
+        fd, jet, domain = self._fd, self._problem.jet, self._domain
+        x = fd.SpatialCoordinate(domain.mesh)("+")
+        across = _BESIDE * fd.avg(domain.width) * fd.FacetNormal(domain.mesh)("+")
+        p = dict(zip(jet.p, map(fd.Constant, self._problem.p)))
+        result = 1
+        for switch in _switches(jet):
+            one, other = (to_ufl(switch, p | dict(zip(jet.x, x + s * across))) for s in (1, -1))
+            result *= 1 - abs(one - other)
+        return result
 
     def _squared_heights(self) -> list[Any]:
         fd, domain = self._fd, self._domain
@@ -48,8 +79,39 @@ class Gauge:
         return [sum(x[k] ** 2 for x in heights) for k in range(len(self._v))]
 
     def __call__(self, values: Array, sizes: Array) -> Reading:
-        fill(self._v, values / sizes)
+        errors, missed, whole, _, _ = self._by_cell(values / sizes)
+        totals = self._domain.total(np.sum([missed, whole], axis=1))
+        return Reading(sizes * self._domain.largest(errors), *totals)
+
+    def worst_cell(self, values: Array, sizes: Array, least: float) -> tuple[float, Array]:
+        """The error over the solution's height, and the middle, of the cell where that is largest.
+
+        Only cells count whose errors are among the largest, and above `least` times the size.
+        """
+        errors, _, _, heights, middles = self._by_cell(values / sizes.clip(1e-300))
+        counts = errors > np.maximum(_AMONG_WORST * self._domain.largest(errors), least)
+        shares = (errors * counts / np.maximum(heights, errors).clip(1e-300)).max(axis=1)
+        rows = self._domain.gathered(np.column_stack([shares, middles])[shares.argsort()[-1:]])
+        worst = rows[rows[:, 0].argmax()]
+        return float(worst[0]), worst[1:]
+
+    def _by_cell(self, values: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """The error, both integrals of a `Reading`, the root mean square, and the middle."""
+        fill(self._v, values)
         sums = rows_of(self._assembler.assemble(tensor=self._sums))
-        squares, missed, whole = np.split(sums[:, 1:], 3, axis=1)
-        means = self._domain.largest(squares / sums[:, :1].clip(1e-300))
-        return Reading(sizes * np.sqrt(means), *self._domain.total(np.sum([missed, whole], axis=1)))
+        ends = np.cumsum([1, *[self._size] * 4, 1])
+        area, squares, missed, whole, energy, volume, moments = np.split(sums, ends, axis=1)
+        errors = np.sqrt(squares / area.clip(1e-300))
+        return errors, missed, whole, np.sqrt(abs(energy) / volume), moments / volume
+
+
+def _switches(jet: FieldJet) -> list[sp.Expr]:
+    """Functions of x that step between 0 and 1 where the equation has a jump that stays put."""
+    whole = sp.Tuple(*jet.written)
+    conditions = {x.args[0] > 0 for x in whole.atoms(sp.Heaviside, sp.sign)}
+    for pieces in whole.atoms(sp.Piecewise):
+        for _, condition in pieces.args:
+            is_fixed = not condition.has(jet.t) and not partials_in(condition)
+            conditions |= {condition} if is_fixed else condition.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)
+    kept = [c for c in conditions if c.has(*jet.x) and not c.has(jet.t) and not partials_in(c)]
+    return [sp.Piecewise((1, c), (0, True)) for c in sorted(kept, key=sp.default_sort_key)]

@@ -6,8 +6,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..._driver.mesh import checked_t_eval, even_mesh, require_countable
 from ..._expressions.program import Array
 from ..._inputs.values import time_slack
@@ -86,7 +84,4 @@ def _keep(run: Run, slab: Slab | None, wanted: list[float], leg: Leg) -> None:
         wanted and history.outputs is not None and leg.way * (wanted[-1] - history.t_end) <= slack
     ):
         time = wanted.pop()
-        is_last = slab is None or np.isclose(time, history.t_end, rtol=0, atol=slack)
-        history.outputs[time] = (
-            history.last if is_last or slab is None else slab.at(time - history.origin)
-        )
+        run.keep(time, slab, slack)

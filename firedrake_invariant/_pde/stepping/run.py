@@ -2,31 +2,40 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..._expressions.program import Array
+from ..._inputs.values import time_slack
 from ..record.history import Slab, Snapshot
-from ..record.result import Result
+from ..record.result import Memory, Result
 from ..space.form import FramedForm
 from ..space.imports import irksome
 from ..symmetry.pose import Motion
 from .control import Control
 from .edge import holds_edge, instability
 from .forcing import Forcing
+from .influence import Influence
+from .linear_flow import LinearFlow
 from .onset import response
 from .posedness import Growth, linearised
 from .sizes import Sizes
 from .speeds import Speeds
+from .stability import Stability
 from .stages import Collocation, Trial, Unsolved, stages_for
-from .watch import Watch
+from .transients import Transients
+from .watch import COARSE, Watch
 
 _EPS = float(np.finfo(float).eps)
 _MOST_REJECTIONS = 60
+_SHORTEST_FOLLOWED = 1e-3  # of the first length tried: no transient decays so suddenly
 _NEWTON_SHARE = 1e-3  # of the tolerance
 _ROUND_OFF = 1e-13
+_AMPLIFIED = 100  # tolerances: a carried error beyond this makes the run start again
 _TOO_LONG = 0.03  # the error of a fixed slab, over the size of the state, that draws a warning
 
 
@@ -52,15 +61,20 @@ class Run:
             method = replace(method, scheme=family(method.degree))
         self.scheme = method.scheme
         self.stages = stages_for(problem, form, method, is_adaptive)
-        self.watch, self._control = (
-            Watch(problem, result.memory, is_damped),
-            Control(self.stages.order),
-        )
-        self._speeds, self._sizes = (
-            Speeds(problem, form, way, is_damped),
-            Sizes(problem, waves, result.memory),
-        )
+        self.watch = Watch(result, is_damped)
+        self._speeds = Speeds(problem, form, way, is_damped)
+        self._flow = LinearFlow(problem, form, self.stages, self.scheme)
+        self._influence = Influence(result, way) if problem.boundary.is_far else None
+        self._begin()
+
+    def _begin(self) -> None:
+        """Set up all that depends on the last state."""
+        result, problem, now, way = self.result, self.result.problem, self.now, self.way
+        self._control = Control(self.stages.order)
+        self._sizes = Sizes(problem, linearised(problem, now.pose.s, now.values), result.memory)
         self._sizes.remember(now.values)
+        self._stability = Stability(result, self._flow, _order_at_ends(self.scheme), way)
+        self._transients = Transients(result, self._flow)
         self._forcing = Forcing(problem, result.history.origin, now.pose.s, result.steps.rtol)
         self._is_held = problem.boundary.is_far
         self._is_unstable = instability(problem, Motion(now.pose, problem.rest), now, way) > 0
@@ -95,7 +109,12 @@ class Run:
                     ) from None
         if isinstance(self.stages, Collocation):
             sizes = self._sizes.with_floor(self._sizes(trial.start, trial.end, length=trial.length))
-            if (self.stages.errors(trial)[: len(sizes)] > _TOO_LONG * sizes).any():
+            errors = self.stages.errors(trial)[: len(sizes)]
+            is_resolved = self._transients.is_resolved(trial, errors)
+            if (errors > _TOO_LONG * sizes).any() or not (
+                "step" in self.result.memory.warnings
+                or self._stability.allows(trial, sizes, _TOO_LONG, is_resolved)
+            ):
                 self.watch.warn(
                     "step",
                     f"The slab that ends at {end:.6g} is too long to follow the solution. Take a "
@@ -105,6 +124,21 @@ class Run:
 
     def adaptive(self, end: float, longest: float = math.inf) -> Slab:
         """One slab within the tolerances, of at most that duration, and not beyond `end`."""
+        while (slab := self._adaptive(end, longest)) is None:
+            self._repeat(longest)
+        return slab
+
+    def keep(self, time: float, slab: Slab | None, slack: float) -> None:
+        """Make the state at this time, which lies in the last slab, an output."""
+        history = self.result.history
+        assert history.outputs is not None
+        is_last = abs(time - history.t_end) <= slack
+        state = history.last if is_last or slab is None else slab.at(time - history.origin)
+        history.outputs[time] = state
+        self.watch.look_closely(time, state)
+
+    def _adaptive(self, end: float, longest: float) -> Slab | None:
+        """None if earlier errors have been amplified, so that the run must start again."""
         memory, history = self.result.memory, self.result.history
         sizes = self._sizes(self.now.values)
         motion = self._speeds.best(self.now, sizes, self.watch.mesh_error)
@@ -118,20 +152,87 @@ class Run:
         room = abs(motion.until(stop.time)) if stop else math.inf
         self._place(motion)
         for rejections in range(_MOST_REJECTIONS):
+            stable = self._stability.longest(self.result.steps.rtol)
+            wish = min(wish, stable)
             self._require_progress(motion, wish)
             is_last = to_end <= min(1.05 * wish, limit * (1 + 1e-9), room)
             length = to_end if is_last else min(wish, room)
-            trial, error = self._judged(motion, self.way * length, first_wish)
+            trial, errors, error = self._judged(motion, self.way * length, first_wish)
             if trial is not None and stop and stop.is_across_jump:
                 memory.next_length = wish
                 return self._accept(trial, end if is_last else None)
             if trial is not None and error <= 1:
+                if not self._follows_growth(trial, errors):
+                    memory.stats["rejected"] += 1
+                    continue
+                if self._has_amplified(trial, errors, hides_growth=wish == stable):
+                    return None
                 following = self._control.after_success(length, error, rejections > 0)
                 memory.next_length = max(following, wish if length < wish else 0)
                 return self._accept(trial, end if is_last else None)
             memory.stats["rejected"] += 1
             wish = self._control.after_rejection(length, error)
         raise Stuck(self._diagnosis())
+
+    def _follows_growth(self, trial: Trial, errors: Array) -> bool:
+        sizes = self._sizes(trial.start, trial.end, length=trial.length)
+        is_resolved = self._transients.is_resolved(trial, errors)
+        return self._stability.allows(trial, sizes, self.result.steps.rtol, is_resolved)
+
+    def _has_amplified(self, trial: Trial, errors: Array, hides_growth: bool) -> bool:
+        """Whether the run should start again. If it has done so before, it warns instead."""
+        memory, steps = self.result.memory, self.result.steps
+        sizes = self._sizes.with_floor(self._sizes(trial.start, trial.end, length=trial.length))
+        # Errors in the time of a blow-up grow without bound in the frame that follows it.
+        if "growth" in memory.warnings or self.way * trial.motion.growth < 0:
+            self._transients.forget()
+        else:
+            rate = self._stability.local.rate
+            carried = self._transients.carried(trial, errors, sizes, rate, hides_growth)
+            tolerances = self._sizes.tolerances(sizes, steps, trial.motion.pose)
+            if rate > 0 and not memory.follows_transients:
+                if (carried > np.minimum(_AMPLIFIED * tolerances, sizes / 10)).any():
+                    return True
+            elif rate > 0 and (carried > np.maximum(COARSE * sizes, 10 * tolerances)).any():
+                self.watch.note_amplified(self.result.history.t_end)
+        self._transients.remember()
+        return False
+
+    def _repeat(self, longest: float) -> None:
+        """Solve again up to the present, with tolerances that follow each transient down.
+
+        If that fails or is interrupted, the first attempt stays, with a warning.
+        """
+        history, memory = self.result.history, self.result.memory
+        old_history, old_memory = history.copy(), copy.deepcopy(memory)
+        fresh = Memory(
+            follows_transients=True,
+            space_error=memory.space_error,
+            young_errors=dict.fromkeys(memory.young_errors, 0.0),
+            outside_data=memory.outside_data,
+            warnings=memory.warnings,
+            stats=memory.stats | {"elements": 0},
+        )
+        fresh.stats["rejected"] += memory.stats["elements"]
+        vars(memory).update(vars(fresh))
+        history.slabs = []
+        history.last = history.first
+        history.t_end = history.origin
+        end, wanted = old_history.t_end, list(history.outputs or ())[::-1]
+        slack = time_slack(history.origin, end)
+        try:
+            self._begin()
+            while self.way * (end - history.t_end) > 0:
+                slab = self.adaptive(end, longest)
+                while wanted and self.way * (wanted[-1] - history.t_end) <= slack:
+                    self.keep(wanted.pop(), slab, slack)
+        except (Stuck, KeyboardInterrupt) as cause:
+            vars(history).update(vars(old_history))
+            vars(memory).update(vars(old_memory), warnings=memory.warnings)
+            self._begin()
+            self.watch.note_amplified(end)
+            if isinstance(cause, KeyboardInterrupt):
+                raise
 
     def _foresee(self, motion: Motion, wish: float, to_end: float) -> None:
         """The state is zero, so the frame rests, and its clock runs as time does."""
@@ -142,21 +243,25 @@ class Run:
 
     def _judged(
         self, motion: Motion, length: float, first_wish: float
-    ) -> tuple[Trial | None, float]:
-        """A trial slab, and its error in units of the tolerance."""
+    ) -> tuple[Trial | None, Array, float]:
+        """A trial slab, the error of each entry, and the largest in units of the tolerance."""
         steps, start = self.result.steps, self.now.values
-        sizes = self._sizes.with_floor(self._sizes(start, length=length))
+        sizes = self._sizes.for_newton(self._sizes(start, length=length))
         try:
             trial = self._solve(motion, length, sizes, max(_NEWTON_SHARE * steps.rtol, _ROUND_OFF))
             errors = self.stages.errors(trial)[: len(sizes)]
         except Unsolved:
-            return None, math.inf
+            return None, np.full(len(sizes), np.inf), math.inf
         sizes = self._sizes(start, trial.end, length=length)
-        ratios = errors / self._sizes.tolerances(sizes, steps, motion.pose)
+        tolerances = self._sizes.tolerances(sizes, steps, motion.pose)
+        # What sets off from rest has no change to be measured by, and loses nothing.
+        if self.result.memory.follows_transients and abs(length) > _SHORTEST_FOLLOWED * first_wish:
+            tolerances = np.minimum(tolerances, self._transients.tolerances(trial))
+        ratios = errors / tolerances
         if abs(length) < 1e-9 * max(first_wish, self.result.memory.total_length):
             # What starts from zero has, however short the slab, an error in proportion to its size.
             ratios[np.array(self.result.memory.peaks) <= 1e-3 * sizes] = 0
-        return trial, float(ratios.max())
+        return trial, errors, float(ratios.max())
 
     def _solve(self, motion: Motion, length: float, sizes: Array, accuracy: float) -> Trial:
         try:
@@ -195,6 +300,7 @@ class Run:
         )
         t = history.origin + elapsed if end is None else end
         slab = Slab(before, elapsed, trial.motion, trial.length, trial.series[:, :, :size].copy())
+        t_before = history.t_end
         history.add(slab, Snapshot(elapsed, pose, trial.end), t)
         memory.stats["elements"] += 1
         memory.total_length += abs(trial.length)
@@ -203,6 +309,7 @@ class Run:
         if self.stages.remark:  # its own topic, since a resumed run may have other options
             self.watch.warn(self.stages.remark, self.stages.remark)
         self._look(t, trial)
+        self._look_outside(t_before, t)
         return slab
 
     def _look(self, t: float, trial: Trial) -> None:
@@ -216,6 +323,14 @@ class Run:
         if self._is_unstable:
             rate = instability(self.result.problem, trial.motion, self.now, self.way)
             self.watch.note_far_growth(t, rate * abs(trial.length))
+
+    def _look_outside(self, start: float, end: float) -> None:
+        if self._influence is None or "outside" in self.result.memory.warnings:
+            return
+        self._influence.add_sources(start, end)
+        sizes = self._sizes.with_floor(self._sizes(self.now.values))
+        if culprit := self._influence.culprit(end, sizes):
+            self.watch.note_outside(end, *culprit)
 
     def _require_progress(self, motion: Motion, length: float) -> None:
         """In a frame that shrinks, a run goes on long after the user's time has stood still."""
@@ -242,3 +357,7 @@ class Run:
             "equation blows up here, or leaves the equation's domain. If it should not, refine "
             "the mesh."
         )
+
+
+def _order_at_ends(scheme: Any) -> int:
+    return int(scheme.order if hasattr(scheme, "A") else scheme.order + scheme.num_stages)

@@ -61,6 +61,10 @@ class Sizes:
         """What has decayed to nothing is still measured by what it was."""
         return np.maximum(sizes, _FLOOR * np.array(self._memory.peaks))
 
+    def for_newton(self, sizes: Array) -> Array:
+        """A transient that is followed must be solved for, however far it has decayed."""
+        return sizes if self._memory.follows_transients else self.with_floor(sizes)
+
     def tolerances(self, sizes: Array, steps: Steps, pose: Affine) -> Array:
         if steps.atol is None:
             return steps.rtol * self.with_floor(sizes)

@@ -7,26 +7,33 @@ from scipy.special import exprel
 
 from ..._errors import warn
 from ..._expressions.program import Array
-from ..record.result import Memory
+from ..record.history import Snapshot
+from ..record.result import Result
 from ..space.gauges import Gauge
-from ..space.problem import Problem
+from ..space.outside import Patch
 from ..space.rim import FLAT
 
 COARSE = 1e-3  # the share of its range by which the mesh may miss a solution without a warning
 _SLIP = 2  # between what a soliton and a reaction front show: 1 and 3
 _MOST_FAR_GROWTH = 25
 _ROUND_OFF = 1e-10
+_LOCALLY_COARSE = 1e-2  # the share of the solution's height in a cell by which it may miss there
+_FAINT = 3e-5  # of the range: smaller errors are those of tails, which have no relative accuracy
 
 
 class Watch:
     """Looks at each new state. Warnings wait in a queue until the run's record is whole."""
 
-    def __init__(self, problem: Problem, memory: Memory, is_damped: bool) -> None:
-        self._unknowns, self._memory = problem.jet.unknowns, memory
-        self._gauge = Gauge(problem.domain, len(self._unknowns))
+    def __init__(self, result: Result, is_damped: bool) -> None:
+        problem = self._problem = result.problem
+        self._history = result.history
+        self._memory = result.memory
+        self._unknowns = problem.jet.unknowns
+        self._gauge = Gauge(problem)
         self._rim = problem.rim if problem.boundary.is_far else None
         self._time = problem.evolution.names.variables[0]
-        self._is_damped, self.mesh_error = is_damped, 0.0
+        self._is_damped = is_damped
+        self.mesh_error = 0.0
         self._sizes = np.zeros(len(self._unknowns))  # the largest that have been seen
         self._pending: list[str] = []
 
@@ -44,18 +51,68 @@ class Watch:
         self._sizes = np.maximum(self._sizes, sizes)
         # What grows from a constant is at first all error. It is judged by what it becomes.
         memory.young_errors = {k: max(x, errors[k]) for k, x in memory.young_errors.items()}
-        errors[list(memory.young_errors)] = 0
-        counted = errors > _ROUND_OFF * sizes
-        slip = missed[counted].sum() / whole[counted].sum() if counted.any() else 0.0
         fading = -scaling * self._is_damped
-        memory.drift = float(memory.drift * np.exp(fading) + _SLIP * slip * travel * exprel(fading))
+
+        def drifted(before: float, slip: float) -> float:
+            return float(before * np.exp(fading) + _SLIP * slip * travel * exprel(fading))
+
+        counted = errors > _ROUND_OFF * sizes
+        for k in memory.young_errors:
+            slip = missed[k] / whole[k] * sizes[k] if counted[k] and whole[k] else 0.0
+            memory.young_drifts[k] = drifted(memory.young_drifts.get(k, 0.0), slip)
+            errors[k] = 0
+            counted[k] = False
+        slip = missed[counted].sum() / whole[counted].sum() if counted.any() else 0.0
+        memory.drift = drifted(memory.drift, slip)
         self.mesh_error = float((errors / sizes).max())
         self.note_space_error(t, max(self.mesh_error, memory.drift))
 
     def look_back(self, t: float) -> None:
         for k, error in self._memory.young_errors.items():
             size = max(self._sizes[k], self._memory.peaks[self._unknowns[k]])
+            error = max(error, self._memory.young_drifts.get(k, 0.0))
             self.note_space_error(t, error / size if size else 0.0)
+        self.look_closely(t, self._history.last)
+
+    def look_closely(self, t: float, state: Snapshot) -> None:
+        """Where the mesh misses most, the solution may be far smaller than its range."""
+        if "mesh" in self._memory.warnings or t == self._history.origin:
+            return
+        domain, pose = self._problem.domain, state.pose
+        values = pose.states(state.values[:, : self._problem.size])[:, self._unknowns]
+        peaks = (abs(pose.on_state) @ self._memory.peaks)[self._unknowns]
+        heights = domain.largest(abs(values))
+        if not (heights > COARSE * peaks).any():  # it has decayed to nothing
+            return
+        share, place = self._gauge.worst_cell(values, np.maximum(heights, peaks), _FAINT)
+        if share > _LOCALLY_COARSE:
+            self.warn(
+                "mesh",
+                f"The mesh is too coarse near {self._named(pose.points(place))}: at {self._time} = "
+                f"{t:.6g} the error there is about {share:.1g} of the solution's size there, though "
+                "small beside its whole range. Refine the mesh there or raise space_degree.",
+            )
+
+    def note_amplified(self, t: float) -> None:
+        self.warn(
+            "growth",
+            f"The equation amplifies small errors: by {self._time} = {t:.6g} those of round-off or "
+            "of earlier slabs have grown to matter. Lower rtol. If a part of the solution decays "
+            "below round-off and grows again, solve for that part alone, as a deviation.",
+        )
+
+    def note_outside(self, t: float, patch: Patch, is_source: bool) -> None:
+        place = self._named((np.array(patch.lower) + patch.upper) / 2)
+        cause = "a source" if is_source else "the data"
+        self.warn(
+            "outside",
+            f"The window leaves out {cause} near {place}, which by {self._time} = {t:.6g} can have "
+            "changed the solution in it. Use a mesh that reaches beyond that place.",
+        )
+
+    def _named(self, point: Array) -> str:
+        names = self._problem.evolution.names.variables[1:]
+        return ", ".join(f"{name} = {x:.3g}" for name, x in zip(names, point))
 
     def look_at_window(self, t: float, values: Array, sizes: Array, is_held: bool) -> None:
         if self._rim is None:

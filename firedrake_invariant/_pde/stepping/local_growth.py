@@ -1,0 +1,97 @@
+"""How fast small waves can grow, with the equation's coefficients frozen at each node.
+
+This overestimates the growth of any mode of the whole mesh, but it needs no solve.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._expressions.flow import without_impulses
+from ..._expressions.program import Array
+from ..equation.jet import FieldJet, partials_in
+from ..equation.waves import Waves
+from ..space.problem import Problem
+from .linear_flow import LEAST_GROWTH
+
+_WAVE_NUMBERS = 48  # from the mesh's longest wave to its shortest, and again near the best
+
+
+class LocalGrowth(NamedTuple):
+    """The largest real part of an exponent, and the largest modulus of one that grows."""
+
+    rate: float
+    modulus: float
+
+
+def local_growth(problem: Problem, waves: Waves, way: float) -> LocalGrowth:
+    domain, order = problem.domain, problem.jet.space_order
+    if problem.size == 1 and order < 4:  # only the flat wave can grow fastest
+        rate = float(domain.largest(way * waves.symbol(np.zeros(domain.dimension)).real).max())
+        return LocalGrowth(rate, max(rate, 0.0))
+    across = float(domain.total(np.array(len(domain.nodes)))) ** (1 / domain.dimension)
+    longest = 1 / float((domain.upper - domain.lower).max())
+    coarse = np.append(0, longest * np.geomspace(1, np.pi * across, _WAVE_NUMBERS))
+    found = []
+    for direction in waves.directions[: domain.dimension]:
+        terms = _extreme(
+            problem, way * np.array([waves.symbol(direction, n) for n in range(order + 1)])
+        )
+        exponents = _exponents(terms, coarse)
+        # A band of unstable waves, as Turing's, may lie between two of these.
+        rates = np.append(exponents.real.max(axis=(1, 2)), np.inf)
+        peaks = 1 + np.flatnonzero((rates[1:-1] > rates[:-2]) & (rates[1:-1] >= rates[2:]))
+        found.append(exponents.ravel())
+        if len(peaks):
+            best = peaks[rates[peaks].argmax()]
+            fine = np.linspace(coarse[best - 1], coarse[best + 1], _WAVE_NUMBERS)
+            found.append(_exponents(terms, fine).ravel())
+    every = np.concatenate(found)
+    grows = every.real > LEAST_GROWTH * abs(every)
+    rates = np.where(grows, every.real, np.minimum(every.real, 0))
+    return LocalGrowth(float(rates.max()), float(abs(every[grows]).max(initial=0)))
+
+
+@lru_cache(maxsize=128)
+def has_fixed_linearisation(jet: FieldJet) -> bool:
+    """Whether the equation is linear, with coefficients that do not hold time."""
+    rates = [without_impulses(rate) for rate in jet.rates(jet.equations)]
+    slopes = [rate.diff(u.symbol) for rate in rates for u in partials_in(rate)]
+    return not partials_in(*slopes) and not any(slope.has(jet.t) for slope in slopes)
+
+
+def eigenvalues(matrices: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Of a stack of matrices. LAPACK takes microseconds even for the smallest."""
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0]
+    if matrices.shape[-1] > 2:
+        return np.linalg.eigvals(matrices).astype(complex)
+    a, b, c, d = (matrices[..., i, j] for i in range(2) for j in range(2))
+    root = np.sqrt((a - d) ** 2 / 4 + b * c)
+    return np.stack([(a + d) / 2 + root, (a + d) / 2 - root], axis=-1)
+
+
+def _extreme(problem: Problem, terms: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Of terms shaped (order, node, row, column), the nodes at which something is extreme.
+
+    That is a coefficient, or the growth of a flat wave. All processes get the same nodes.
+    """
+
+    def chosen(nodes: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        if not len(nodes):
+            return nodes
+        flat = eigenvalues(nodes[:, 0]).real.max(axis=1)
+        keys = np.column_stack([(nodes.real + nodes.imag).reshape(len(nodes), -1), flat])
+        return nodes[np.unique([keys.argmin(axis=0), keys.argmax(axis=0)])]
+
+    own = chosen(terms.swapaxes(0, 1))
+    return chosen(np.concatenate(problem.domain.comm.allgather(own))).swapaxes(0, 1)
+
+
+def _exponents(terms: NDArray[np.complex128], numbers: Array) -> NDArray[np.complex128]:
+    """Shaped (wave number, node, wave)."""
+    return eigenvalues(np.tensordot(numbers[:, None] ** np.arange(len(terms)), terms, 1))
