@@ -15,6 +15,7 @@ from ..record.result import Memory, Result
 from ..record.settings import Method, Steps
 from ..space.data import Data
 from ..space.form import FramedForm
+from ..space.outside import data_outside
 from ..space.problem import Problem
 from ..symmetry.choice import Wish
 from ..symmetry.pose import Affine
@@ -62,6 +63,7 @@ def started(
             np.flatnonzero(data.ranges[problem.jet.unknowns] == 0).tolist(), 0.0
         )
     )
+    memory.outside_data = data_outside(problem, t0, u0, values)
     run = Run(
         Result(problem, method, steps, History(t0, is_dense, first, first, t0), memory), form, way
     )
