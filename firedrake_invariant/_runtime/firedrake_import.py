@@ -9,7 +9,7 @@ import re
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from typing import Any
 
@@ -62,7 +62,29 @@ def import_firedrake(otherwise: str = ", or pass engine='native'.") -> Any:
             f"This Firedrake {flaw}. Needed is Firedrake {LEAST_VERSION[0]}.{LEAST_VERSION[1]} or "
             f"newer, built for real numbers in double precision. {_REMEDY}{otherwise}"
         )
+    _make_room_for_irksome()
     return firedrake
+
+
+def import_irksome() -> Any:
+    """The module, even if forms have been assembled already."""
+    if "irksome" not in sys.modules:
+        from ufl.corealg.multifunction import MultiFunction
+
+        # Irksome adds a type to UFL, and refuses to load once UFL has tabulated its types, as it
+        # has after any assembly. Emptied tables are made anew, with that type in them.
+        vars(MultiFunction)["_handlers_cache"].clear()
+    return importlib.import_module("irksome")
+
+
+@cache
+def _make_room_for_irksome() -> None:
+    """Load it before our forms fill UFL's tables, after which the user's own import would fail."""
+    with suppress(
+        Exception
+    ):  # an ODE needs no Irksome, so one that is missing or broken is no fault
+        if importlib.util.find_spec("irksome") is not None:
+            import_irksome()
 
 
 def _flaw(firedrake: Any) -> str | None:

@@ -58,3 +58,14 @@ def test_an_older_irksome_is_refused_and_newer_releases_are_not(monkeypatch):
 def test_petsc_reads_its_variable_and_not_the_scripts_arguments(run):
     output = run("python", "-c", SCRIPT, "-help", "-output", "x", PETSC_OPTIONS="-mine 1")
     assert output == "['-help', '-output', 'x'] False True\n"
+
+
+def test_irksome_can_be_imported_after_an_ode_on_firedrake(run):
+    code = """
+import firedrake_invariant as fi
+working = fi.examples.working()
+fi.solve(working.form, (0, 1), working.y0, step=0.5, engine="firedrake")
+import irksome
+print(irksome.RadauIIA(2).num_stages)
+"""
+    assert run("python", "-c", code).endswith("2\n")

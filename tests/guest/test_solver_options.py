@@ -84,3 +84,23 @@ def test_tolerances_set_on_the_snes_count(stepper):
     snes.setTolerances(rtol=0, atol=0, stol=0, max_it=1)
     with pytest.raises(fi.StepError):
         run.advance()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"snes_type": "qn"},
+        {"snes_type": "ngmres"},
+        {"snes_type": "anderson"},
+        {"snes_type": "qn", "snes_qn_scale_type": "scalar", "snes_max_it": 500},
+    ],
+    ids=str,
+)
+def test_a_pde_is_solved_by_methods_other_than_newtons(mesh, given):
+    options = {"domain": mesh, "degree": 1, "rtol": 1e-3}
+    newton, other = (
+        fi.solve_pde(BURGERS, (0, 0.3), sp.cos(x), solver_parameters=chosen, **options)
+        for chosen in (None, given)
+    )
+    assert other.errors(newton).nodal < 2e-3

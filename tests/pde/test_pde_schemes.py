@@ -231,3 +231,9 @@ def test_other_schemes_of_irksome(name, arguments, tmp_path):
     between_walls(HEAT, (0, 1), exact, line(20, 1), scheme=scheme, rtol=1e-5).save(tmp_path / "run")
     solution = fi.load(tmp_path / "run").resume(1.5)
     assert max(solution.errors(exact, time).nodal for time in (0.3, 1.5)) < 3e-5
+
+
+def test_a_scheme_with_an_explicit_first_stage_between_walls_with_values():
+    exact = 1 + sp.exp(-t) * sp.sin(x)
+    solution = between_walls(HEAT, (0, 1), exact, line(20, 1), scheme=irksome().LobattoIIIA(2))
+    assert solution.errors(exact).nodal < 1e-5

@@ -11,6 +11,9 @@ from ..._expressions.program import Array
 from ..._runtime.snes import TOLERANCES
 from ..space.domain import Domain
 
+_ACCELERATORS = ("qn", "ngmres", "anderson", "nrichardson", "ncg")  # they need no Jacobian
+_MOST_CHEAP_ITERATIONS = 50  # of those, which converge more slowly than Newton's method
+
 
 def solver_parameters(
     domain: Domain, stages: int, is_adaptive: bool, chosen: dict[str, Any]
@@ -24,9 +27,31 @@ def solver_parameters(
         "snes_force_iteration": True,
         "mat_type": "aij",
     }
-    if "pc_type" in chosen:  # the defaults below only make sense together
-        return newton | chosen
-    return newton | _linear_solver(domain, stages) | chosen
+    # The defaults for the linear solver only make sense together.
+    linear = {} if "pc_type" in chosen else _linear_solver(domain, stages)
+    kind = chosen.get("snes_type", "newtonls")
+    if kind in _ACCELERATORS:
+        newton["snes_max_it"] = _MOST_CHEAP_ITERATIONS
+        return newton | _preconditioned(kind, linear, chosen) | chosen
+    return newton | linear | chosen
+
+
+def _preconditioned(kind: str, linear: dict[str, Any], chosen: dict[str, Any]) -> dict[str, Any]:
+    """The stages are as ill conditioned as a stiffness matrix, so the Jacobian must scale them."""
+    if kind == "qn":
+        return linear | {"snes_qn_scale_type": "jacobian", "snes_lag_jacobian": 1}
+    if "npc_snes_type" in chosen:
+        return {}
+    step = {"snes_type": "newtonls", "snes_linesearch_type": "basic", "snes_max_it": 1}
+    layout = {name: x for name, x in linear.items() if name == "mat_type"}
+    return layout | _prefixed("npc_", step | linear)
+
+
+def krylov_solver(snes: Any) -> Any:
+    """The solver that holds the Jacobian of the last solve, or None if none does."""
+    if snes.getUseKSP() and snes.ksp.getPC().getOperators()[0].getType() is not None:
+        return snes.ksp
+    return krylov_solver(snes.getNPC()) if snes.hasNPC() else None
 
 
 def _linear_solver(domain: Domain, stages: int) -> dict[str, Any]:

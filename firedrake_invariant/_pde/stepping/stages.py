@@ -19,7 +19,7 @@ from ..space.form import FramedForm
 from ..space.imports import firedrake, irksome
 from ..space.problem import Problem
 from ..symmetry.pose import Motion
-from .newton import StoppingRule, has_own_test, solver_parameters
+from .newton import StoppingRule, has_own_test, krylov_solver, solver_parameters
 
 
 class Unsolved(Exception):
@@ -52,6 +52,7 @@ class Stages:
         self._sizes, self._accuracy = np.ones(problem.size), 1.0
         self.order, self.iterations = min(_order(scheme), 3), 0  # that of the error estimate
         kind = _stage_type(scheme)
+        self._integrates_walls = "bc_type" in kind
         coupled = 1 if kind.get("stage_type") else scheme.num_stages
         self._given = GivenOptions(method.solver_parameters)
         self.remark: str | None = None  # on those options, for the user
@@ -80,7 +81,8 @@ class Stages:
 
     def _trial(self, start: Array, motion: Motion, length: float) -> Trial:
         shares = (1 - np.cos(np.linspace(0, np.pi, 5))) / 2
-        values = np.array([start, *(self._advanced(start, 0, s * length) for s in shares[1:])])
+        ends = (self._reached(start, motion, 0, share * length) for share in shares[1:])
+        values = np.array([start, *ends])
         series = np.tensordot(np.linalg.inv(legvander(2 * shares - 1, 4)), values, 1)
         return Trial(motion, length, start, values[-1], series)
 
@@ -90,10 +92,17 @@ class Stages:
     def errors(self, trial: Trial) -> Array:
         """An estimate of the largest error of each field, anywhere in the slab."""
         middle = summed(trial.series, 0.5)
-        halves = self._advanced(middle, trial.length / 2, trial.length / 2)
+        halves = self._reached(middle, trial.motion, trial.length / 2, trial.length / 2)
         return self._problem.domain.largest(
             2 * abs(halves - trial.end) + abs(trial.series[-1]) / 10
         )
+
+    def _reached(self, start: Array, motion: Motion, tau: float, length: float) -> Array:
+        """A scheme that integrates the rate of a wall's value would drift, and miss its jumps."""
+        end = self._advanced(start, tau, length)
+        if self._integrates_walls:
+            return self._form.with_wall_values(end, motion.clock(tau + length))
+        return end
 
     def _advanced(self, start: Array, tau: float, length: float) -> Array:
         self._prepare(start, length)
@@ -183,6 +192,8 @@ class Collocation(Stages):
         self._guess = summed(np.asarray(legder(trial.series)), 1) * (2 / trial.length)
 
     def errors(self, trial: Trial) -> Array:
+        if krylov_solver(self.stepper.solver.snes) is None:
+            return super().errors(trial)
         errors = []
         for share, factor in self._probes.items():
             tau, values = share * trial.length, summed(trial.series, share)
@@ -195,12 +206,13 @@ class Collocation(Stages):
     def _through_jacobian(self, defect: Array) -> Array:
         """The change of the stages under this defect. Stiff modes feel little of it."""
         snes = self.stepper.solver.snes
-        loads, result = snes.getSolutionUpdate().duplicate(), snes.getSolutionUpdate().duplicate()
+        ksp = krylov_solver(snes)
+        loads, result = snes.getSolution().duplicate(), snes.getSolution().duplicate()
         loads.array_w[:] = np.tile(defect.ravel(), self.order)
-        rtol = snes.ksp.rtol
-        snes.ksp.rtol = max(rtol, 1e-2)
-        snes.ksp.solve(loads, result)
-        snes.ksp.rtol = rtol
+        rtol = ksp.rtol
+        ksp.rtol = max(rtol, 1e-2)
+        ksp.solve(loads, result)
+        ksp.rtol = rtol
         slopes = result.array_r.reshape(-1, defect.shape[1]).copy()
         loads.destroy()
         result.destroy()
@@ -228,7 +240,9 @@ def require_scheme(scheme: Any) -> None:
 def _stage_type(scheme: Any) -> dict[str, str]:
     if not hasattr(scheme, "A"):
         return {}
-    if scheme.is_explicit or (scheme.is_diagonally_implicit and scheme.num_stages > 1):
+    # Irksome divides a wall's value by each diagonal entry, and LobattoIIIA(2) has a zero there.
+    is_dirk = scheme.is_diagonally_implicit and scheme.num_stages > 1 and scheme.A.diagonal().all()
+    if scheme.is_explicit or is_dirk:
         return {"stage_type": "dirk"}  # "explicit" would keep its matrix when the edge is let go
     return {"bc_type": "ODE"} if np.linalg.matrix_rank(scheme.A) < scheme.num_stages else {}
 
