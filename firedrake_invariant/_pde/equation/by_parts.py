@@ -1,29 +1,46 @@
-"""Integration by parts: from u_t = F to u_t = source + div flux, in first derivatives alone."""
+"""Integration by parts: from c u_t = F to c u_t = source + div flux, in first derivatives alone."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
+import numpy as np
 import sympy as sp
+from scipy.optimize import linear_sum_assignment
 
 from ..._errors import InputError
 from ..._runtime.work_limit import attempt
 from .jet import FieldJet, Outer, Partial, carried_out, partials_in, total
+from .jumps import bare_factors, flux_factors, has_jumps, has_zero_branch, jumping_part
+
+Mass = tuple[tuple[int, sp.Expr], ...]
 
 _SECONDS = 3
 
 
 @dataclass(frozen=True)
 class Balance:
-    """The rate of one entry of the state, as source + Σ D_k flux[k]."""
+    """The equation of one entry of the state: Σ factor × rate = source + Σ D_k flux[k].
+
+    `mass` has those factors, by the place in the state and with the entry's own first. `expanded`
+    has the fluxes that the user wrote and that had to be differentiated by the chain rule.
+    """
 
     source: sp.Expr
     flux: tuple[sp.Expr, ...]
+    mass: Mass
+    expanded: tuple[sp.Expr, ...] = ()
+
+    @property
+    def capacity(self) -> sp.Expr:
+        """The factor of the entry's own rate."""
+        return self.mass[0][1]
 
     def moved(self, axis: int, flux: sp.Expr, source: sp.Expr) -> Balance:
         """With `flux` added along that axis, and a new source."""
-        return Balance(source, tuple(f + flux * int(k == axis) for k, f in enumerate(self.flux)))
+        fluxes = tuple(f + flux * int(k == axis) for k, f in enumerate(self.flux))
+        return replace(self, source=source, flux=fluxes)
 
 
 @dataclass(frozen=True)
@@ -40,7 +57,11 @@ class Balances:
 
 @lru_cache(maxsize=128)
 def by_parts(jet: FieldJet) -> Balances:
-    rows = tuple(_balance(jet, rate) for rate in jet.rates(jet.written))
+    given = _as_given(jet)
+    rows = tuple(
+        _balance(jet, *_scaled(*given.get(k, (((k, sp.S.One),), rate))))
+        for k, rate in enumerate(jet.rates(jet.written))
+    )
     left = partials_in(*(x for row in rows for x in (row.source, *row.flux)))
     if any(u.space_order > 3 for u in left):
         raise InputError(
@@ -51,16 +72,70 @@ def by_parts(jet: FieldJet) -> Balances:
     return Balances(rows, tuple(sorted(second)))
 
 
-def _balance(jet: FieldJet, rate: sp.Expr) -> Balance:
-    balance = Balance(rate, (sp.S.Zero,) * jet.dimension)
-    for outer in sorted(rate.atoms(Outer), key=sp.default_sort_key):
+def _as_given(jet: FieldJet) -> dict[int, tuple[Mass, sp.Expr]]:
+    """The equations whose factors on the time derivatives are kept, by place in the state.
+
+    Division by a factor that changes in space would put its derivative into the source, and with
+    a jump it would lose the condition on the interface. Other equations are taken as solved.
+    """
+    places = [k for k, u in enumerate(jet.state) if jet.is_fixed(u.shifted(0))]
+    leading = [jet.state[k].shifted(0).symbol for k in places]
+    fluxes = {f: sp.Dummy(real=True) for f in sp.Tuple(*jet.residuals).atoms(Outer)}
+    matrix = sp.Matrix(jet.residuals).xreplace(fluxes).jacobian(leading)
+    if matrix.has(*leading, *fluxes.values()) or _order(sp.Tuple(*matrix)):
+        return {}
+    is_zero = np.array(matrix.applyfunc(lambda c: int(c == 0)), dtype=float)
+    # Each equation goes with an unknown whose rate it holds, in the user's order if that will do.
+    costs = is_zero * len(places) * 2 - np.eye(len(places))
+    is_coupled = (1 - is_zero).sum() > len(places)
+    given = {}
+    for i, own in zip(*linear_sum_assignment(costs)):
+        if is_coupled:
+            is_kept = has_jumps(matrix)
+        else:
+            is_kept = has_jumps(matrix[i, own]) or matrix[i, own].has(*jet.x)
+        if is_kept:
+            varying = (*jet.x, *(u.symbol for u in jet.state))
+            unit = matrix[i, own].as_independent(*varying, as_Add=False)[0]
+            order = sorted(np.flatnonzero(1 - is_zero[i]), key=lambda j: bool(j != own))
+            mass = tuple((places[j], matrix[i, j] / unit) for j in order)
+            rest = jet.residuals[i].xreplace(dict.fromkeys(leading, sp.S.Zero))
+            given[places[own]] = mass, _divided(rest, -unit)
+    return given
+
+
+def _scaled(mass: Mass, right_side: sp.Expr) -> tuple[Mass, sp.Expr]:
+    """The equation divided by a jumping factor that all its fluxes share, as in u_t = f_x / c.
+
+    That of a bare highest derivative is divided out only if it then cancels or stood below the
+    line. With a Heaviside's impulse beside it, it belongs to a flux.
+    """
+    fluxes = [(f.args[0], factor) for f, factor in flux_factors(right_side)]
+    jumping = {jumping_part(factor) for flux, factor in fluxes if has_jumps(flux) or _order(flux)}
+    if not jumping:
+        jumping = set(map(jumping_part, bare_factors(right_side)))
+        if right_side.has(sp.DiracDelta) or jumping != {jumping_part(mass[0][1])}:
+            jumping = {1 / sp.denom(factor) for factor in jumping}
+    if len(jumping) != 1 or (factor := jumping.pop()) == 1 or has_zero_branch(sp.numer(factor)):
+        return mass, right_side
+    return tuple((k, c / factor) for k, c in mass), _divided(right_side, factor)
+
+
+def _divided(expr: sp.Expr, factor: sp.Expr) -> sp.Expr:
+    """Term by term, so that the factor cancels."""
+    return sp.Add(*(term / factor for term in sp.Add.make_args(expr)))
+
+
+def _balance(jet: FieldJet, mass: Mass, right_side: sp.Expr) -> Balance:
+    balance = Balance(right_side, (sp.S.Zero,) * jet.dimension, mass)
+    for outer in sorted(right_side.atoms(Outer), key=sp.default_sort_key):
         balance = _keep_flux(balance, outer)
-    balance = Balance(carried_out(balance.source), balance.flux)
+    balance = replace(balance, source=carried_out(balance.source))
     for order in (4, 2):
         for u in partials_in(balance.source):
             if u.space_order == order:
                 balance = attempt(_SECONDS, partial(_lower, balance, u), balance)
-    return Balance(_tidy(balance.source), tuple(map(_tidy, balance.flux)))
+    return replace(balance, source=_tidy(balance.source), flux=tuple(map(_tidy, balance.flux)))
 
 
 def _keep_flux(balance: Balance, outer: Outer) -> Balance:
@@ -68,8 +143,8 @@ def _keep_flux(balance: Balance, outer: Outer) -> Balance:
     (flux, variable), marker = outer.args, sp.Dummy(real=True)
     source = balance.source.xreplace({outer: marker})
     factor = source.diff(marker)
-    if factor.has(marker, Outer) or _has_jumps(factor) or _order(factor):
-        return balance
+    if factor.has(marker, Outer) or has_jumps(factor) or _order(factor):
+        return replace(balance, expanded=(*balance.expanded, flux))
     rest = source.xreplace({marker: sp.S.Zero}) - flux * total(factor, int(variable))
     return balance.moved(int(variable) - 1, factor * flux, rest)
 
@@ -82,7 +157,7 @@ def _lower(balance: Balance, u: Partial) -> Balance:
     if factor.has(sp.Piecewise) or (steep and steep != below[:1]) or (steep and len(axes) > 1):
         return balance
     without = {u.symbol: sp.S.Zero}
-    result = Balance(balance.source.xreplace(without), balance.flux)
+    result = replace(balance, source=balance.source.xreplace(without))
     for axis, w in zip(axes, below):  # u_xy is shared between both axes
         flux = _antiderivative(factor, w.symbol) / len(axes)
         rest = result.source - total(flux, 1 + axis).xreplace(without)
@@ -106,10 +181,6 @@ def _tidy(expr: sp.Expr) -> sp.Expr:
     """Multiplied out, if terms then cancel."""
     expanded = sp.expand_mul(expr)
     return expanded if sp.count_ops(expanded) <= sp.count_ops(expr) else expr
-
-
-def _has_jumps(expr: sp.Expr) -> bool:
-    return bool(expr.has(sp.Piecewise, sp.Heaviside, sp.sign))
 
 
 def _order(expr: sp.Expr) -> int:

@@ -55,12 +55,14 @@ class PDEForm:
             return names.short(expr.xreplace(ours))
 
         time = "tau" if self._characteristics else names.variables[0].name
-        for k, (u, row) in enumerate(zip(jet.state, balances.rows)):
-            rate = sp.Symbol(
-                f"({names.label(u)})_{time}" if u.counts[0] else f"{names.label(u)}_{time}"
-            )
-            frame = (sp.Symbol(f"mu_{a + 1}") * q[k] for a, q in enumerate(self._characteristics))
-            yield [shown(x, w | slopes) for x in (rate - row.source + sp.Add(*frame), *row.flux)]
+        rates = [
+            sp.Symbol(f"({names.label(u)})_{time}" if u.counts[0] else f"{names.label(u)}_{time}")
+            + sum(sp.Symbol(f"mu_{a + 1}") * q[k] for a, q in enumerate(self._characteristics))
+            for k, u in enumerate(jet.state)
+        ]
+        for row in balances.rows:
+            change = sum(factor * rates[k] for k, factor in row.mass)
+            yield [shown(x, w | slopes) for x in (change - row.source, *row.flux)]
         for u, field in w.items():
             slope = names.short(u.shifted(1 + u.axes[0], -1).symbol)
             yield [field, *(slope * int(k == u.axes[0]) for k in range(jet.dimension))]

@@ -64,7 +64,7 @@ def _solved(names: Names, residuals: Sequence[sp.Expr]) -> FieldJet:
             "derivatives."
         )
     orders = tuple(u.counts[0] for u in highest)
-    return FieldJet(dimension, orders, real_twins(names.parameters), right_sides)
+    return FieldJet(dimension, orders, real_twins(names.parameters), right_sides, tuple(residuals))
 
 
 def _highest(names: Names, unknown: int, present: Sequence[Partial]) -> Partial:

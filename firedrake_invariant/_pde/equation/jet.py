@@ -79,12 +79,16 @@ def carried_out(expr: sp.Expr) -> sp.Expr:
 
 @dataclass(frozen=True)
 class FieldJet:
-    """The system ∂_t^order u_i = written[i], in `dimension` space variables and parameters p."""
+    """The system ∂_t^order u_i = written[i], in `dimension` space variables and parameters p.
+
+    `residuals` are the equations as the user wrote them, before they were solved.
+    """
 
     dimension: int
     orders: tuple[int, ...]
     p: tuple[sp.Symbol, ...]
     written: tuple[sp.Expr, ...]
+    residuals: tuple[sp.Expr, ...]
 
     @property
     def t(self) -> sp.Symbol:

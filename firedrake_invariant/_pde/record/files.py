@@ -147,10 +147,20 @@ def _history(saved: dict[str, Any], columns: Iterator[Array], problem: Problem) 
         return affine
 
     _require_in_order(saved)
-    widths = {problem.size, problem.size + len(by_parts(problem.jet).auxiliary)}
-    require({state[-1] for state in saved["states"]} <= widths, "a state has the wrong size")
+    balances = by_parts(problem.jet)
+    whole = problem.size + len(balances.auxiliary)
+    # Earlier releases divided by the factor of a time derivative, and had other auxiliary fields.
+    has_factors = any(row.capacity != 1 or row.mass[1:] for row in balances.rows)
+    most = problem.size * (1 + problem.jet.dimension**2)
+
+    def state(width: int) -> Array:
+        if width in (problem.size, whole):
+            return block(width)
+        require(has_factors and problem.size < width <= most, "a state has the wrong size")
+        return np.pad(block(width)[:, : problem.size], ((0, 0), (0, whole - problem.size)))
+
     first, last, *outputs = (
-        Snapshot(elapsed, pose(h, s), block(width)) for elapsed, h, s, width in saved["states"]
+        Snapshot(elapsed, pose(h, s), state(width)) for elapsed, h, s, width in saved["states"]
     )
     slabs = [
         Slab(

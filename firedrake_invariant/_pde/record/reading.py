@@ -75,11 +75,7 @@ class View:
         is_near = (abs(xi - nearest) <= 1e-12 * whole + blur).all(axis=1)
         values = np.full((len(x), self.values.shape[1]), np.nan)
         if is_near.any():
-            evaluator = firedrake().PointEvaluator(
-                domain.mesh, nearest[is_near], missing_points_behaviour="ignore"
-            )
-            found = evaluator.evaluate(domain.function(self.values))
-            values[is_near] = found.reshape(-1, values.shape[1])
+            values[is_near] = self.problem.locator.values(self.values, nearest[is_near])
         return values
 
     def function(self) -> Any:

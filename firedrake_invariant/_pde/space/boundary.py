@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..equation.evolution import Evolution
 from ..equation.jet import FieldJet
 from ..symmetry.suitable import Surroundings
 from .domain import Domain
+from .markers import Marker
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,7 @@ class Boundary:
         named = [m for key in given if key != "on_boundary" for m in _markers(key, domain)]
         if len(set(named)) < len(named):
             raise InputError(f"boundary names a marker twice among {named}. Give each one value.")
-        rest = (
-            tuple(m for m in domain.markers if m not in named) if named else domain.whole_boundary
-        )
+        rest = tuple(_sides_without(named, domain)) if named else domain.whole_boundary
         walls = (
             Wall(rest if key == "on_boundary" else _markers(key, domain), _values(value, evolution))
             for key, value in given.items()
@@ -71,7 +70,7 @@ class Boundary:
         }
         if self.is_far or not domain.has_boundary or "on_boundary" in valued:
             return []
-        return [m for m in domain.markers or domain.whole_boundary if m not in valued]
+        return _sides_without(valued, domain)
 
     def surroundings(self, jet: FieldJet, domain: Domain, far_states: Array) -> Surroundings:
         return Surroundings(
@@ -92,6 +91,10 @@ class Boundary:
 
     def is_autonomous(self, jet: FieldJet) -> bool:
         return not self.changes(jet.t) and not sp.Tuple(*jet.written).has(jet.t)
+
+
+def _sides_without(markers: Collection[Marker], domain: Domain) -> list[Marker]:
+    return [m for m in domain.sides if m not in markers and domain.tags.number_of(m) not in markers]
 
 
 def _markers(key: Any, domain: Domain) -> tuple[int | str, ...]:

@@ -10,11 +10,15 @@ import sympy as sp
 from ..._errors import InputError
 from ..._expressions.program import Array
 from ..._inputs.values import listed
+from ..equation.separation import can_be_narrow
+from .cells import cell_nodes
 from .domain import fill, rows_of
 from .imports import firedrake
+from .moments import Moments
 from .problem import Problem
 from .rim import FLAT
 
+_MISSED = 1e-4  # of the range: a tenth of the error in space that draws a warning
 _FURTHER = (2.0, 8.0, 1e3, 1e8, 1e16)  # in half-widths of the window
 
 
@@ -36,8 +40,28 @@ class Data:
                 f"u0 is not finite at {x[0].tolist()}. Give data that is real and finite on the "
                 "whole mesh; a Piecewise can fill in a limit."
             )
+        self.doubt = 0.0  # the largest share by which the integral of an entry is uncertain
+        self._integrate_narrow_features()
+        both = np.vstack([self.values, self.fine_values])
         self.ranges = domain.largest(both) + domain.largest(-both)
         self.heights = domain.largest(abs(both))
+
+    def _integrate_narrow_features(self) -> None:
+        """In cells where the fine nodes miss something, their values become the L2 projection."""
+        jet, domain = self._problem.jet, self._problem.domain
+        fixed = {jet.t: self._t0, **dict(zip(jet.p, self._problem.p))}
+        for entry, column in zip(self._entries, self.fine_values.T):
+            if not isinstance(entry, sp.Expr) or not can_be_narrow(entry, jet.x):
+                continue
+            moments = Moments(domain, entry, jet.x, fixed)
+            self.doubt = max(self.doubt, moments.doubt)
+            if domain.anywhere(moments.is_rough):
+                space = domain.discontinuous(domain.degree + 2)
+                nodes = cell_nodes(space)[moments.is_rough]
+                values = moments.projected(space, domain.degree + 2)[nodes]
+                extent = domain.largest(column) + domain.largest(-column)
+                is_missed = abs(values - column[nodes]).max(axis=1) > _MISSED * extent
+                column[nodes[is_missed]] = values[is_missed]
 
     def _checked(self, u0: Any) -> list[Any]:
         import ufl

@@ -11,7 +11,12 @@ from numpy.typing import NDArray
 from ..._errors import InputError
 from ..._expressions.program import Array
 from ..._runtime.annotation import untaped
-from .imports import firedrake
+from .cells import Cells
+from .imports import firedrake, mend_hexahedra
+from .markers import UNTAGGED, Marker, Tags
+
+_SHARE_OF_NODE = 1e-10  # of the boundary around a node: less than that is round-off
+_SEAM = 0.05  # of the period: no curved cell is this far from its interpolant
 
 
 def require_mesh(mesh: Any, dimension: int) -> None:
@@ -34,9 +39,13 @@ class Domain:
         fd = self._fd = firedrake()
         self.mesh, self.degree, self.comm = mesh, degree, mesh.comm
         self.dimension: int = mesh.geometric_dimension
+        self._has_hexahedra = mesh.ufl_cell().cellname == "hexahedron"
+        if self._has_hexahedra:
+            mend_hexahedra()
         self.space = fd.FunctionSpace(mesh, "CG", degree)
         corners = self.corners = rows_of(mesh.coordinates)
         self.lower, self.upper = -self.largest(-corners), self.largest(corners)
+        self._nodes_on: dict[Marker, NDArray[np.int_]] = {}
 
     def require_unmoved(self) -> None:
         if self.anywhere(rows_of(self.mesh.coordinates) != self.corners):
@@ -79,9 +88,33 @@ class Domain:
         return self.rows_on(self.whole_boundary)
 
     def rows_on(self, markers: tuple[Any, ...]) -> NDArray[np.int_]:
-        parts = [self._fd.DirichletBC(self.space, 0, marker).nodes for marker in markers]
-        rows = np.unique(np.concatenate([np.zeros(0, int), *parts]))
+        rows = np.unique(np.concatenate([np.zeros(0, int), *map(self.nodes_on, markers)]))
         return rows[rows < len(self.nodes)]
+
+    def nodes_on(self, marker: Marker) -> NDArray[np.int_]:
+        """The nodes on that part, with those that this process has copies of."""
+        if marker not in self._nodes_on:
+            if self.is_derived(marker):
+                self._nodes_on[marker] = self._nodes_under_integral(marker)
+            else:
+                self._nodes_on[marker] = self._fd.DirichletBC(self.space, 0, marker).nodes
+        return self._nodes_on[marker]
+
+    def is_derived(self, marker: Marker) -> bool:
+        """Whether this is a part of the boundary for which Firedrake has no name."""
+        return isinstance(marker, str) and marker in self.tags.sides
+
+    def _nodes_under_integral(self, marker: Marker) -> NDArray[np.int_]:
+        fd = self._fd
+        square = fd.TestFunction(self.space) * fd.TrialFunction(self.space)
+        part, whole = (
+            fd.assemble(self.on_boundary(square, (m,), degree=2 * self.degree), diagonal=True)
+            for m in (marker, "on_boundary")
+        )
+        flags = fd.Function(self.space)
+        fill(flags, rows_of(part) > _SHARE_OF_NODE * rows_of(whole))
+        nodes = self.nodes_on("on_boundary")
+        return np.asarray(nodes[flags.dat.data_ro_with_halos[nodes] > 0])
 
     @property
     def has_boundary(self) -> bool:
@@ -94,22 +127,42 @@ class Domain:
         return ("on_boundary",) * has_sides + ("bottom", "top") * has_lids
 
     @cached_property
-    def markers(self) -> list[Any]:
-        own = self.mesh.exterior_facets.unique_markers
-        numbers = sorted({int(m) for part in self.comm.allgather(list(own)) for m in part})
-        return [*numbers, *(name for name in self.whole_boundary if name != "on_boundary")]
+    def tags(self) -> Tags:
+        return Tags(self.mesh)
+
+    @cached_property
+    def sides(self) -> list[Marker]:
+        """Parts that cover the boundary, and nothing inside the mesh."""
+        return [*self.tags.sides, *(name for name in self.whole_boundary if name != "on_boundary")]
+
+    @cached_property
+    def markers(self) -> list[Marker]:
+        """All that a wall can be given by."""
+        return list(dict.fromkeys([*self.tags.numbers, *self.sides]))
 
     def on_boundary(self, integrand: Any, markers: tuple[Any, ...] = (), *, degree: int) -> Any:
         """Its integral over those parts of the boundary, by default over all."""
         fd = self._fd
         sides = fd.ds_v if self.mesh.extruded else fd.ds
-        named = {"on_boundary": sides, "bottom": fd.ds_b, "top": fd.ds_t}
-        parts = (named[m] if m in named else sides(m) for m in markers or self.whole_boundary)
-        return sum(integrand * part(domain=self.mesh, degree=degree) for part in parts)
+        named: dict[Marker, Any] = {"on_boundary": sides, "bottom": fd.ds_b, "top": fd.ds_t}
+
+        def over(marker: Marker) -> Any:
+            if marker == UNTAGGED:
+                return over("on_boundary") - sum(map(over, self.tags.outer))
+            part = named[marker] if marker in named else sides(self.tags.number_of(marker))
+            return integrand * self._on_facets(part, degree)
+
+        return sum(map(over, markers or self.whole_boundary))
 
     def between_cells(self, integrand: Any, *, degree: int) -> Any:
         parts = (self._fd.dS_v, self._fd.dS_h) if self.mesh.extruded else (self._fd.dS,)
-        return sum(integrand * part(domain=self.mesh, degree=degree) for part in parts)
+        return sum(integrand * self._on_facets(part, degree) for part in parts)
+
+    def _on_facets(self, measure: Any, degree: int) -> Any:
+        """Firedrake cannot compile a rule of one point on the facet of a hexahedron."""
+        if self._has_hexahedra:
+            degree = 2 * max(degree // 2, 1) + 1
+        return measure(domain=self.mesh, degree=degree)
 
     @property
     def width(self) -> Any:
@@ -135,15 +188,11 @@ class Domain:
     @cached_property
     def periodic(self) -> tuple[int, ...]:
         """The axes along which the coordinate jumps from the last cell to the first."""
-        fd, element = self._fd, self.mesh.coordinates.ufl_element()
-        if element.sobolev_space != fd.L2:
+        if self.mesh.coordinates.ufl_element().sobolev_space == self._fd.H1:
             return ()
-        x, whole = self.mesh.coordinates, self.upper - self.lower
-        seams = (
-            fd.gt(abs(fd.jump(x[k])), fd.Constant(whole[k] / 2)) for k in range(self.dimension)
-        )
-        sizes = (fd.assemble(self.between_cells(fd.conditional(s, 1, 0), degree=1)) for s in seams)
-        return tuple(k for k, size in enumerate(sizes) if size > 0)
+        # A node on the seam has the coordinate of one side, so the cell on the other is misdrawn.
+        gaps = self.largest(abs(self.refined(self.nodes) - self.fine_nodes))
+        return tuple(np.flatnonzero(gaps > _SEAM * (self.upper - self.lower)).tolist())
 
     @cached_property
     def sliding(self) -> tuple[int, ...]:
@@ -163,8 +212,17 @@ class Domain:
 
     def fine(self, size: int) -> Any:
         """A function of higher degree. Its nodes, inside the cells, show what these ones miss."""
-        space = self._fd.VectorFunctionSpace(self.mesh, "DG", self.degree + 2, dim=size)
-        return self._fd.Function(space)
+        element = self.discontinuous(self.degree + 2).ufl_element()
+        return self._fd.Function(self._fd.VectorFunctionSpace(self.mesh, element, dim=size))
+
+    def discontinuous(self, degree: int) -> Any:
+        """The scalar space. UFL warns if it has to choose the family for the cell itself."""
+        family = "DQ" if self.mesh.extruded or not self.mesh.ufl_cell().is_simplex else "DG"
+        return self._fd.FunctionSpace(self.mesh, family, degree)
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells(self.mesh)
 
     @cached_property
     def fine_nodes(self) -> Array:

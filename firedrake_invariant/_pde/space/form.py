@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ import sympy as sp
 from ..._expressions.flow import without_impulses
 from ..._expressions.program import Array
 from ..._expressions.to_ufl import to_ufl
-from ..equation.by_parts import by_parts
+from ..equation.by_parts import Balance, by_parts
 from ..equation.jet import Partial, partials_in
 from ..symmetry.pose import Affine, Motion
 from .boundary import Wall
+from .coefficients import Coefficients
+from .dirichlet import dirichlet
 from .domain import fill, rows_of
 from .imports import assembler, firedrake, irksome
 from .problem import Problem
@@ -39,13 +42,16 @@ class FramedForm:
         self._p = [fd.Constant(value) for value in problem.p]
         self._matrix = fd.Constant(np.zeros(problem.basis.shape[1:]))
         self._s, self._drift, self._penalty = (fd.Constant(0.0) for _ in range(3))
-        self._degree = problem.domain.degree * (4 if problem.jet.dimension == 1 else 2) + 1
+        self.coefficients = Coefficients(problem)
+        self._rows = list(map(self._with_projections, self._balances.rows))
+        least = problem.domain.degree * (4 if problem.jet.dimension == 1 else 2)
+        self.degree = max(least, self.coefficients.degree) + 1  # of the quadrature
 
         self.F = self._form(dt(self.v))
         self._rate, self._loads = fd.Function(space), fd.Cofunction(space.dual())
         self._assembler = assembler(self._form(self._rate))
         self.bcs = [
-            fd.DirichletBC(space.sub(k), self._ufl(g), marker)
+            dirichlet(problem.domain, space.sub(k), self._ufl(g), marker)
             for wall in problem.boundary.walls
             for k, g in wall.on_state(problem.jet).items()
             for marker in wall.markers
@@ -74,7 +80,30 @@ class FramedForm:
     def loads(self, pose: Affine, values: Array) -> Array:
         """F(v) against the test functions. This leaves the frame at rest."""
         self.place(Motion(pose, self._problem.rest), holds_edge=False)
-        return -self.residual(values, np.zeros_like(values))
+        loads = -self.residual(values, np.zeros_like(values))
+        if all(row.mass[1:] == () and row.capacity == 1 for row in self._rows):
+            return loads
+        size = self._problem.size
+        rates = np.linalg.pinv(self._nodal_masses(), rcond=0) @ loads[:, :size, None]
+        return self.off_walls(np.hstack([rates[..., 0], loads[:, size:]]))
+
+    def _nodal_masses(self) -> Array:
+        """The matrix of the factors of the rates, as a mean around each node."""
+        size = self._problem.size
+        sums = rows_of(self._mass_assembler.assemble())
+        return (sums[:, 1:] / sums[:, :1]).reshape(-1, size, size)
+
+    @cached_property
+    def _mass_assembler(self) -> Any:
+        fd, size = self._fd, self._problem.size
+        space = self._problem.domain.vectors(1 + size**2)
+        test, trial = fd.TestFunction(space), fd.TrialFunction(space)
+        form = test[0] * trial[0] + sum(
+            self._ufl(factor) * test[1 + size * i + j] * trial[1 + size * i + j]
+            for i, row in enumerate(self._rows)
+            for j, factor in row.mass
+        )
+        return assembler(form * fd.dx(degree=self.degree), diagonal=True)
 
     def off_walls(self, rows: Array) -> Array:
         """`rows`, in which the entries that a wall prescribes are made zero."""
@@ -89,30 +118,35 @@ class FramedForm:
             rows[nodes[:, None], [*values]] = self._problem.evaluated(list(values.values()), s, x)
         return rows
 
+    def _with_projections(self, row: Balance) -> Balance:
+        replaced = self.coefficients.replaced
+        mass = tuple((k, replaced(factor, times_state=True)) for k, factor in row.mass)
+        return Balance(replaced(row.source), tuple(map(replaced, row.flux)), mass)
+
     def _form(self, rate: Any) -> Any:
         fd, test, size = self._fd, self._test, self._problem.size
+        changes = [rate[k] + self._characteristic(k) for k in range(size)]
         inside = sum(
-            (rate[k] - self._ufl(row.source) + self._characteristic(k)) * test[k]
+            (sum(self._ufl(c) * changes[j] for j, c in row.mass) - self._ufl(row.source)) * test[k]
             + fd.dot(self._vector(row.flux), fd.grad(test[k]))
-            for k, row in enumerate(self._balances.rows)
+            for k, row in enumerate(self._rows)
         )
         for k, u in enumerate(self._balances.auxiliary, size):  # w = u_ij
             inside += self.v[k] * test[k] + self._slope(u) * test[k].dx(u.axes[0])
         edge = self._far_terms(rate) if self._problem.boundary.is_far else self._wall_terms()
-        return sum(edge, inside * fd.dx(degree=self._degree))
+        return sum(edge, inside * fd.dx(degree=self.degree))
 
     def _far_terms(self, rate: Any) -> list[Any]:
         fd, jet, domain = self._fd, self._problem.jet, self._problem.domain
         held, outflow = 0, 0
         for k, (row, whole) in enumerate(zip(self._balances.rows, jet.rates(jet.equations))):
-            held += (
-                rate[k] - self._ufl(_flat(whole)) + self._moved(1 + jet.dimension + k)
-            ) * self._test[k]
+            change = rate[k] - self._ufl(_flat(whole)) + self._moved(1 + jet.dimension + k)
+            held += self._ufl(row.capacity) * change * self._test[k]
             flux = self._vector([_flat(f) for f in row.flux])
             outflow += fd.dot(flux, fd.FacetNormal(domain.mesh)) * self._test[k]
         held += sum(self.v[k] * self._test[k] for k in range(len(jet.state), len(self._fields)))
         return [
-            domain.on_boundary(self._penalty * domain.width * held - outflow, degree=self._degree)
+            domain.on_boundary(self._penalty * domain.width * held - outflow, degree=self.degree)
         ]
 
     def _wall_terms(self) -> list[Any]:
@@ -125,11 +159,11 @@ class FramedForm:
             (i, j), gradient = u.axes, fd.grad(self.v[self._fields.index(u.field)])
             if domain.dimension > 1:
                 along = gradient[j] - fd.dot(gradient, n) * n[j]
-                terms.append(domain.on_boundary(-along * n[i] * self._test[k], degree=self._degree))
+                terms.append(domain.on_boundary(-along * n[i] * self._test[k], degree=self.degree))
             for wall in self._problem.boundary.walls:
                 if wall.values[u.unknown] is not None:
                     across = self._wall_slope(u.field, wall, n) * n[j] * n[i] * self._test[k]
-                    terms.append(domain.on_boundary(-across, wall.markers, degree=self._degree))
+                    terms.append(domain.on_boundary(-across, wall.markers, degree=self.degree))
         return terms
 
     def _wall_slope(self, u: Partial, wall: Wall, n: Any) -> Any:
@@ -186,6 +220,7 @@ class FramedForm:
     def _ufl(self, expr: sp.Expr) -> Any:
         jet, x = self._problem.jet, self._fd.SpatialCoordinate(self._problem.domain.mesh)
         mapping = {jet.t: self._clock(), **dict(zip(jet.x, x)), **dict(zip(jet.p, self._p))}
+        mapping |= self.coefficients.functions
         return to_ufl(expr, mapping | {u.symbol: self._partial(u) for u in partials_in(expr)})
 
 

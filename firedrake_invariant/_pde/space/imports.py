@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any
 
 from ..._errors import SetupError
-from ..._runtime.firedrake_import import import_firedrake, version_below
+from ..._runtime.firedrake_import import import_firedrake, import_irksome, version_below
 
 LEAST_IRKSOME = (2026, 0)
 
@@ -17,14 +16,8 @@ def firedrake() -> Any:
 
 def irksome() -> Any:
     firedrake()
-    if "irksome" not in sys.modules:
-        from ufl.corealg.multifunction import MultiFunction
-
-        # Irksome adds a type to UFL, and refuses to load once UFL has tabulated its types, as it
-        # has after any assembly. Emptied tables are made anew, with that type in them.
-        vars(MultiFunction)["_handlers_cache"].clear()
     try:
-        import irksome
+        irksome = import_irksome()
     except ImportError as error:
         raise SetupError(
             f"Irksome cannot be imported ({error}). Install it with `pip install "
@@ -38,8 +31,21 @@ def irksome() -> Any:
     return irksome
 
 
-def assembler(form: Any) -> Any:
+def mend_hexahedra() -> None:
+    """Make the form compiler tell the integer 4 from the real one.
+
+    It takes equal literals for the same, whatever their type. On the facets of hexahedra it
+    computes indices with integers, and fails on any integrand that holds the same number.
+    """
+    import gem
+
+    if gem.Literal(4, dtype=gem.uint_type) == gem.Literal(4.0):
+        is_equal = gem.Literal.is_equal
+        gem.Literal.is_equal = lambda a, b: is_equal(a, b) and a.dtype == b.dtype
+
+
+def assembler(form: Any, **options: Any) -> Any:
     """An object that assembles this form again and again, without analysing it each time."""
     from firedrake.assemble import get_assembler
 
-    return get_assembler(form)
+    return get_assembler(form, **options)

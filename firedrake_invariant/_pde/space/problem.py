@@ -17,6 +17,7 @@ from ..symmetry.pose import matrices
 from .boundary import Boundary
 from .calculus import Calculus
 from .domain import Domain
+from .locator import Locator
 from .rim import Rim
 
 
@@ -59,6 +60,10 @@ class Problem:
     @cached_property
     def rim(self) -> Rim:
         return Rim(self.domain)
+
+    @cached_property
+    def locator(self) -> Locator:
+        return Locator(self.domain)
 
     def with_generators(self, generators: Sequence[Field]) -> Problem:
         return replace(self, generators=tuple(generators))

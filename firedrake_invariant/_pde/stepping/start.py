@@ -14,7 +14,10 @@ from ..record.history import History, Snapshot
 from ..record.result import Memory, Result
 from ..record.settings import Method, Steps
 from ..space.data import Data
+from ..space.features import TOO_THIN
 from ..space.form import FramedForm
+from ..space.interfaces import lost_jumps
+from ..space.moments import DOUBT
 from ..space.problem import Problem
 from ..symmetry.choice import Wish
 from ..symmetry.pose import Affine
@@ -68,6 +71,10 @@ def started(
     run.watch.note_space_error(t0, miss)
     if misses_the_clamp(problem, t0, data.values):
         run.watch.warn("clamp", _CLAMP)
+    for warning in lost_jumps(problem, t0):
+        run.watch.warn(warning, warning)
+    if max(data.doubt, form.coefficients.doubt) > DOUBT:
+        run.watch.warn("thin", TOO_THIN)
     if remark:
         run.watch.warn("search", remark)
     return run

@@ -136,7 +136,8 @@ class _Conditions:
         """Each flux must transform as the rate of its unknown does, and so stay zero."""
         jet, (tau, _, phi) = self._jet, self._split(field)
         prolonged, rows = Prolonged(jet, field), by_parts(jet).rows
-        fluxes = [rows[k + order - 1].flux for k, order in zip(jet.unknowns, jet.orders)]
+        highest = (rows[k + order - 1] for k, order in zip(jet.unknowns, jet.orders))
+        fluxes = [[flux / row.capacity for flux in row.flux] for row in highest]
         return [
             prolonged(flux[axis])
             + order * tau.diff(jet.t) * flux[axis]

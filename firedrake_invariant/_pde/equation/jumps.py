@@ -1,0 +1,51 @@
+"""Coefficients that jump, and the places in an equation where a jump in space would be lost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from .jet import Outer, partials_in
+
+_STEPS = (sp.Piecewise, sp.Heaviside, sp.sign)
+
+
+def has_jumps(expr: sp.Expr) -> bool:
+    return bool(expr.has(*_STEPS))
+
+
+def jumps_along(expr: sp.Expr, x: Sequence[sp.Symbol]) -> bool:
+    """Whether one of these variables decides between the branches of `expr`."""
+    conditions = [piece.cond for f in expr.atoms(sp.Piecewise) for piece in f.args]
+    return bool(sp.Tuple(*conditions, *expr.atoms(sp.Heaviside, sp.sign)).has(*x))
+
+
+def jumping_part(expr: sp.Expr) -> sp.Expr:
+    """The product of the factors that have jumps."""
+    return sp.Mul(*filter(has_jumps, sp.Mul.make_args(expr)))
+
+
+def has_zero_branch(expr: sp.Expr) -> bool:
+    folded = sp.piecewise_fold(expr.rewrite(sp.Heaviside, sp.sign, sp.Piecewise))
+    return any(
+        piece.expr.is_zero and not isinstance(piece.cond, sp.Eq)
+        for f in folded.atoms(sp.Piecewise)
+        for piece in f.args
+    )
+
+
+def flux_factors(expr: sp.Expr) -> Iterator[tuple[Outer, sp.Expr]]:
+    """Each derivative of a flux that the user wrote, with its factor."""
+    markers = {f: sp.Dummy(real=True) for f in sorted(expr.atoms(Outer), key=sp.default_sort_key)}
+    masked = expr.xreplace(markers)
+    for outer, marker in markers.items():
+        yield outer, masked.diff(marker).xreplace({m: f for f, m in markers.items()})
+
+
+def bare_factors(expr: sp.Expr) -> Iterator[sp.Expr]:
+    """The factors of the second and higher space derivatives that stand outside any flux."""
+    masked = expr.xreplace({f: sp.Dummy(real=True) for f in expr.atoms(Outer)})
+    for u in partials_in(masked):
+        if u.space_order > 1:
+            yield masked.diff(u.symbol)

@@ -1,0 +1,63 @@
+"""Where the weak form cannot keep the condition that a jump in space sets on an interface."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy as sp
+
+from .by_parts import by_parts
+from .evolution import Evolution
+from .jet import carried_out, partials_in
+from .jumps import bare_factors, jumps_along
+
+_OUTSIDE = (
+    "A factor of a highest derivative jumps in space and stands outside a Derivative, so the slope "
+    "is kept continuous there, and not the flux. sympy drops the jump when it differentiates, as "
+    "in (k * u.diff(x)).diff(x): write Derivative(k * u.diff(x), x). If the slope is meant to be "
+    "continuous, divide the equation by that factor."
+)
+_DIFFERENTIATED = (
+    "The equation differentiates an expression that jumps in space, and the impulse at the jump is "
+    "left out. Only a flux with an unknown in it may jump, inside one first Derivative whose "
+    "factor can be divided out. Write a system of such equations, or smooth the jump over a few "
+    "cells."
+)
+
+
+class Suspect(NamedTuple):
+    """An expression in plain symbols, and what to tell the user if it does jump on the mesh."""
+
+    expr: sp.Expr
+    warning: str
+
+
+@lru_cache(maxsize=128)
+def suspects(evolution: Evolution) -> tuple[Suspect, ...]:
+    jet, names = evolution.jet, evolution.names
+    if not jumps_along(sp.Tuple(*evolution.equations), names.variables[1:]):
+        return ()
+    # A Heaviside that sympy has differentiated leaves its impulse, from which the flux is found.
+    whole = (residual for residual in jet.residuals if not residual.has(sp.DiracDelta))
+    found = [Suspect(factor, _OUTSIDE) for residual in whole for factor in bare_factors(residual)]
+    found += [Suspect(expr, _DIFFERENTIATED) for expr in _differentiated(evolution)]
+    return tuple(suspect for suspect in found if jumps_along(suspect.expr, jet.x))
+
+
+def _differentiated(evolution: Evolution) -> Iterator[sp.Expr]:
+    """What is differentiated in space by the chain rule, and not by parts."""
+    names = evolution.names
+    derivatives = sorted(
+        sp.Tuple(*evolution.equations).atoms(sp.Derivative), key=sp.default_sort_key
+    )
+    for derivative in derivatives:
+        axes = [x for x in derivative.variables if x in names.variables[1:]]
+        if axes and jumps_along(derivative.expr, axes):
+            inner = names.inward(derivative.expr, "An equation")
+            is_nested = any(other.expr.has(derivative) for other in derivatives)
+            if len(axes) > 1 or is_nested or not partials_in(inner):
+                yield inner
+    for row in by_parts(evolution.jet).rows:
+        yield from map(carried_out, row.expanded)

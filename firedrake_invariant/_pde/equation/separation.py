@@ -1,0 +1,78 @@
+"""A term as a sum of products, each of a known coefficient and of the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import sympy as sp
+
+Products = dict[sp.Expr, sp.Expr]  # from each rest to its coefficient
+
+_MOST_PRODUCTS = 32  # each becomes a coefficient of the form; a longer sum is left whole
+_SMOOTH = (sp.sin, sp.cos)  # a narrow feature needs another function around these
+_LOW_POWER = 8  # below it a polynomial has no narrow peak
+
+
+def can_be_narrow(expr: sp.Expr, x: Sequence[sp.Symbol]) -> bool:
+    """Whether some values of the parameters could give `expr` a jump or a narrow peak in x."""
+    functions = (f for f in expr.atoms(sp.Function) if not isinstance(f, _SMOOTH))
+    powers = (f for f in expr.atoms(sp.Pow) if not (f.exp.is_Integer and 0 < f.exp < _LOW_POWER))
+    return any(f.has(*x) for f in (*functions, *powers, *expr.atoms(sp.Min, sp.Max)))
+
+
+@lru_cache(maxsize=1024)
+def separated(expr: sp.Expr, x: tuple[sp.Symbol, ...], fixed: tuple[sp.Symbol, ...]) -> Products:
+    """`expr` as Σ coefficient × rest, with as much of x as possible in the coefficients.
+
+    Coefficients hold no symbol but x and those that are `fixed`.
+    """
+    if not expr.has(*x):
+        return {expr: sp.S.One}
+    if expr.free_symbols <= {*x, *fixed}:
+        rest, coefficient = expr.as_independent(*x, as_Add=False)
+        return {rest: coefficient}
+    products = _taken_apart(expr, x, fixed)
+    return products if len(products) <= _MOST_PRODUCTS or expr.is_Add else {expr: sp.S.One}
+
+
+def _taken_apart(expr: sp.Expr, x: tuple[sp.Symbol, ...], fixed: tuple[sp.Symbol, ...]) -> Products:
+    def parts(part: sp.Expr) -> Products:
+        return separated(part, x, fixed)
+
+    if expr.is_Add:
+        return _sum([pair for term in expr.args for pair in parts(term).items()])
+    if expr.is_Mul:
+        first, others = map(parts, expr.as_two_terms())
+        return _sum([(a * b, f * g) for a, f in first.items() for b, g in others.items()])
+    known = {*x, *fixed}
+    if isinstance(expr, sp.exp):
+        exponents = sp.Add.make_args(sp.expand_mul(expr.exp, deep=False))
+        in_space = sp.Add(*(e for e in exponents if e.has(*x) and e.free_symbols <= known))
+        rest = sp.Add(*exponents) - in_space
+        if not rest.has(*x) and _is_bounded(in_space, x):
+            return {sp.exp(rest): sp.exp(in_space)}
+    relations = expr.atoms(sp.core.relational.Relational)
+    regions = [r for r in relations if r.has(*x) and r.free_symbols <= known]
+    if regions and len(regions) ** 2 <= _MOST_PRODUCTS:
+        region = min(regions, key=sp.default_sort_key)
+        inside, outside = (parts(expr.xreplace({region: side})) for side in (sp.true, sp.false))
+        return {
+            rest: sp.Piecewise((inside.get(rest, 0), region), (outside.get(rest, 0), True))
+            for rest in inside | outside
+            if rest != 0
+        }
+    return {expr: sp.S.One}
+
+
+def _is_bounded(exponent: sp.Expr, x: tuple[sp.Symbol, ...]) -> bool:
+    """Whether its exponential cannot overflow by itself, as that of x in exp(x − t) can."""
+    signs = {s: sp.Dummy(positive=True) for s in exponent.free_symbols - set(x)}
+    return bool(exponent.xreplace(signs).is_nonpositive)
+
+
+def _sum(pairs: Sequence[tuple[sp.Expr, sp.Expr]]) -> Products:
+    products: Products = {}
+    for rest, coefficient in pairs:
+        products[rest] = products.get(rest, sp.S.Zero) + coefficient
+    return products

@@ -1,0 +1,19 @@
+"""Dirichlet conditions, also on parts of the boundary for which Firedrake has no name."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .domain import Domain
+from .imports import firedrake
+from .markers import Marker
+
+
+def dirichlet(domain: Domain, space: Any, value: Any, marker: Marker) -> Any:
+    """`space` must number its nodes as the domain's does."""
+    kind = firedrake().DirichletBC
+    if not domain.is_derived(marker):
+        return kind(space, value, marker)
+    # Irksome makes each stage's condition anew from the type, so the type must hold the nodes.
+    on_nodes = type("DirichletBC", (kind,), {"nodes": domain.nodes_on(marker)})
+    return on_nodes(space, value, "on_boundary")

@@ -1,0 +1,149 @@
+"""Features of the equation's coefficients that the mesh misses without a trace in the solution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..._expressions.flow import without_impulses
+from ..._expressions.program import Array
+from ..equation.by_parts import by_parts
+from ..equation.jet import partials_in
+from ..equation.separation import can_be_narrow, separated
+from .cells import cell_nodes
+from .moments import DOUBT, Moments
+from .problem import Problem
+
+_LAYER_ERROR = 1e-3  # of the solution's range, as for the mesh's other errors
+_MOVING_ERROR = 1e-2  # of a term's integral at one time; it changes sign, and mostly cancels
+_LOOK_EVERY = 8  # slabs, for terms that move: one look can cost as much as a slab
+
+_LAYER = (
+    "The mesh is too coarse for a layer or an interface near {place}: the factor of the slope in "
+    "the flux changes inside a cell, and the elements miss some of its resistance. By {time} "
+    "the error has reached about {error:.1g} of the solution's range. Put vertices on both sides "
+    "of the layer, or refine the mesh there."
+)
+_MOVING = (
+    "The mesh is too coarse for a jump or a peak of the equation that moves or changes shape: at "
+    "{time} the quadrature misses about {error:.1g} of that term's integral. Refine the mesh "
+    "along its path, or smooth it over a few cells."
+)
+TOO_THIN = (
+    "The mesh is too coarse for a jump or a peak of the equation or of the data: it is too thin "
+    "for its integral to be found. Refine the mesh there."
+)
+
+
+class Features:
+    """Looks at the states of a run, and returns warnings by their kind."""
+
+    def __init__(self, problem: Problem, values: Array, s: float, quadrature_degree: int) -> None:
+        self._problem = problem
+        self._points = quadrature_degree // 2 + 1
+        self._layers = list(_layers(problem, values, s))
+        self._moving = list(dict.fromkeys(_moving_factors(problem)))
+        self._looks = 0
+
+    def look(self, t: float, s: float, values: Array, sizes: Array) -> Iterator[tuple[str, str]]:
+        """At the user's time t and the frame's time s."""
+        time = f"{self._problem.evolution.names.variables[0]} = {t:.6g}"
+        if self._layers:
+            error, place = self._layer_error(values, sizes)
+            if error > _LAYER_ERROR:
+                self._layers = []
+                yield "layer", _LAYER.format(place=place, time=time, error=min(error, 1))
+        if self._moving and self._looks % _LOOK_EVERY == 0:
+            error = max(self._quadrature_error(factor, s) for factor in self._moving)
+            if error > _MOVING_ERROR:
+                self._moving = []
+                yield "quadrature", _MOVING.format(time=time, error=min(error, 1))
+        self._looks += 1
+
+    def _layer_error(self, values: Array, sizes: Array) -> tuple[float, str]:
+        """The fall of the solution over a cell is too small in proportion to the resistance."""
+        domain = self._problem.domain
+        nodes = cell_nodes(domain.fine(1).function_space())
+        falls = np.ptp(domain.refined(values[:, : len(sizes)] / sizes)[nodes], axis=1)
+        errors = np.max([falls[:, entry] * missed for entry, missed in self._layers], axis=0)
+        volumes = domain.cells.volumes
+        sections = (volumes / domain.total(volumes.sum())) ** (1 - 1 / domain.dimension)
+        worst = float(domain.largest(errors))
+        places = domain.gathered(domain.fine_nodes[nodes[errors == worst]].mean(axis=1))
+        place = ", ".join(
+            f"{name} = {x:.4g}"
+            for name, x in zip(self._problem.evolution.names.variables[1:], places[0])
+        )
+        return max(worst, float(domain.total(errors @ sections))), place
+
+    def _quadrature_error(self, factor: sp.Expr, s: float) -> float:
+        jet, domain = self._problem.jet, self._problem.domain
+        moments = Moments(domain, factor, jet.x, {jet.t: s, **dict(zip(jet.p, self._problem.p))})
+        if moments.doubt > 10 * DOUBT or not domain.anywhere(moments.is_rough):
+            return moments.doubt
+        exact, sampled = moments.means(0)[:, 0], moments.sampled(0, self._points)[:, 0]
+        errors = np.where(moments.is_rough, sampled - exact, 0.0)
+        error, size = domain.total(np.array([errors, abs(exact)]) @ domain.cells.volumes)
+        return float(abs(error) / size) if size > 0 else 0.0
+
+
+def _moving_factors(problem: Problem) -> Iterator[sp.Expr]:
+    """The factors in t and x that are no product of one in t and one in x."""
+    jet = problem.jet
+    for row in by_parts(jet).rows:
+        for expr in (row.source, *row.flux, *(factor for _, factor in row.mass)):
+            if not expr.has(jet.t) or not can_be_narrow(expr, jet.x):
+                continue
+            for rest, fixed in separated(expr, jet.x, jet.p).items():
+                for factor in separated(rest, jet.x, (jet.t, *jet.p)).values():
+                    if factor.has(jet.t) and can_be_narrow(factor, jet.x):
+                        yield factor * fixed
+
+
+def _layers(problem: Problem, values: Array, s: float) -> Iterator[tuple[int, Array]]:
+    """Entries of the state, each with the resistance that each cell misses, over what it has."""
+    jet, domain = problem.jet, problem.domain
+    conductivities = {
+        (jet.state.index(u.field), without_impulses(flux.diff(u.symbol))): None
+        for row in by_parts(jet).rows
+        for axis, flux in enumerate(row.flux)
+        if can_be_narrow(flux, jet.x)
+        for u in partials_in(flux)
+        if u.axes == (axis,)
+    }
+    for entry, k in conductivities:
+        if not can_be_narrow(k, jet.x):
+            continue
+        heights = domain.largest(abs(values))
+        state = {u.symbol: heights[jet.state.index(u.field)] or 1.0 for u in partials_in(k)}
+        fixed = {jet.t: s, **dict(zip(jet.p, problem.p)), **state}
+        missed = _missed_resistance(problem, k, fixed)
+        if domain.anywhere(missed > _LAYER_ERROR):
+            yield entry, missed
+
+
+def _missed_resistance(problem: Problem, k: sp.Expr, fixed: dict[Any, float]) -> Array:
+    """Under a constant flux the slope is 1/k, and the elements hold it as a polynomial.
+
+    The true resistance of a cell is the mean of 1/k. Theirs is b·A⁻¹b, where A holds the means
+    of k times two basis polynomials of the slope, and b the means of those alone.
+    """
+    domain, degree = problem.domain, problem.domain.degree - 1
+    conductance = Moments(domain, abs(k), problem.jet.x, fixed)
+    missed = np.zeros(domain.cells.count)
+    if not domain.anywhere(conductance.is_rough):
+        return missed
+    # A perfect insulator is given a resistance that is large, but finite.
+    least = sp.Dummy(positive=True)
+    floor = {least: 1e-12 * float(domain.largest(conductance.means(0)[:, 0]))}
+    resistance = Moments(domain, 1 / (abs(k) + least), problem.jet.x, fixed | floor)
+    rough = conductance.is_rough
+    means = conductance.means(2 * degree)[rough]
+    means += floor[least] * domain.cells.unit(2 * degree)
+    theirs = domain.cells.resistances(means, degree)
+    with np.errstate(all="ignore"):
+        missed[rough] = resistance.means(0)[rough, 0] / theirs - 1
+    return np.where(missed > 0, missed, 0.0)
