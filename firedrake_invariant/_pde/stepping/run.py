@@ -10,6 +10,7 @@ import numpy as np
 from ..._expressions.program import Array
 from ..record.history import Slab, Snapshot
 from ..record.result import Result
+from ..space.features import Features
 from ..space.form import FramedForm
 from ..space.imports import irksome
 from ..symmetry.pose import Motion
@@ -62,6 +63,7 @@ class Run:
         )
         self._sizes.remember(now.values)
         self._forcing = Forcing(problem, result.history.origin, now.pose.s, result.steps.rtol)
+        self._features = Features(problem, now.values, now.pose.s, form.degree)
         self._is_held = problem.boundary.is_far
         self._is_unstable = instability(problem, Motion(now.pose, problem.rest), now, way) > 0
         self._place(Motion(now.pose, problem.rest))
@@ -212,6 +214,8 @@ class Run:
         self.watch.look_at_mesh(
             t, trial.end, sizes, travel, abs(trial.motion.growth * trial.length)
         )
+        for kind, text in self._features.look(t, self.now.pose.s, trial.end, sizes):
+            self.watch.warn(kind, text)
         self.watch.look_at_window(t, trial.end, sizes, self._is_held)
         if self._is_unstable:
             rate = instability(self.result.problem, trial.motion, self.now, self.way)
