@@ -19,6 +19,7 @@ NAMES = [
     "sweep",
     "symmetries",
     "pde_accuracy",
+    "pde_sweep",
     "pde_frames",
     "pde_scaling",
 ]

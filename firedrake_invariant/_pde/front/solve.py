@@ -102,7 +102,8 @@ def solve_pde(
     Warns
     -----
     UserWarning
-        When the mesh is too coarse for the solution, or the window too narrow.
+        When the mesh is too coarse for the solution, the window is too narrow or leaves out data
+        or a source, or the equation has amplified errors that could not be avoided.
     """
     refuse_unknown(unknown, KEYWORDS)
     evolution, (start, end) = evolution_of(pde), time_span(t_span)

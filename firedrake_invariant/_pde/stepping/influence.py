@@ -116,7 +116,7 @@ class Influence:
     def _terms(
         self, patch: Patch, places: Array, n: Array, birth: float, t: float
     ) -> NDArray[np.complex128]:
-        """The terms of S by order, averaged over time: at each place, on the far state and on top."""
+        """The mean in time of each order of S: at each place, without and with the patch."""
         problem = self._result.problem
         states = np.tile(patch.far, (2 * len(places), 1))
         states[len(places) :, patch.entry] += patch.height

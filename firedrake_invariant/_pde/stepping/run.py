@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from dataclasses import replace
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 from ..._expressions.program import Array
 from ..._inputs.values import time_slack
 from ..record.history import Slab, Snapshot
-from ..record.result import Memory, Result
+from ..record.result import Result
 from ..space.features import Features
 from ..space.form import FramedForm
 from ..space.imports import irksome
@@ -24,6 +23,7 @@ from .influence import Influence
 from .linear_flow import LinearFlow
 from .onset import response
 from .posedness import Growth, linearised
+from .rewind import rewound
 from .sizes import Sizes
 from .speeds import Speeds
 from .stability import Stability
@@ -66,6 +66,7 @@ class Run:
         self._speeds = Speeds(problem, form, way, is_damped)
         self._flow = LinearFlow(problem, form, self.stages, self.scheme)
         self._influence = Influence(result, way) if problem.boundary.is_far else None
+        self._features = Features(problem, now.values, now.pose.s, form.degree)
         self._begin()
 
     def _begin(self) -> None:
@@ -77,7 +78,6 @@ class Run:
         self._stability = Stability(result, self._flow, _order_at_ends(self.scheme), way)
         self._transients = Transients(result, self._flow)
         self._forcing = Forcing(problem, result.history.origin, now.pose.s, result.steps.rtol)
-        self._features = Features(problem, now.values, now.pose.s, form.degree)
         self._is_held = problem.boundary.is_far
         self._is_unstable = instability(problem, Motion(now.pose, problem.rest), now, way) > 0
         self._place(Motion(now.pose, problem.rest))
@@ -205,32 +205,17 @@ class Run:
 
         If that fails or is interrupted, the first attempt stays, with a warning.
         """
-        history, memory = self.result.history, self.result.memory
-        old_history, old_memory = history.copy(), copy.deepcopy(memory)
-        fresh = Memory(
-            follows_transients=True,
-            space_error=memory.space_error,
-            young_errors=dict.fromkeys(memory.young_errors, 0.0),
-            outside_data=memory.outside_data,
-            warnings=memory.warnings,
-            stats=memory.stats | {"elements": 0},
-        )
-        fresh.stats["rejected"] += memory.stats["elements"]
-        vars(memory).update(vars(fresh))
-        history.slabs = []
-        history.last = history.first
-        history.t_end = history.origin
-        end, wanted = old_history.t_end, list(history.outputs or ())[::-1]
+        history = self.result.history
+        end, wanted = history.t_end, list(history.outputs or ())[::-1]
         slack = time_slack(history.origin, end)
         try:
-            self._begin()
-            while self.way * (end - history.t_end) > 0:
-                slab = self.adaptive(end, longest)
-                while wanted and self.way * (wanted[-1] - history.t_end) <= slack:
-                    self.keep(wanted.pop(), slab, slack)
+            with rewound(self.result):
+                self._begin()
+                while self.way * (end - history.t_end) > 0:
+                    slab = self.adaptive(end, longest)
+                    while wanted and self.way * (wanted[-1] - history.t_end) <= slack:
+                        self.keep(wanted.pop(), slab, slack)
         except (Stuck, KeyboardInterrupt) as cause:
-            vars(history).update(vars(old_history))
-            vars(memory).update(vars(old_memory), warnings=memory.warnings)
             self._begin()
             self.watch.note_amplified(end)
             if isinstance(cause, KeyboardInterrupt):

@@ -89,8 +89,8 @@ class Watch:
             self.warn(
                 "mesh",
                 f"The mesh is too coarse near {self._named(pose.points(place))}: at {self._time} = "
-                f"{t:.6g} the error there is about {share:.1g} of the solution's size there, though "
-                "small beside its whole range. Refine the mesh there or raise space_degree.",
+                f"{t:.6g} the error there is about {share:.1g} of the solution's size there, "
+                "though small beside its range. Refine the mesh there or raise space_degree.",
             )
 
     def note_amplified(self, t: float) -> None:

@@ -1,0 +1,35 @@
+"""Taking a run back to its start, to solve it again with tolerances that follow its transients."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..record.result import Memory, Result
+
+
+@contextmanager
+def rewound(result: Result) -> Iterator[None]:
+    """If the second attempt raises, the first comes back. Solutions share both objects."""
+    history, memory = result.history, result.memory
+    old_history, old_memory = history.copy(), copy.deepcopy(memory)
+    discarded = {"elements": 0, "rejected": memory.stats["rejected"] + memory.stats["elements"]}
+    fresh = Memory(
+        follows_transients=True,
+        space_error=memory.space_error,
+        young_errors=dict.fromkeys(memory.young_errors, 0.0),
+        outside_data=memory.outside_data,
+        warnings=memory.warnings,
+        stats=memory.stats | discarded,
+    )
+    vars(memory).update(vars(fresh))
+    history.slabs = []
+    history.last = history.first
+    history.t_end = history.origin
+    try:
+        yield
+    except BaseException:
+        vars(history).update(vars(old_history))
+        vars(memory).update(vars(old_memory), warnings=memory.warnings)
+        raise
