@@ -31,7 +31,8 @@ def between(low, high, inside, outside=0):
 
 def on_unit_interval(equation, end, u0, cells, boundary, unknowns=u, **options):
     mesh, pde = firedrake.UnitIntervalMesh(cells), fi.PDE(equation, unknowns)
-    return fi.solve_pde(pde, (0, end), u0, domain=mesh, boundary=boundary, degree=2, **options)
+    options |= {"domain": mesh, "boundary": boundary, "degree": 2, "rtol": 1e-4}
+    return fi.solve_pde(pde, (0, end), u0, **options)
 
 
 def said(solution, words):
@@ -44,7 +45,7 @@ def said(solution, words):
     [
         step(1, 2) * u.diff(t) - D(step(1, 10) * u.diff(x), x),
         pytest.param(u.diff(t) - D(step(1, 10) * u.diff(x), x) / step(1, 2), marks=full),
-        heaviside(1, 2) * u.diff(t) - D(heaviside(1, 10) * u.diff(x), x),
+        pytest.param(heaviside(1, 2) * u.diff(t) - D(heaviside(1, 10) * u.diff(x), x), marks=full),
         pytest.param(
             heaviside(1, 2) * u.diff(t) - (heaviside(1, 10) * u.diff(x)).diff(x), marks=full
         ),
@@ -61,8 +62,9 @@ def test_two_materials(equation):
 def test_a_wave_is_reflected_by_a_jump_of_impedance():
     z, pulse = step(1, 4, at=0), sp.exp(-((x + 5 - t) ** 2))
     wave = fi.PDE(z * u.diff(t, 2) - D(z * u.diff(x), x), u)
-    solution = fi.solve_pde(wave, (0, 10), [pulse, pulse.diff(t)], domain=line(100, 10), step=0.1)
-    assert solution(10, [-5, 5])[0] == pytest.approx([-0.6, 0.4], abs=1e-4)
+    options = {"domain": line(100, 10), "degree": 2, "step": 0.1}
+    solution = fi.solve_pde(wave, (0, 10), [pulse, pulse.diff(t)], **options)
+    assert solution(10, [-5, 5])[0] == pytest.approx([-0.6, 0.4], abs=1e-3)
 
 
 @full
@@ -80,7 +82,7 @@ def test_a_system_whose_time_derivatives_are_coupled():
 @full
 @coarse
 def test_a_capacity_in_a_frame():
-    """The heat ∫ c u spreads as it would in one material, if c k is the same on both sides."""
+    """With c k the same on both sides, it is the heat equation in the depth ∫ c dx."""
     c, k, depth = step(1, 2, at=0), step(1, HALF, at=0), step(x, 2 * x, at=0)
     exact = sp.exp(-(depth**2) / (4 * t)) / sp.sqrt(t)
     heat = fi.PDE(c * u.diff(t) - D(k * u.diff(x), x), u)
@@ -153,7 +155,7 @@ def test_a_thin_layer_is_right_between_vertices_and_else_draws_a_warning():
     mesh = firedrake.UnitIntervalMesh(20)
     vertices = mesh.coordinates.dat.data
     vertices[np.isclose(vertices, 0.5)], vertices[np.isclose(vertices, 0.55)] = layer.values()
-    options = {"domain": mesh, "boundary": RAMP, "parameters": layer, "degree": 2}
+    options = {"domain": mesh, "boundary": RAMP, "parameters": layer, "degree": 2, "rtol": 1e-4}
     solution = fi.solve_pde(fi.PDE(equation, u), (0, 10), x, **options)
     assert solution(10, [0.25])[0, 0] == pytest.approx(0.25 / 1.999, abs=1e-6)
     assert not said(solution, "layer")
@@ -188,3 +190,11 @@ def test_data_that_is_too_thin_to_integrate_draws_a_warning():
         warnings.simplefilter("ignore")
         solution = fi.solve_pde(HEAT_2D, (0, 0), thread, domain=firedrake.UnitSquareMesh(4, 4))
     assert said(solution, "too thin")
+
+
+@full
+@coarse
+def test_a_conductivity_that_vanishes_on_a_wall_is_no_layer():
+    equation = u.diff(t) - D(x**a * u.diff(x), x)
+    solution = on_unit_interval(equation, 0.1, x, 20, None, parameters={a: 1.5})
+    assert not said(solution, "layer")

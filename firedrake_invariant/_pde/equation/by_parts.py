@@ -107,8 +107,8 @@ def _as_given(jet: FieldJet) -> dict[int, tuple[Mass, sp.Expr]]:
 def _scaled(mass: Mass, right_side: sp.Expr) -> tuple[Mass, sp.Expr]:
     """The equation divided by a jumping factor that all its fluxes share, as in u_t = f_x / c.
 
-    That of a bare highest derivative is divided out only if it then cancels or stood below the
-    line. With a Heaviside's impulse beside it, it belongs to a flux.
+    That of a bare highest derivative is divided out only if it cancels or is a denominator. With
+    a Heaviside's impulse beside it, the rest of it belongs to a flux.
     """
     fluxes = [(f.args[0], factor) for f, factor in flux_factors(right_side)]
     jumping = {jumping_part(factor) for flux, factor in fluxes if has_jumps(flux) or _order(flux)}
@@ -118,12 +118,30 @@ def _scaled(mass: Mass, right_side: sp.Expr) -> tuple[Mass, sp.Expr]:
             jumping = {1 / sp.denom(factor) for factor in jumping}
     if len(jumping) != 1 or (factor := jumping.pop()) == 1 or has_zero_branch(sp.numer(factor)):
         return mass, right_side
-    return tuple((k, c / factor) for k, c in mass), _divided(right_side, factor)
+    return tuple((k, _divided(c, factor)) for k, c in mass), _divided(right_side, factor)
 
 
-def _divided(expr: sp.Expr, factor: sp.Expr) -> sp.Expr:
-    """Term by term, so that the factor cancels."""
-    return sp.Add(*(term / factor for term in sp.Add.make_args(expr)))
+def _divided(expr: sp.Expr, divisor: sp.Expr) -> sp.Expr:
+    """Term by term. sympy would not cancel a `Piecewise`, since it takes the power inside."""
+    for factor in sp.Mul.make_args(divisor):
+        marker = sp.Dummy(real=True)
+        masked = expr.xreplace({factor: marker}) if isinstance(factor, sp.Piecewise) else expr
+        stand_in = marker if masked.has(marker) else factor
+        terms = (term / stand_in for term in _terms(masked, stand_in))
+        expr = sp.Add(*terms).xreplace({marker: factor})
+    return expr
+
+
+def _terms(expr: sp.Expr, factor: sp.Expr) -> list[sp.Expr]:
+    """The terms of a sum, with brackets that hold that factor multiplied out."""
+    if expr.is_Add and expr != factor:
+        return [term for part in expr.args for term in _terms(part, factor)]
+    if expr.is_Mul and factor not in expr.args:
+        for k, part in enumerate(expr.args):
+            if part.is_Add and part.has(factor):
+                others = sp.Mul(*expr.args[:k], *expr.args[k + 1 :])
+                return [others * term for term in _terms(part, factor)]
+    return [expr]
 
 
 def _balance(jet: FieldJet, mass: Mass, right_side: sp.Expr) -> Balance:

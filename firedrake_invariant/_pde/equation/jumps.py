@@ -6,13 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from .jet import Outer, partials_in
-
-_STEPS = (sp.Piecewise, sp.Heaviside, sp.sign)
+from .jet import Outer, independents, partials_in
 
 
 def has_jumps(expr: sp.Expr) -> bool:
-    return bool(expr.has(*_STEPS))
+    """Whether it can jump in space, by itself or with the solution."""
+    return jumps_along(expr, [*independents(3)[1:], *(u.symbol for u in partials_in(expr))])
 
 
 def jumps_along(expr: sp.Expr, x: Sequence[sp.Symbol]) -> bool:

@@ -10,6 +10,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ..._errors import warn
 from ..._expressions.program import Array
@@ -151,6 +152,7 @@ def _history(saved: dict[str, Any], columns: Iterator[Array], problem: Problem) 
     whole = problem.size + len(balances.auxiliary)
     # Earlier releases divided by the factor of a time derivative, and had other auxiliary fields.
     has_factors = any(row.capacity != 1 or row.mass[1:] for row in balances.rows)
+    has_factors |= sp.Tuple(*problem.jet.written).has(sp.Piecewise, sp.Heaviside, sp.sign)
     most = problem.size * (1 + problem.jet.dimension**2)
 
     def state(width: int) -> Array:

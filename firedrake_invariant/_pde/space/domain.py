@@ -15,6 +15,7 @@ from .cells import Cells
 from .imports import firedrake, mend_hexahedra
 from .markers import UNTAGGED, Marker, Tags
 
+_UNMARKED = -1  # Firedrake's number for facets without a tag
 _SHARE_OF_NODE = 1e-10  # of the boundary around a node: less than that is round-off
 _SEAM = 0.05  # of the period: no curved cell is this far from its interpolant
 
@@ -112,7 +113,7 @@ class Domain:
             for m in (marker, "on_boundary")
         )
         flags = fd.Function(self.space)
-        fill(flags, rows_of(part) > _SHARE_OF_NODE * rows_of(whole))
+        fill(flags, rows_of(part) - _SHARE_OF_NODE * rows_of(whole))
         nodes = self.nodes_on("on_boundary")
         return np.asarray(nodes[flags.dat.data_ro_with_halos[nodes] > 0])
 
@@ -145,14 +146,14 @@ class Domain:
         fd = self._fd
         sides = fd.ds_v if self.mesh.extruded else fd.ds
         named: dict[Marker, Any] = {"on_boundary": sides, "bottom": fd.ds_b, "top": fd.ds_t}
-
-        def over(marker: Marker) -> Any:
-            if marker == UNTAGGED:
-                return over("on_boundary") - sum(map(over, self.tags.outer))
-            part = named[marker] if marker in named else sides(self.tags.number_of(marker))
-            return integrand * self._on_facets(part, degree)
-
-        return sum(map(over, markers or self.whole_boundary))
+        parts = list(markers or self.whole_boundary)
+        if UNTAGGED in self.tags.sides:
+            named[UNTAGGED] = sides(_UNMARKED) if self.tags.outer else sides
+            # Beside an integral over the whole, Firedrake would count the untagged part twice.
+            if "on_boundary" in parts:
+                parts = [*self.tags.sides, *(m for m in parts if m != "on_boundary")]
+        measures = (named[m] if m in named else sides(self.tags.number_of(m)) for m in parts)
+        return sum(integrand * self._on_facets(measure, degree) for measure in measures)
 
     def between_cells(self, integrand: Any, *, degree: int) -> Any:
         parts = (self._fd.dS_v, self._fd.dS_h) if self.mesh.extruded else (self._fd.dS,)

@@ -19,6 +19,8 @@ from .problem import Problem
 
 _LAYER_ERROR = 1e-3  # of the solution's range, as for the mesh's other errors
 _MOVING_ERROR = 1e-2  # of a term's integral at one time; it changes sign, and mostly cancels
+_INSULATOR = 1e-12  # of the largest conductivity: the least that a Gram matrix tells from zero
+_VANISHES = 1e-6  # of a cell's mean: the square root of round-off in x is below it
 _LOOK_EVERY = 8  # slabs, for terms that move: one look can cost as much as a slab
 
 _LAYER = (
@@ -137,13 +139,13 @@ def _missed_resistance(problem: Problem, k: sp.Expr, fixed: dict[Any, float]) ->
     if not domain.anywhere(conductance.is_rough):
         return missed
     # A perfect insulator is given a resistance that is large, but finite.
-    least = sp.Dummy(positive=True)
-    floor = {least: 1e-12 * float(domain.largest(conductance.means(0)[:, 0]))}
+    least, averages = sp.Dummy(positive=True), conductance.means(0)[:, 0]
+    floor = {least: _INSULATOR * float(domain.largest(averages))}
     resistance = Moments(domain, 1 / (abs(k) + least), problem.jet.x, fixed | floor)
-    rough = conductance.is_rough
-    means = conductance.means(2 * degree)[rough]
-    means += floor[least] * domain.cells.unit(2 * degree)
-    theirs = domain.cells.resistances(means, degree)
+    # Where k vanishes at a vertex, as x**m does, so does the flux, and no fall is missed.
+    layered = conductance.is_rough & (conductance.least_at_corners() > _VANISHES * averages)
+    means = conductance.means(2 * degree)[layered] + floor[least] * domain.cells.unit(2 * degree)
     with np.errstate(all="ignore"):
-        missed[rough] = resistance.means(0)[rough, 0] / theirs - 1
-    return np.where(missed > 0, missed, 0.0)
+        ratios = resistance.means(0)[layered, 0] / domain.cells.resistances(means, degree)
+    missed[layered] = np.nan_to_num(ratios - 1).clip(0, 1 / _INSULATOR)
+    return missed

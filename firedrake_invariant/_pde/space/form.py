@@ -91,7 +91,7 @@ class FramedForm:
         """The matrix of the factors of the rates, as a mean around each node."""
         size = self._problem.size
         sums = rows_of(self._mass_assembler.assemble())
-        return (sums[:, 1:] / sums[:, :1]).reshape(-1, size, size)
+        return np.nan_to_num(sums[:, 1:] / sums[:, :1]).reshape(-1, size, size)
 
     @cached_property
     def _mass_assembler(self) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from typing import Any
 
 from ..._errors import SetupError
@@ -37,8 +38,7 @@ def mend_hexahedra() -> None:
     It takes equal literals for the same, whatever their type. On the facets of hexahedra it
     computes indices with integers, and fails on any integrand that holds the same number.
     """
-    import gem
-
+    gem = importlib.import_module("gem")
     if gem.Literal(4, dtype=gem.uint_type) == gem.Literal(4.0):
         is_equal = gem.Literal.is_equal
         gem.Literal.is_equal = lambda a, b: is_equal(a, b) and a.dtype == b.dtype

@@ -12,7 +12,7 @@ from ..._expressions.program import Array
 from .domain import Domain, fill
 from .imports import firedrake
 
-_INSIDE = 1e-9  # of a cell: round-off. Firedrake's default is half a cell, and extrapolates.
+_INSIDE = 1e-6  # of a cell, for round-off. Firedrake's default is half a cell, and extrapolates.
 _CORNER = 0.6  # radians between normals. More is a corner, and not a curve drawn with few facets.
 _BULGE = 0.6  # times distance times angle is a little more than an arc's height over its chord
 

@@ -79,6 +79,11 @@ class Moments:
         batches = (self._all[batch] for batch in self._batches(len(self._all), count))
         return np.vstack([self._sums(grid, 1.0, degree, self._values(c, grid)) for c in batches])
 
+    def least_at_corners(self) -> Array:
+        """The least value at the vertices of each cell."""
+        values = self._values(self._all, np.tile([0.0, 1.0], (1, self._domain.dimension, 1)))
+        return np.asarray(values.min(axis=tuple(range(1, values.ndim))))
+
     def projected(self, space: Any, degree: int) -> Array:
         """The values at the nodes of the L2 projection onto a discontinuous space."""
         nodes = cell_nodes(space)
