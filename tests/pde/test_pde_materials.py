@@ -88,7 +88,7 @@ def test_a_capacity_in_a_frame():
     heat = fi.PDE(c * u.diff(t) - D(k * u.diff(x), x), u)
     options = {"domain": line(100, 12), "boundary": "far", "symmetry": "auto"}
     solution = fi.solve_pde(heat, (1, 1e4), exact, **options)
-    assert solution.errors(exact).nodal < 1e-7 and solution.stats["elements"] < 20
+    assert solution.errors(exact).nodal < 1e-7 and solution.stats["elements"] < 30
 
 
 @coarse

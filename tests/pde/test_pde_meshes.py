@@ -1,6 +1,7 @@
 """Each kind of mesh, its boundary and the points that it covers."""
 
 import itertools
+from pathlib import Path
 
 import firedrake
 import numpy as np
@@ -136,3 +137,16 @@ def test_points_beyond_a_curved_boundary_are_refused_and_those_on_it_are_not():
         with pytest.raises(fi.InputError, match="outside the mesh"):
             solution(0, radius * circle[[11]])
     assert disc.tolerance == tolerance
+
+
+@full
+def test_thin_features_and_tags_on_two_processes(run, tmp_path):
+    gmsh_square(tmp_path, left=1, right=2, middle=2)
+    environment = {
+        "OMPI_ALLOW_RUN_AS_ROOT": "1",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        "OMPI_MCA_rmaps_base_oversubscribe": "1",
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    }
+    script = Path(__file__).with_name("mpi_materials.py")
+    assert "2 processes" in run("mpiexec", "-n", 2, "python", script, **environment)
