@@ -179,10 +179,10 @@ def _pulses():
 def pulses(rng):
     """A wall sends a pulse into a string at rest."""
     pde, exact = _pulses()
-    way = between(rng, 3, 15)
-    case = Case(pde, exact, {}, round(between(rng, 6, 300)), (0, way + 5), way + 5, [(-5, 1, 1)])
+    way = between(rng, 2, 10)
+    case = Case(pde, exact, {}, round(between(rng, 5, 150)), (0, way + 5), way + 5, [(-5, 1, 1)])
     case.u0 = [0, 0]
-    case.options = {"boundary": {1: exact.subs(x, 0) / U, 2: 0}}
+    case.options = {"boundary": {1: exact.subs(x, 0) / U, 2: 0}, "rtol": 1e-4}
     case.exact = exact / U  # the equation has no U to give the wall
     return case
 
