@@ -58,6 +58,7 @@ def _linear_solver(domain: Domain, stages: int) -> dict[str, Any]:
     lu: dict[str, Any] = {
         "pc_type": "lu",
         "pc_factor_mat_solver_type": "petsc",
+        "pc_factor_zeropivot": 1e-300,  # the default is absolute, and so depends on the units
         "pc_factor_mat_ordering_type": "rcm" if domain.dimension == 1 else "nd",
     }
     if domain.comm.size > 1:
