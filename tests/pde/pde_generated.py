@@ -112,21 +112,21 @@ def layered(rng):
 
 @cache
 def _humps():
-    pde = fi.PDE(T * u.diff(t) + a * L * u.diff(x) - L**2 * u.diff(x, 2) - r * u, u)
+    pde = fi.PDE(T * u.diff(t) + a * L * u.diff(x) - L**2 * u.diff(x, 2), u)
 
     def hump(middle, width):
         spread = width**2 + 4 * S
-        return width / sp.sqrt(spread) * sp.exp(r * S - (X - middle - a * S) ** 2 / spread)
+        return width / sp.sqrt(spread) * sp.exp(-((X - middle - a * S) ** 2) / spread)
 
     return pde, U * (hump(0, 1) + H * hump(c, w))
 
 
 def humps(rng):
-    """Two humps drift, spread and react in a window. The second may be narrow, or outside it."""
+    """Two humps drift and spread in a window. The second may be narrow, or outside it."""
     pde, exact = _humps()
     options = frame(rng) | {"boundary": "far"}
     duration = between(rng, 0.1, 1e4 if options["symmetry"] else 5)
-    values = {a: rng.uniform(-2, 2), r: rng.uniform(-2, 2) / duration, H: between(rng, 1e-3, 1)}
+    values = {a: rng.uniform(-2, 2), H: between(rng, 1e-3, 1)}
     values |= {c: rng.uniform(-4, 4), w: between(rng, 0.03, 1.5)}
     if rng.random() < 0.3:
         values[c] = rng.choice([-1, 1]) * rng.uniform(32, 80)

@@ -7,9 +7,12 @@ import firedrake
 import numpy as np
 import pytest
 import sympy as sp
+from pde_generated import RIGHT, WRONG, outcome
 from pde_problems import (
     HEAT,
     HEAT_2D,
+    NAGUMO,
+    NAGUMO_FRONT,
     WAVE,
     laplacian,
     line,
@@ -112,6 +115,12 @@ def test_a_fixed_step_that_damps_an_instability_draws_a_warning():
 
 
 @full
+def test_a_long_fixed_step_on_a_stable_front_draws_none():
+    solution = on_window(NAGUMO, (0, 200), NAGUMO_FRONT, line(150, 30), step=50)
+    assert solution.errors(NAGUMO_FRONT).nodal < 1e-5
+
+
+@full
 def test_an_oscillation_grows_from_a_faint_seed():
     gain = sp.Rational(1, 2) - (u - 1) ** 2 - v**2
     rates = [gain * (u - 1) - 3 * v, gain * v + 3 * (u - 1)]
@@ -145,6 +154,13 @@ def test_data_outside_the_window_draws_a_warning(end, hump):
 @pytest.mark.parametrize(("end", "hump"), [(1, (1, 50, 1)), (1e6, (1e-5, 15, 1))])
 def test_data_outside_that_is_too_far_or_too_faint_draws_none(end, hump):
     assert second_hump(end, *hump)(end, [0]) == pytest.approx((1 + 4 * end) ** -0.5, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")
+def test_data_with_stairs_is_searched_too():
+    stairs = sp.exp(-(sp.floor(x - 30) ** 2))
+    with pytest.warns(UserWarning, match="leaves out the data"):
+        on_window(HEAT, (0, 1000), sp.exp(-(x**2)) + stairs, line(100, 10))
 
 
 def test_data_outside_is_remembered_in_a_file(tmp_path):
@@ -212,3 +228,11 @@ def test_a_kink_on_a_vertex_is_no_sign_of_a_coarse_mesh(degree):
     assert solution(10, [0.5]) == pytest.approx(10 / 11)
     with pytest.warns(UserWarning, match="too coarse"):
         fi.solve_pde(pde, (0, 10), x, domain=firedrake.UnitIntervalMesh(21), **options)
+
+
+@pytest.mark.parametrize(
+    "seed", [4, 25, 53, *(pytest.param(seed, marks=full) for seed in range(14, 25))]
+)
+def test_a_seeded_problem_is_right_or_warns(seed):
+    run = outcome(seed)
+    assert run.slabs and (run.error > RIGHT if run.warnings else run.error < WRONG)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
+from ..._errors import InputError
 from ..._expressions.program import Array
 from ..._expressions.to_ufl import to_ufl
 from ..equation.jet import FieldJet, partials_in
@@ -64,8 +66,9 @@ class Gauge:
         p = dict(zip(jet.p, map(fd.Constant, self._problem.p)))
         result = 1
         for switch in _switches(jet):
-            one, other = (to_ufl(switch, p | dict(zip(jet.x, x + s * across))) for s in (1, -1))
-            result *= 1 - abs(one - other)
+            with suppress(InputError):  # UFL has no stairs, so their facets count
+                one, other = (to_ufl(switch, p | dict(zip(jet.x, x + s * across))) for s in (1, -1))
+                result *= 1 - abs(one - other)
         return result
 
     def _squared_heights(self) -> list[Any]:

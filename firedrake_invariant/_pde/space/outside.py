@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from scipy.special import gamma
 
+from ..._errors import InputError
 from ..._expressions.flow import without_impulses
 from ..._expressions.program import Array, Program
 from ..._inputs.values import listed
@@ -213,13 +215,13 @@ def _arguments(jet: FieldJet, expr: sp.Expr) -> list[Program]:
     found |= {x.base for x in expr.atoms(sp.Pow)} | {x.exp for x in expr.atoms(sp.Pow)}
     found |= {x.args[0] for x in expr.atoms(sp.Function) if len(x.args) == 1}
     found |= {x.args[0] for x in expr.atoms(sp.Heaviside)}
-    kept = [g for g in found if g.has(*jet.x) and not partials_in(g)]
-    return [
-        Program.build(
-            [[jet.t], jet.x, jet.p], [g, *(without_impulses(g.diff(x)) for x in jet.x)], jet.x
-        )
-        for g in sorted(kept, key=sp.default_sort_key)
-    ]
+    programs = []
+    for g in sorted(found, key=sp.default_sort_key):
+        if isinstance(g, sp.Expr) and g.has(*jet.x) and not partials_in(g):
+            gradient = [without_impulses(g.diff(x)) for x in jet.x]
+            with suppress(InputError):  # stairs have no derivative, and are left to the rays
+                programs.append(Program.build([[jet.t], jet.x, jet.p], [g, *gradient], jet.x))
+    return programs
 
 
 def _inverse(matrices: Array) -> Array:

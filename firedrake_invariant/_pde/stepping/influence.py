@@ -7,6 +7,7 @@ then at most about exp(t Re S((k + i κ) n) − κ d). This covers diffusion, tr
 
 from __future__ import annotations
 
+import math
 from itertools import product
 
 import numpy as np
@@ -60,8 +61,11 @@ class Influence:
             else:
                 kept.append((start, given))
 
-    def culprit(self, t: float, sizes: Array) -> tuple[Patch, bool] | None:
-        """The patch that matters most, and whether it is a source; or None if none matters."""
+    def culprit(self, t: float, sizes: Array, is_unstable: bool) -> tuple[Patch, bool] | None:
+        """The patch that matters most, and whether it is a source; or None if none matters.
+
+        `is_unstable` says that the far state amplifies disturbances.
+        """
         problem, history, memory = self._result.problem, self._result.history, self._result.memory
         every = [(history.origin, patch, False) for patch in memory.outside_data]
         every += [(birth, patch, True) for birth, patch in memory.outside_sources]
@@ -79,12 +83,12 @@ class Influence:
         shares = np.zeros(len(every))
         for k, (birth, patch, is_source) in enumerate(every):
             # A tail is amplified no more than the solution that it belongs to.
-            most = growths[patch.entry] if patch.is_tail else 1e100
+            most = math.inf if is_unstable and not patch.is_tail else growths[patch.entry]
             with np.errstate(over="ignore"):
                 share = abs(patch.height) / sizes[patch.entry]
-                if share * min(most, 1e12) > FLAT / len(every) and t != birth:
+                if share > FLAT / most and t != birth:
                     shares[k] = share * min(self._arrived(patch, birth, t, is_source), most)
-        return every[shares.argmax()][1:] if shares.sum() > FLAT else None
+        return every[shares.argmax()][1:] if shares.max() > FLAT else None
 
     def _arrived(self, patch: Patch, birth: float, t: float, is_source: bool) -> float:
         """The share of the patch's height that can have reached the window."""

@@ -31,27 +31,30 @@ class LinearFlow:
     def __call__(self, trial: Trial, perturbation: Array, sizes: Array) -> Array:
         """The perturbation at the slab's end."""
         domain, size = self._problem.domain, self._problem.size
+        # An entry that is exactly zero has no error, so its own instabilities do not matter.
+        is_present = domain.largest(abs(trial.start) + abs(trial.end))[:size] > 0
+        perturbation = perturbation * is_present
         height = float(domain.largest(abs(perturbation)).max())
         if not height:
             return perturbation
         unit = np.zeros_like(trial.start)
         unit[:, :size] = perturbation / height
-        scale = float((sizes / domain.largest(abs(unit[:, :size])).clip(1e-30)).min())
         if isinstance(self._stages, Collocation):
-            return height * self._by_jacobian(trial, unit, scale)[:, :size]
-        nudge = _NUDGE * scale
+            return height * is_present * self._by_jacobian(trial, unit, sizes)[:, :size]
+        nudge = _NUDGE / float((domain.largest(abs(unit[:, :size])) / sizes).max())
         try:
             start = trial.start + nudge * unit
             other = self._stages.solve(start, trial.motion, trial.length, sizes, 1e-5 * _NUDGE)
         except Unsolved:
             return perturbation
-        return height * (other.end - trial.end)[:, :size] / nudge
+        return height * is_present * (other.end - trial.end)[:, :size] / nudge
 
-    def _by_jacobian(self, trial: Trial, unit: Array, scale: float) -> Array:
+    def _by_jacobian(self, trial: Trial, unit: Array, sizes: Array) -> Array:
         """With K the stages' Jacobian and g = A⁻¹1, the slopes k obey K (h k + g e) = g M e."""
         if self._at_rest is None or self._at_rest[0] is not trial:
             self._at_rest = trial, self._form.residual(trial.start, np.zeros_like(unit))
-        rate = 1e3 * scale / abs(trial.length)  # so that M e stands out from the other terms
+        # The residual is affine in the rates, and a large one makes M e stand out from the rest.
+        rate = 1e20 * sizes.max() / abs(trial.length)
         masses = (self._form.residual(trial.start, rate * unit) - self._at_rest[1]) / rate
         g = np.linalg.solve(self._scheme.A, np.ones(len(self._scheme.b)))
         snes = self._stages.stepper.solver.snes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -112,11 +113,7 @@ class Run:
         if isinstance(self.stages, Collocation):
             sizes = self._sizes.with_floor(self._sizes(trial.start, trial.end, length=trial.length))
             errors = self.stages.errors(trial)[: len(sizes)]
-            is_resolved = self._transients.is_resolved(trial, errors)
-            if (errors > _TOO_LONG * sizes).any() or not (
-                "step" in self.result.memory.warnings
-                or self._stability.allows(trial, sizes, _TOO_LONG, is_resolved)
-            ):
+            if (errors > _TOO_LONG * sizes).any() or self._damps_growth(trial, errors, sizes):
                 self.watch.warn(
                     "step",
                     f"The slab that ends at {end:.6g} is too long to follow the solution. Take a "
@@ -137,7 +134,8 @@ class Run:
         is_last = abs(time - history.t_end) <= slack
         state = history.last if is_last or slab is None else slab.at(time - history.origin)
         history.outputs[time] = state
-        self.watch.look_closely(time, state)
+        if not self.result.memory.young_errors:  # what has only begun to grow is all error
+            self.watch.look_closely(time, state)
 
     def _adaptive(self, end: float, longest: float) -> Slab | None:
         """None if earlier errors have been amplified, so that the run must start again."""
@@ -175,6 +173,19 @@ class Run:
             memory.stats["rejected"] += 1
             wish = self._control.after_rejection(length, error)
         raise Stuck(self._diagnosis())
+
+    def _damps_growth(self, trial: Trial, errors: Array, sizes: Array) -> bool:
+        """Whether a fixed slab is too long for a growing mode, which a shorter one can show."""
+        stability, is_resolved = self._stability, self._transients.is_resolved(trial, errors)
+        if "step" in self.result.memory.warnings:
+            return False
+        if stability.allows(trial, sizes, _TOO_LONG, is_resolved):
+            return False
+        with suppress(Unsolved):
+            length = self.way * stability.longest(_TOO_LONG)
+            shorter = self._solve(trial.motion, length, sizes, 10 * _ROUND_OFF)
+            stability.allows(shorter, sizes, _TOO_LONG, is_resolved=False)
+        return abs(trial.length) > stability.longest(_TOO_LONG)
 
     def _follows_growth(self, trial: Trial, errors: Array) -> bool:
         sizes = self._sizes(trial.start, trial.end, length=trial.length)
@@ -318,7 +329,7 @@ class Run:
             return
         self._influence.add_sources(start, end)
         sizes = self._sizes.with_floor(self._sizes(self.now.values))
-        if culprit := self._influence.culprit(end, sizes):
+        if culprit := self._influence.culprit(end, sizes, self._is_unstable):
             self.watch.note_outside(end, *culprit)
 
     def _require_progress(self, motion: Motion, length: float) -> None:

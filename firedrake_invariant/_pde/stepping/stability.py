@@ -52,8 +52,8 @@ class Stability:
             return True
         self._age += 1
         is_due = not is_resolved or length > _STALE * self._length
-        is_periodic_review = self._age % _REVIEW_UNSTABLE == 0
-        if not self._is_fixed and (is_due or is_periodic_review):
+        may_differ = not self._result.problem.is_autonomous or self._age % _REVIEW_UNSTABLE == 0
+        if not self._is_fixed and (is_due or may_differ):
             self.local = self._local_growth(trial.motion.clock(trial.length), trial.end)
         # A slab shows only the modes that it nearly follows, so a new growth is approached slowly.
         rise = self.local.rate - max(min(before.rate, self._rate), 0)
@@ -66,10 +66,8 @@ class Stability:
             if length * self.local.modulus > self._reach(tolerance) / _SLACK:
                 self._exponent = self._flow.growing_exponent(trial, sizes) / length
                 self._exponent = min(self._exponent, self.local.modulus)
-            elif length * self._exponent < self._reach(tolerance) / _SLACK:
-                self._exponent = 0.0
             else:
-                self._exponent = min(self._exponent, self.local.modulus)
+                self._exponent = 0.0
             self._length = length
             self._rate = self.local.rate
             self._age = 0

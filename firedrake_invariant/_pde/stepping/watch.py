@@ -34,6 +34,7 @@ class Watch:
         self._time = problem.evolution.names.variables[0]
         self._is_damped = is_damped
         self.mesh_error = 0.0
+        self._is_fine = False  # whether the last state's errors are too faint for a closer look
         self._sizes = np.zeros(len(self._unknowns))  # the largest that have been seen
         self._pending: list[str] = []
 
@@ -49,6 +50,7 @@ class Watch:
         memory, sizes = self._memory, sizes[self._unknowns]
         errors, missed, whole = self._gauge(values[:, self._unknowns], sizes)
         self._sizes = np.maximum(self._sizes, sizes)
+        self._is_fine = bool((errors < _FAINT / 3 * sizes).all())
         # What grows from a constant is at first all error. It is judged by what it becomes.
         memory.young_errors = {k: max(x, errors[k]) for k, x in memory.young_errors.items()}
         fading = -scaling * self._is_damped
@@ -76,7 +78,7 @@ class Watch:
 
     def look_closely(self, t: float, state: Snapshot) -> None:
         """Where the mesh misses most, the solution may be far smaller than its range."""
-        if "mesh" in self._memory.warnings or t == self._history.origin:
+        if "mesh" in self._memory.warnings or t == self._history.origin or self._is_fine:
             return
         domain, pose = self._problem.domain, state.pose
         values = pose.states(state.values[:, : self._problem.size])[:, self._unknowns]
