@@ -11,6 +11,7 @@ import firedrake_invariant as fi
 from firedrake_invariant._inputs.immutable import inner
 from firedrake_invariant._pde.equation.by_parts import by_parts
 from firedrake_invariant._pde.equation.jet import total
+from firedrake_invariant._pde.equation.separation import separated
 from firedrake_invariant._pde.symmetry.prolong import is_symmetry
 
 m = sp.Symbol("m")
@@ -152,3 +153,25 @@ except fi.SetupError as error: print(error)
 """
     output = run("python", "-c", code)
     assert output.startswith("6\n") and "make firedrake" in output
+
+
+LAYERS = sp.Piecewise(*((u**k + t, x < k / 10) for k in range(1, 9)), (sp.sin(t), True))
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        LAYERS,
+        sp.exp(-((x - 0.4) ** 2) / m - t**2) * (u + x),
+        sp.Piecewise((u * x, (x > 0.3) & (t > 0.1)), (1, True)),
+        1 / (u + sp.Piecewise((1, x < m), (2, True))),
+    ],
+)
+def test_a_term_is_separated_into_coefficients_in_space_and_the_rest(term):
+    place, state = sp.symbols("place state", real=True)
+    term = term.xreplace({u: state}).xreplace({x: place})
+    products = separated(term, (place,), (m,))
+    assert not sp.Tuple(*products).has(place) and not sp.Tuple(*products.values()).has(t, state)
+    difference = term - sum(rest * factor for rest, factor in products.items())
+    for value in (0.05, 0.35, 0.95):
+        assert abs(difference.subs({place: value, state: 0.7, t: 0.2, m: 0.5})) < 1e-14

@@ -129,8 +129,9 @@ def test_a_thin_source_has_its_whole_load(monkeypatch):
         sp.exp(-(((x - 0.33) * 1e4) ** 2)) * 1e4 / sp.sqrt(sp.pi),
         sp.sech((x - 0.33) * 1e4) ** 2 * 5e3 * sp.tanh(10 * t),
         sp.Piecewise((100, (abs(x - 0.33) < 0.005) & (t > 1)), (0, True)),
+        sp.Piecewise((0, t < 1), (sp.sech((x - 0.33) * 1e4) ** 2 * 5e3, True)),
     ],
-    ids=["gaussian", "ramped", "switched"],
+    ids=["gaussian", "ramped", "switched", "switched peak"],
 )
 def test_other_thin_sources(source):
     solution = on_unit_interval(u.diff(t) - u.diff(x, 2) - source, 5, 0, 20, ZERO)
@@ -195,6 +196,6 @@ def test_data_that_is_too_thin_to_integrate_draws_a_warning():
 @full
 @coarse
 def test_a_conductivity_that_vanishes_on_a_wall_is_no_layer():
-    equation = u.diff(t) - D(x**a * u.diff(x), x)
-    solution = on_unit_interval(equation, 0.1, x, 20, None, parameters={a: 1.5})
+    equation = u.diff(t) - D(x ** (3 * HALF) * u.diff(x), x)
+    solution = on_unit_interval(equation, 0.1, x, 20, None)
     assert not said(solution, "layer")

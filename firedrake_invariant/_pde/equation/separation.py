@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import sympy as sp
 
 Products = dict[sp.Expr, sp.Expr]  # from each rest to its coefficient
 
 _MOST_PRODUCTS = 32  # each becomes a coefficient of the form; a longer sum is left whole
+_MOST_REGIONS = 6  # borders in one term that is taken apart on them; each doubles the work
 _SMOOTH = (sp.sin, sp.cos)  # a narrow feature needs another function around these
 _LOW_POWER = 8  # below it a polynomial has no narrow peak
 
@@ -52,17 +54,31 @@ def _taken_apart(expr: sp.Expr, x: tuple[sp.Symbol, ...], fixed: tuple[sp.Symbol
         rest = sp.Add(*exponents) - in_space
         if not rest.has(*x) and _is_bounded(in_space, x):
             return {sp.exp(rest): sp.exp(in_space)}
+    if isinstance(expr, sp.Piecewise) and all(c.free_symbols <= known for _, c in expr.args):
+        return _by_region([(parts(value), condition) for value, condition in expr.args])
+    if isinstance(expr, sp.Piecewise) and not any(c.has(*x) for _, c in expr.args):
+        pieces = enumerate(parts(value) for value, _ in expr.args)
+        return _sum([(_only(expr, k, rest), f) for k, piece in pieces for rest, f in piece.items()])
     relations = expr.atoms(sp.core.relational.Relational)
     regions = [r for r in relations if r.has(*x) and r.free_symbols <= known]
-    if regions and len(regions) ** 2 <= _MOST_PRODUCTS:
+    if regions and len(regions) <= _MOST_REGIONS:
         region = min(regions, key=sp.default_sort_key)
         inside, outside = (parts(expr.xreplace({region: side})) for side in (sp.true, sp.false))
-        return {
-            rest: sp.Piecewise((inside.get(rest, 0), region), (outside.get(rest, 0), True))
-            for rest in inside | outside
-            if rest != 0
-        }
+        return _by_region([(inside, region), (outside, sp.true)])
     return {expr: sp.S.One}
+
+
+def _by_region(pieces: Sequence[tuple[Products, Any]]) -> Products:
+    rests = dict.fromkeys(rest for products, _ in pieces for rest in products if rest != 0)
+    return {
+        rest: sp.Piecewise(*((products.get(rest, 0), region) for products, region in pieces))
+        for rest in rests
+    }
+
+
+def _only(piecewise: sp.Piecewise, index: int, value: sp.Expr) -> sp.Expr:
+    """`value` where that piece holds, and zero elsewhere."""
+    return sp.Piecewise(*((value * int(k == index), c) for k, (_, c) in enumerate(piecewise.args)))
 
 
 def _is_bounded(exponent: sp.Expr, x: tuple[sp.Symbol, ...]) -> bool:

@@ -22,6 +22,7 @@ from .enclosure import roughness
 # the number of boxes grows with each halving, so less is asked there.
 _TOLERANCES = {1: 1e-11, 2: 1e-7, 3: 1e-6}
 _MOST_BOXES = 60_000  # of one size; they take about a second
+_BOXES_FOR_A_CELL = 4  # on a large mesh, so that the cost grows as an assembly's does
 _MOST_HALVINGS = 42  # beyond it a box is no wider than that round-off
 _ROUND_OFF = 4e-15  # of the coordinates, by which a box grows so that a pole on its side is in it
 _LEVEL = 1e-4  # of a constant level under the formula counts towards the size of its integral
@@ -60,7 +61,8 @@ class Moments:
         result = self.sampled(degree, degree + _LAST_POINTS)
         if not self.is_rough.any():
             return result
-        # The value in the middle is taken out, so that a constant is integrated exactly.
+        # A level is taken out, so that a constant is integrated exactly. It is a low one, so that
+        # the rest of a positive formula has positive weights.
         result[self.is_rough] = self._levels[self.is_rough, None] * self._cells.unit(degree)
         for cells, low, width, is_smooth in self._parts:
             count = degree // 2 + 5 if is_smooth else _LAST_POINTS
@@ -97,6 +99,7 @@ class Moments:
         cells, low, heights, width = self._all, self._origins, self._heights, 1.0
         whole, level = domain.total(np.array([volumes.sum(), volumes @ self._levels]))
         level /= whole
+        most = max(_MOST_BOXES, _BOXES_FOR_A_CELL * int(domain.total(np.array(len(cells)))))
         settled = _LEVEL * abs(level) * whole
         for halvings in range(_MOST_HALVINGS + 1):
             shares = volumes[cells] * width**domain.dimension
@@ -110,7 +113,7 @@ class Moments:
                 self.is_rough = is_open
             cells, low, heights, shares = (a[is_open] for a in (cells, low, heights, shares))
             count = int(domain.total(np.array(len(cells))))
-            if not count or count * len(children) > _MOST_BOXES or halvings == _MOST_HALVINGS:
+            if not count or count * len(children) > most or halvings == _MOST_HALVINGS:
                 break
             width /= 2
             cells = np.repeat(cells, len(children))
@@ -128,8 +131,11 @@ class Moments:
 
     @cached_property
     def _levels(self) -> Array:
-        values = self._values(self._all, self._cells.whole(1)).ravel()
-        return np.where(np.isfinite(values), values, 0.0)
+        """The least in magnitude of a few values in each cell."""
+        values = self._values(self._all, self._cells.whole(2))
+        values = values.reshape(len(values), 2**self._domain.dimension)
+        values = np.where(np.isfinite(values), values, 0.0)
+        return np.asarray(values[self._all, abs(values).argmin(axis=1)])
 
     def _magnitudes(self, cells: Indices, low: Array, width: float, level: float) -> Array:
         values = self._values(cells, low[:, :, None] + width * gauss(2)[0])
