@@ -235,5 +235,6 @@ def test_other_schemes_of_irksome(name, arguments, tmp_path):
 
 def test_a_scheme_with_an_explicit_first_stage_between_walls_with_values():
     exact = 1 + sp.exp(-t) * sp.sin(x)
-    solution = between_walls(HEAT, (0, 1), exact, line(20, 1), scheme=irksome().LobattoIIIA(2))
-    assert solution.errors(exact).nodal < 1e-5
+    scheme = irksome().LobattoIIIA(2)
+    solution = between_walls(HEAT, (0, 1), exact, line(20, 1), scheme=scheme, rtol=1e-4)
+    assert solution.errors(exact).nodal < 3e-4

@@ -25,8 +25,8 @@ _LOOK_EVERY = 8  # slabs, for terms that move: one look can cost as much as a sl
 
 _LAYER = (
     "The mesh is too coarse for a layer or an interface near {place}: the factor of the slope in "
-    "the flux changes inside a cell, and the elements miss some of its resistance. By {time} "
-    "the error has reached about {error:.1g} of the solution's range. Put vertices on both sides "
+    "the flux changes inside a cell, and the elements miss some of its resistance. At {time} "
+    "the fall that they miss is about {error:.1g} of the range. Put vertices on both sides "
     "of the layer, or refine the mesh there."
 )
 _MOVING = (
@@ -57,7 +57,7 @@ class Features:
             error, place = self._layer_error(values, sizes)
             if error > _LAYER_ERROR:
                 self._layers = []
-                yield "layer", _LAYER.format(place=place, time=time, error=min(error, 1))
+                yield "layer", _LAYER.format(place=place, time=time, error=error / (1 + error))
         if self._moving and self._looks % _LOOK_EVERY == 0:
             error = max(self._quadrature_error(factor, s) for factor in self._moving)
             if error > _MOVING_ERROR:
