@@ -203,7 +203,7 @@ def test_a_wave_driven_from_rest_has_an_estimate_of_its_drift():
     assert error / 3 < solution.stats["space_error"] < 5 * error
 
 
-@pytest.mark.parametrize(("cells", "width"), [(50, 1000), (500, 1e4), (1000, 1000)])
+@pytest.mark.parametrize(("cells", "width"), [(50, 1000), (500, 1e4), (100, 1000), (1000, 1000)])
 def test_an_error_is_judged_by_the_solution_near_it(cells, width):
     pde = fi.PDE(u.diff(t) - 0.045 * x**2 * u.diff(x, 2) - 0.05 * x * u.diff(x) + 0.05 * u, u)
     options = {"boundary": {1: 0, 2: x - 10 * sp.exp(-0.05 * t)}}

@@ -12,12 +12,15 @@ from ..._errors import InputError
 from ..._expressions.program import Array
 from ..._expressions.to_ufl import to_ufl
 from ..equation.jet import FieldJet, partials_in
-from .domain import fill, rows_of
+from .cells import cell_nodes
+from .domain import Domain, fill, rows_of
 from .imports import assembler, firedrake
 from .problem import Problem
 
 _BESIDE = 1e-4  # of a cell's width: an interface this near to a facet lies on it
 _AMONG_WORST = 0.5  # of the largest error
+FAINT = 5e-6  # of the whole height: a smaller error is within a few times the default rtol
+_FAINT_IN_DATA = 3e-5  # larger, since diffusion soon smooths most of an error in the data
 
 
 class Reading(NamedTuple):
@@ -86,17 +89,10 @@ class Gauge:
         totals = self._domain.total(np.sum([missed, whole], axis=1))
         return Reading(sizes * self._domain.largest(errors), *totals)
 
-    def worst_cell(self, values: Array, sizes: Array, least: float) -> tuple[float, Array]:
-        """The error over the solution's height, and the middle, of the cell where that is largest.
-
-        Only cells count whose errors are among the largest, and above `least` times the size.
-        """
+    def worst_cell(self, values: Array, sizes: Array) -> tuple[float, Array]:
+        """The largest error over the solution's height in a cell, and the middle of that cell."""
         errors, _, _, heights, middles = self._by_cell(values / sizes.clip(1e-300))
-        counts = errors > np.maximum(_AMONG_WORST * self._domain.largest(errors), least)
-        shares = (errors * counts / np.maximum(heights, errors).clip(1e-300)).max(axis=1)
-        rows = self._domain.gathered(np.column_stack([shares, middles])[shares.argsort()[-1:]])
-        worst = rows[rows[:, 0].argmax()]
-        return float(worst[0]), worst[1:]
+        return _worst(self._domain, errors, heights, middles, FAINT)
 
     def _by_cell(self, values: Array) -> tuple[Array, Array, Array, Array, Array]:
         """The error, both integrals of a `Reading`, the root mean square, and the middle."""
@@ -106,6 +102,26 @@ class Gauge:
         area, squares, missed, whole, energy, volume, moments = np.split(sums, ends, axis=1)
         errors = np.sqrt(squares / area.clip(1e-300))
         return errors, missed, whole, np.sqrt(abs(energy) / volume), moments / volume
+
+
+def worst_cell_of_data(domain: Domain, values: Array, fine_values: Array) -> tuple[float, Array]:
+    """As `Gauge.worst_cell`, for data. A corner in a cell's middle leaves hardly a jump."""
+    nodes = cell_nodes(domain.fine(1).function_space())
+    sizes = domain.largest(abs(fine_values)).clip(1e-300)
+    errors = abs(domain.refined(values) - fine_values)[nodes].max(axis=1) / sizes
+    heights = abs(fine_values)[nodes].max(axis=1) / sizes
+    return _worst(domain, errors, heights, domain.fine_nodes[nodes].mean(axis=1), _FAINT_IN_DATA)
+
+
+def _worst(
+    domain: Domain, errors: Array, heights: Array, middles: Array, least: float
+) -> tuple[float, Array]:
+    """Only cells count whose errors are among the largest: a tail has no relative accuracy."""
+    counts = errors > np.maximum(_AMONG_WORST * domain.largest(errors), least)
+    shares = (errors * counts / np.maximum(heights, errors).clip(1e-300)).max(axis=1)
+    rows = domain.gathered(np.column_stack([shares, middles])[shares.argsort()[-1:]])
+    worst = rows[rows[:, 0].argmax()]
+    return float(worst[0]), worst[1:]
 
 
 def _switches(jet: FieldJet) -> list[sp.Expr]:

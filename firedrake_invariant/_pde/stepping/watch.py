@@ -9,7 +9,7 @@ from ..._errors import warn
 from ..._expressions.program import Array
 from ..record.history import Snapshot
 from ..record.result import Result
-from ..space.gauges import Gauge
+from ..space.gauges import FAINT, Gauge, worst_cell_of_data
 from ..space.outside import Patch
 from ..space.rim import FLAT
 
@@ -18,7 +18,6 @@ _SLIP = 2  # between what a soliton and a reaction front show: 1 and 3
 _MOST_FAR_GROWTH = 25
 _ROUND_OFF = 1e-10
 _LOCALLY_COARSE = 1e-2  # the share of the solution's height in a cell by which it may miss there
-_FAINT = 3e-5  # of the range: smaller errors are those of tails, which have no relative accuracy
 
 
 class Watch:
@@ -50,7 +49,7 @@ class Watch:
         memory, sizes = self._memory, sizes[self._unknowns]
         errors, missed, whole = self._gauge(values[:, self._unknowns], sizes)
         self._sizes = np.maximum(self._sizes, sizes)
-        self._is_fine = bool((errors < _FAINT / 3 * sizes).all())
+        self._is_fine = bool((errors < FAINT / 3 * sizes).all())
         # What grows from a constant is at first all error. It is judged by what it becomes.
         memory.young_errors = {k: max(x, errors[k]) for k, x in memory.young_errors.items()}
         fading = -scaling * self._is_damped
@@ -86,11 +85,21 @@ class Watch:
         heights = domain.largest(abs(values))
         if not (heights > COARSE * peaks).any():  # it has decayed to nothing
             return
-        share, place = self._gauge.worst_cell(values, np.maximum(heights, peaks), _FAINT)
+        share, place = self._gauge.worst_cell(values, np.maximum(heights, peaks))
+        self._note_worst_cell(t, share, pose.points(place))
+
+    def look_at_data(self, t: float, values: Array, fine_values: Array) -> None:
+        columns = self._unknowns
+        worst = worst_cell_of_data(
+            self._problem.domain, values[:, columns], fine_values[:, columns]
+        )
+        self._note_worst_cell(t, *worst)
+
+    def _note_worst_cell(self, t: float, share: float, place: Array) -> None:
         if share > _LOCALLY_COARSE:
             self.warn(
                 "mesh",
-                f"The mesh is too coarse near {self._named(pose.points(place))}: at {self._time} = "
+                f"The mesh is too coarse near {self._named(place)}: at {self._time} = "
                 f"{t:.6g} the error there is about {share:.1g} of the solution's size there, "
                 "though small beside its range. Refine the mesh there or raise space_degree.",
             )
