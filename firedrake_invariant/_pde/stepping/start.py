@@ -71,6 +71,7 @@ def started(
         Result(problem, method, steps, History(t0, is_dense, first, first, t0), memory), form, way
     )
     run.watch.note_space_error(t0, miss)
+    run.watch.look_at_data(t0, data.values, data.fine_values)
     if misses_the_clamp(problem, t0, data.values):
         run.watch.warn("clamp", _CLAMP)
     for warning in lost_jumps(problem, t0):
