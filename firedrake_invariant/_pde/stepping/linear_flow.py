@@ -86,13 +86,13 @@ class LinearFlow:
         weights = self._problem.calculus.weights[:, None]
 
         def norm(rows: Array) -> float:
-            return float(np.sqrt(domain.total(np.sum(weights * rows**2))))
+            return float(np.sqrt(domain.total(np.tensordot(weights * rows, rows, 2))))
 
         def unit(rows: Array) -> Array:
             return rows / (norm(rows) or 1)
 
         change = self._form.off_walls((trial.end - trial.start)[:, :size] / sizes)
-        sign = np.copysign(1, domain.total(np.sum(weights * change * self._mode)))
+        sign = np.copysign(1, domain.total(np.tensordot(weights * change, self._mode, 2)))
         start = sign * unit(change) + self._mode + _NOISE * unit(self.noise())
         basis = [unit(self(trial, start * sizes, sizes) / sizes)]  # without the stiff modes
         hessenberg = np.zeros((_KRYLOV_SIZE + 1, _KRYLOV_SIZE))
