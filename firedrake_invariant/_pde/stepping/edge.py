@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._expressions.program import Array
 from ..equation.waves import Waves
 from ..record.history import Snapshot
 from ..space.problem import Problem
 from ..symmetry.pose import Motion
 
 _PECLET = 10
+_LEAK = 1e-9  # of the size: more than the penalty that holds the edge lets through in a slab
 
 
 def holds_edge(problem: Problem, motion: Motion, now: Snapshot, way: float) -> bool:
@@ -37,6 +39,17 @@ def instability(problem: Problem, motion: Motion, now: Snapshot, way: float) -> 
     rates = _waves(problem, now).symbol(np.zeros(problem.jet.dimension)).real
     exponents = way * np.linalg.eigvals(rates - motion.velocity.on_state).real
     return float(problem.domain.largest(exponents).max())
+
+
+def keep_equilibria(problem: Problem, now: Snapshot, end: Array, sizes: Array) -> None:
+    """Put the edge of `end` back on any equilibrium that it has only leaked from.
+
+    An unstable one would amplify the leak until the whole far state had changed.
+    """
+    edge, size = problem.domain.edge, problem.size
+    has_leaked = abs(end - now.values)[edge, :size] <= _LEAK * sizes
+    rows = edge[(has_leaked & (_waves(problem, now).rates == 0)).all(axis=1)]
+    end[rows] = now.values[rows]
 
 
 def _waves(problem: Problem, now: Snapshot) -> Waves:

@@ -31,8 +31,12 @@ class LinearFlow:
     def __call__(self, trial: Trial, perturbation: Array, sizes: Array) -> Array:
         """The perturbation at the slab's end."""
         domain, size = self._problem.domain, self._problem.size
-        # An entry that is exactly zero has no error, so its own instabilities do not matter.
-        is_present = domain.largest(abs(trial.start) + abs(trial.end))[:size] > 0
+        # An entry that is exactly zero has no error, so its own instabilities do not matter. Nor
+        # do those of a far state that is exactly at rest.
+        is_present = np.ones_like(perturbation)
+        is_present *= domain.largest(abs(trial.start) + abs(trial.end))[:size] > 0
+        if self._problem.boundary.is_far:
+            is_present[domain.edge] *= (trial.end != trial.start)[domain.edge, :size]
         perturbation = perturbation * is_present
         height = float(domain.largest(abs(perturbation)).max())
         if not height:

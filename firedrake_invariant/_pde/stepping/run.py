@@ -18,7 +18,7 @@ from ..space.form import FramedForm
 from ..space.imports import irksome
 from ..symmetry.pose import Motion
 from .control import Control
-from .edge import holds_edge, instability
+from .edge import holds_edge, instability, keep_equilibria
 from .forcing import Forcing
 from .influence import Influence
 from .linear_flow import LinearFlow
@@ -263,7 +263,10 @@ class Run:
 
     def _solve(self, motion: Motion, length: float, sizes: Array, accuracy: float) -> Trial:
         try:
-            return self.stages.solve(self.now.values, motion, length, sizes, accuracy)
+            trial = self.stages.solve(self.now.values, motion, length, sizes, accuracy)
+            if self._is_unstable and self._is_held:
+                keep_equilibria(self.result.problem, self.now, trial.end, sizes)
+            return trial
         finally:
             self.result.memory.stats["newton_iterations"] += self.stages.iterations
             self.stages.iterations = 0
