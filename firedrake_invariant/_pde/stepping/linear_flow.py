@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._expressions.program import Array
+from ..equation.by_parts import by_parts
 from ..space.form import FramedForm
 from ..space.problem import Problem
 from .stages import Collocation, Stages, Trial, Unsolved
@@ -14,6 +15,7 @@ from .stages import Collocation, Stages, Trial, Unsolved
 LEAST_GROWTH = 3e-3  # of an exponent's modulus: a smaller real part is an undamped wave's round-off
 _KRYLOV_SIZE = 8  # enough, since each search starts from the result of the last
 _NUDGE = 1e-4  # of the state's size, for a difference quotient: far above Newton's error
+_ON_EDGE = 1e-6  # of a perturbation's height: less on the edge is only what the penalty leaks
 _NOISE = 1e-2  # the share of a Krylov start that is there to hold every mode
 
 
@@ -25,6 +27,8 @@ class LinearFlow:
         self._form = form
         self._stages = stages
         self._scheme = scheme
+        rows = by_parts(problem.jet).rows
+        self._has_plain_mass = all(row.mass == ((k, 1),) for k, row in enumerate(rows))
         self._mode = np.zeros((len(problem.domain.nodes), problem.size))
         self._at_rest: tuple[Trial, Array] | None = None
 
@@ -55,11 +59,7 @@ class LinearFlow:
 
     def _by_jacobian(self, trial: Trial, unit: Array, sizes: Array) -> Array:
         """With K the stages' Jacobian and g = A⁻¹1, the slopes k obey K (h k + g e) = g M e."""
-        if self._at_rest is None or self._at_rest[0] is not trial:
-            self._at_rest = trial, self._form.residual(trial.start, np.zeros_like(unit))
-        # The residual is affine in the rates, and a large one makes M e stand out from the rest.
-        rate = 1e20 * sizes.max() / abs(trial.length)
-        masses = (self._form.residual(trial.start, rate * unit) - self._at_rest[1]) / rate
+        masses = self._masses(trial, unit, sizes)
         g = np.linalg.solve(self._scheme.A, np.ones(len(self._scheme.b)))
         snes = self._stages.stepper.solver.snes
         loads = snes.getSolutionUpdate().duplicate()
@@ -70,6 +70,18 @@ class LinearFlow:
         loads.destroy()
         result.destroy()
         return np.asarray(unit + np.tensordot(self._scheme.b, changes, 1))
+
+    def _masses(self, trial: Trial, unit: Array, sizes: Array) -> Array:
+        """M e. Without factors on the rates or a penalty on the edge, that needs no assembly."""
+        problem, domain = self._problem, self._problem.domain
+        edge = domain.edge if problem.boundary.is_far else domain.edge[:0]
+        if self._has_plain_mass and not domain.anywhere(abs(unit[edge]) > _ON_EDGE):
+            return self._form.off_walls(problem.calculus.loads(unit))
+        if self._at_rest is None or self._at_rest[0] is not trial:
+            self._at_rest = trial, self._form.residual(trial.start, np.zeros_like(unit))
+        # The residual is affine in the rates, and a large one makes M e stand out from the rest.
+        rate = 1e20 * sizes.max() / abs(trial.length)
+        return (self._form.residual(trial.start, rate * unit) - self._at_rest[1]) / rate
 
     def noise(self) -> Array:
         """A perturbation with a part in every mode. It is the same on any number of processes."""
