@@ -6,7 +6,7 @@ Usage: python pde_sweep.py [COUNT [FIRST]], for the table in docs/pde.md.
 import sys
 
 import numpy as np
-from common import TESTS, print_table
+from common import TESTS, digits, print_table
 
 sys.path.append(str(TESTS / "pde"))
 from pde_generated import FAMILIES, RIGHT, WRONG, outcome
@@ -28,7 +28,7 @@ def row(name, runs):
         for x in runs
         if RIGHT < x.error < 0.1 and not any("window" in text for text in x.warnings)
     ]
-    spread = " / ".join(f"{x:.2g}" for x in np.quantile(ratios, [0, 0.5, 1])) if ratios else ""
+    spread = " / ".join(digits(x) for x in np.quantile(ratios, [0, 0.5, 1])) if ratios else ""
     silent = sum(not x.warnings for x in wrong)
     alarms = sum(bool(x.warnings) for x in right)
     return [name, len(runs), len(wrong), silent, len(right), alarms, spread]
