@@ -20,6 +20,7 @@ NAMES = [
     "composed_sweep",
     "symmetries",
     "pde_accuracy",
+    "pde_sweep",
     "pde_frames",
     "pde_scaling",
 ]

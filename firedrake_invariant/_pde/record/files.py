@@ -10,6 +10,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ..._errors import warn
 from ..._expressions.program import Array
@@ -29,7 +30,7 @@ from .result import Result
 from .seal import is_sealed, seal
 
 FORMAT = "firedrake_invariant.PDESolution"
-VERSION = 2
+VERSION = 3
 _WIDTH = 64  # columns of nodal values in each saved function
 
 
@@ -120,6 +121,8 @@ def _checked_header(path: FilePath) -> dict[str, Any]:
     has_checksum = is_sealed(path)
     saved = parsed(header_of(os.fspath(path), is_trusted=has_checksum), FORMAT, VERSION)
     require(has_checksum or saved["version"] == 1, "its checksum is missing")
+    if saved["version"] < 3:
+        saved["memory"] = header.MEMORY_BEFORE_3 | saved["memory"]
     require_shape(saved, header.SHAPE)
     return saved
 
@@ -147,10 +150,21 @@ def _history(saved: dict[str, Any], columns: Iterator[Array], problem: Problem) 
         return affine
 
     _require_in_order(saved)
-    widths = {problem.size, problem.size + len(by_parts(problem.jet).auxiliary)}
-    require({state[-1] for state in saved["states"]} <= widths, "a state has the wrong size")
+    balances = by_parts(problem.jet)
+    whole = problem.size + len(balances.auxiliary)
+    # Earlier releases divided by the factor of a time derivative, and had other auxiliary fields.
+    has_factors = any(row.capacity != 1 or row.mass[1:] for row in balances.rows)
+    has_factors |= sp.Tuple(*problem.jet.written).has(sp.Piecewise, sp.Heaviside, sp.sign)
+    most = problem.size * (1 + problem.jet.dimension**2)
+
+    def state(width: int) -> Array:
+        if width in (problem.size, whole):
+            return block(width)
+        require(has_factors and problem.size < width <= most, "a state has the wrong size")
+        return np.pad(block(width)[:, : problem.size], ((0, 0), (0, whole - problem.size)))
+
     first, last, *outputs = (
-        Snapshot(elapsed, pose(h, s), block(width)) for elapsed, h, s, width in saved["states"]
+        Snapshot(elapsed, pose(h, s), state(width)) for elapsed, h, s, width in saved["states"]
     )
     slabs = [
         Slab(
