@@ -33,7 +33,7 @@ from .run import Run
 from .scheme import invariantised
 from .start import start, try_form
 
-_NOT_THE_FRAMES_FAULT = ("STICKING", "OUTSIDE_DOMAIN", "UNRESOLVED", "OUT_OF_MEMORY")
+_NOT_THE_FRAMES_FAULT = ("STICKING", "OUTSIDE_DOMAIN", "UNRESOLVED", "OUT_OF_MEMORY", "OVERFLOWS")
 _MOST_CROSS_SECTIONS, _MOST_GROUPS = 6, 2  # searched for during a run; each takes seconds
 _PATIENCE = 50  # see `Scheme` in interface.h
 _FIRST_STRETCH = 16  # elements without symmetry, before the frames are tried again

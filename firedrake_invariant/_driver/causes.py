@@ -52,6 +52,11 @@ def cause(run: Run, z: Array) -> str:
             "the equation is undefined beyond here, probably because the data of tabulated, or the "
             "cases of a Piecewise, end. Extend them, or end the run earlier."
         )
+    if failure == "OVERFLOWS":
+        return (
+            "a part of the equation overflows beyond here, such as a divisor, and the whole loses "
+            "its digits. Write it with bounded functions, such as tanh."
+        )
     if failure == "LOSES_DIGITS":
         return f"{LOSES_DIGITS} {_OTHER_FRAME}"
     if failure == "FRAME_UNDERFLOWS" or (failure, last) == ("STEP_UNDERFLOW", "FRAME_UNDERFLOWS"):
@@ -93,9 +98,9 @@ def doubts(run: Run) -> Iterator[str]:
         )
     if (entry := run.report.noisy_entry) >= 0 and run.tolerances and run.tolerances.atol is None:
         yield (
-            f"The terms of the slope of {run.form.ode.labels[1 + entry]} cancel to little more "
-            "than their round-off, so it may be wrong in all its digits. Write them so that they "
-            "do not, or give atol."
+            f"The terms of the slope of {run.form.ode.labels[1 + entry]} cancel, or are known only "
+            "roughly, so it may be wrong by their round-off, which is far above the tolerance. "
+            "Write them so that they keep their digits, or give atol."
         )
     if run.report.vague_event >= 0:
         yield (

@@ -35,6 +35,7 @@ typedef enum {
   STICKING,        // both sides of a jump push the solution back onto it
   OUTSIDE_DOMAIN,  // what stands under a root turns negative
   UNRESOLVED,      // a watched function varies too fast for its zeros to be found
+  OVERFLOWS,       // a part of the equation does, and leaves the whole finite but wrong
   AMPLIFIED,       // errors that only the absolute tolerance allowed have grown
   NEEDS_RADAU,     // the problem has turned stiff, and the scheme has no Radau rule yet
   TERMINAL_EVENT,

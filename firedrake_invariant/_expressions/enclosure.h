@@ -26,6 +26,7 @@ typedef struct {
   const Cell *cell;
   const double *bases;  // at each sample: the basis of U, then that of its slope
   const Value *values;
+  const double *samples;  // of each operation, if they are known
 } Context;
 
 static double extent(Interval x) { return x.high > x.low ? width(x) : 0; }
@@ -271,6 +272,31 @@ static void set_bases(const Cell *cell, double *bases) {
   }
 }
 
+// Sets the values of the functions' arguments, and of all that those need, at the cell's samples.
+static void sample_arguments(const Enclosure *enclosure, const Cell *cell, double *samples) {
+  SCRATCH(Value, values, enclosure->count);
+  SCRATCH(double, bases, 2 * SAMPLES * cell->degree);
+  for (int j = 0; j < SAMPLES; j++) {
+    Cell point = *cell;
+    point.from = point.to = cell->from + (cell->to - cell->from) * j / (SAMPLES - 1);
+    set_bases(&point, bases);
+    const Context context = {&point, bases, values};
+    for (int k = 0; k < enclosure->count; k++) {
+      if (!enclosure->instructions[k].is_argument) continue;
+      values[k] = value_of(&context, enclosure->instructions + k);
+      samples[k * SAMPLES + j] = values[k].range.low;
+    }
+  }
+}
+
+// Intervals are far too wide for terms that cancel, as those of a polynomial that was multiplied
+// out do. If the terms are resolved, samples bound their sum.
+static void narrow_by_samples(Value *sum, const double *samples) {
+  if (sum->unresolved > 0 || !all_finite(SAMPLES, samples)) return;
+  const Value sampled = from_cell_samples(samples);
+  if (4 * extent(sampled.range) < extent(sum->range)) *sum = sampled;
+}
+
 // Unless `in_full`, it finds only the arguments of functions. Says whether all are resolved.
 static int evaluate(const Enclosure *enclosure, const Context *context, int in_full,
                     Value *values) {
@@ -282,6 +308,8 @@ static int evaluate(const Enclosure *enclosure, const Context *context, int in_f
     if (!in_full && !resolved) return 0;
     if (!in_full && !operation->is_argument) continue;
     values[k] = value_of(context, operation);
+    if (context->samples && operation->kind == OP_add && operation->is_argument)
+      narrow_by_samples(values + k, context->samples + k * SAMPLES);
     const double most = extent(values[k].range);
     if (!resolved || !(values[k].unresolved <= most)) values[k].unresolved = most;
   }
@@ -293,8 +321,10 @@ int enclose_cell(const Enclosure *enclosure, const Cell *cell, double *unresolve
   SCRATCH(Value, values, enclosure->count);
   SCRATCH(double, bases, is_whole ? 0 : 2 * SAMPLES * cell->degree);
   if (!is_whole) set_bases(cell, bases);
-  const Context context = {cell, is_whole ? 0 : bases, values};
+  Context context = {cell, is_whole ? 0 : bases, values};
   if (!sizes && evaluate(enclosure, &context, 0, values)) return 1;
+  SCRATCH(double, samples, is_whole ? 0 : SAMPLES * enclosure->count);
+  if (!is_whole) sample_arguments(enclosure, cell, samples), context.samples = samples;
   const int all_resolved = evaluate(enclosure, &context, 1, values);
   for (int k = 0; k < enclosure->output_count; k++) {
     const Value *value = values + enclosure->outputs[k];
@@ -313,9 +343,12 @@ void bound_round_off(const Enclosure *enclosure, const Cell *cell, double *error
   const Context context = {cell, 0, values};
   for (int k = 0; k < enclosure->count; k++) {
     const Instruction *operation = enclosure->instructions + k;
-    const Interval range = value_of(&context, operation).range;
-    const double ulp = DBL_EPSILON / 2 * magnitude(range);
-    values[k] = within(is_exact(operation) ? range : interval_add(range, around(ulp)));
+    Interval range = value_of(&context, operation).range;
+    if (range.low > DBL_MAX) range.low = DBL_MAX;  // an overflow stands for any larger number
+    if (range.high < -DBL_MAX) range.high = -DBL_MAX;
+    const double share = is_exact(operation) ? 0 : DBL_EPSILON / 2;
+    range.low -= product(share, fabs(range.low)), range.high += product(share, fabs(range.high));
+    values[k] = within(range);
   }
   for (int k = 0; k < enclosure->output_count; k++)
     errors[k] = extent(values[enclosure->outputs[k]].range);

@@ -26,7 +26,8 @@ def stable_product(expr: sp.Expr) -> sp.Expr:
     # Large systems hold monomials by the thousand.
     if not expr.is_Mul or all(x.is_Atom or (x.is_Pow and x.base.is_Symbol) for x in expr.args):
         return expr
-    for rule in (_with_gamma_ratio, _with_scale_moved, _with_one_exponential, _with_partner):
+    rules = _with_gamma_ratio, _with_bessels_scaled, _with_scale_moved, _with_one_exponential
+    for rule in (*rules, _with_partner):
         if (found := rule(expr.args)) is not None:
             return found
     return expr
@@ -169,6 +170,20 @@ def _scaled(exponent: sp.Expr, function: sp.Expr) -> sp.Expr:
         series = 1 + Times(sp.S.Half - k, small**2, series)
     tail = Times(1 / sp.sqrt(sp.pi), small, series, _less(exponent, x**2))
     return Select(is_tail, tail, Times(Exp(exponent), Erfc(x)))
+
+
+def _with_bessels_scaled(factors: Sequence[sp.Expr]) -> sp.Expr | None:
+    """A product such as I₁(x) / I₀(x), in which the growth of the Bessel functions cancels."""
+    powers = {x: x.as_base_exp() for x in factors}
+    bessels = {x: pair for x, pair in powers.items() if pair[0].func in (sp.besseli, sp.besselk)}
+    if len(bessels) < 2:
+        return None
+    scaled, exponent = [], sp.S.Zero
+    for function, power in bessels.values():
+        x, grows = function.args[-1], function.func is sp.besseli
+        scaled.append((ScaledBesselI if grows else ScaledBesselK)(*function.args) ** power)
+        exponent += power * (sp.Abs(x, evaluate=False) if grows else -x)
+    return sp.Mul(*scaled, _exp(exponent), *_without(factors, *bessels))
 
 
 def _below(low: Any, high: Any) -> Any:

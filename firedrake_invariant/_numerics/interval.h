@@ -166,6 +166,8 @@ static inline Interval interval_floor(Interval x) {
 static inline double sample(Interval x, int j) { return x.low + width(x) * j / 4; }
 
 static inline Interval from_samples(const double *values) {
+  if (isinf(values[2]) && values[0] == values[2] && values[4] == values[2])
+    return exactly(values[2]);
   if (!all_finite(5, values)) return isnan(values[0]) && isnan(values[4]) ? nothing() : anything();
   Interval range = exactly(values[0]);
   double bend = 0;

@@ -160,6 +160,7 @@ static Status try_adaptively(Run *run, double end) {
       fabs(remaining) <= longest + least_length(end) ? end : t + copysign(longest, remaining);
   const double least = larger(least_length(t) * fabs(run->time_rate), least_length(run->left[0]));
   Trial rejected = {0, 0};
+  PulseHistory pulses = {0, 0};
   for (int rejections = 0;;) {
     if (run->step == 0) run->step = first_step(run, remaining);
     Status status;
@@ -177,12 +178,13 @@ static Status try_adaptively(Run *run, double end) {
     }
 
     Excess excess;
-    double before_pulse, shorter;
+    double other_step;
     if (run->settings.weights && !run->model.m && run->report.elements) balance_residuals(run);
     if (sparse_of(run)) set_floors(run);
     status = try_proposal(run, run->step, limit);
     if (status == OK) status = judge_element(run, limit, end, &excess);
     if (status == OK && excess.error <= 1 && changes_branch(run)) status = OTHER_BRANCH;
+    if (status == OK && excess.error <= 1 && is_spoilt_by_overflow(run)) return OVERFLOWS;
     if (status == ABORTED || (status == OTHER_BRANCH && is_too_short_to_bend(run))) return status;
     if (status != OK) {
       rejections++, run->report.rejected++;
@@ -196,12 +198,15 @@ static Status try_adaptively(Run *run, double end) {
       suspect_noise(run, ++rejections);
     } else if (run->turning >= 0) {
       if ((status = turn(run, run->turning, run->turning_side)) != OK) return status;
-    } else if (!isnan(before_pulse = missed_pulse(run))) {
-      run->step = smaller(before_pulse, 0.9) * fabs(run->element.step);
+    } else if (!isnan(other_step = step_for_pulse(run, &pulses))) {
+      run->step = other_step;
       run->report.rejected++;
-      suspect_noise(run, ++rejections);
-    } else if (!isnan(shorter = step_for_growing_mode(run))) {
-      run->step = shorter;
+      if (pulses.is_futile)
+        rejections = 0;
+      else
+        suspect_noise(run, ++rejections);
+    } else if (!isnan(other_step = step_for_growing_mode(run))) {
+      run->step = other_step;
       run->report.rejected++;
     } else {
       if (leaves_domain(run)) return OUTSIDE_DOMAIN;

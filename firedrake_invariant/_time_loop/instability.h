@@ -4,11 +4,19 @@
 #include "_time_loop/estimate.h"
 #include "_time_loop/sparse_growth.h"
 
-// Factors ∂r/∂v + reach ∂r/∂U, and says whether some real mode may grow by e within `reach`: by
-// the sign of the determinant, which is `at_rest` without reach, or by an entry that feeds itself.
+// A number that changes where a real mode grows by e in the time `reach`: the sign of the
+// determinant of ∂r/∂v + reach ∂r/∂U, or one more than the count of its negative pivots. 0 if
+// singular.
+static int signature(const Factors *factors, const double *linearised, double reach) {
+  return factors->sparse ? 1 + negative_pivots(factors, linearised, reach)
+                         : factor(factors, linearised, reach, 0);
+}
+
+// Whether one may grow that fast: by that number, which is `at_rest` without reach, or by an entry
+// that feeds itself, since two like modes leave a determinant's sign as it is.
 static int may_grow_within(const Run *run, const Factors *factors, const double *linearised,
                            double reach, int at_rest) {
-  if (factor(factors, linearised, reach, 1e-3) != at_rest) return 1;
+  if (signature(factors, linearised, reach) != at_rest) return 1;
   for (int i = 0; i < run->model.n; i++) {
     const Row row = row_of(run, linearised, i);
     for (int k = 0; k < row.count; k++)
@@ -33,7 +41,7 @@ static double step_for_growing_mode(Run *run) {
   FACTORS(factors, n, sparse_of(run));
   end_slope(run, run->element.w, -1, slope);
   equation_of(run)(run->left, slope, 0, run->settings.p, linearised);
-  const int at_rest = factor(&factors, linearised, 0, 1e-3);
+  const int at_rest = signature(&factors, linearised, 0);
   const double longest = run->element.step / most_growth;
   double reach = longest;
   for (int k = 0; at_rest && may_grow_within(run, &factors, linearised, reach, at_rest); k++) {

@@ -2,6 +2,8 @@
 // tanh a − tanh b. No step meets a tolerance that is relative to such an entry, so it gets what
 // round-off does to its own slope, until it has outgrown that.
 #pragma once
+#include <fenv.h>
+
 #include "_time_loop/tolerance.h"
 
 #define NOISE_MARGIN 4
@@ -64,4 +66,34 @@ static void review_noise(Run *run) {
     run->has_noise = 1;
     if (peak > negligible && run->noise[i] > 1e3 * rtol * peak) run->report.noisy_entry = i;
   }
+}
+
+// Whether an overflow has left the equation finite but wrong at the end of the element on trial, as
+// in sinh t / √(1 + sinh² t). In 1 / (1 + exp t) it does no harm.
+static int is_spoilt_by_overflow(const Run *run) {
+  const Enclosure *terms = run->settings.terms;
+  if (!terms || (run->model.m && !run->model.equation) || !fetestexcept(FE_OVERFLOW)) return 0;
+  const int n = run->model.n;
+  SCRATCH(double, v, n);
+  SCRATCH(double, rounding, terms->output_count);
+  SCRATCH(double, linearised, linearised_length(run));
+  SCRATCH(double, error, n);
+  FACTORS(factors, n, sparse_of(run));
+  end_slope(run, run->element.w, 1, v);
+  const Cell end = {.left = run->right, .w = v, .p = run->settings.p, .to = 1, .degree = 1};
+  terms->bound_round_off(terms, &end, rounding);
+  equation_of(run)(run->right, v, 0, run->settings.p, linearised);
+  feclearexcept(FE_OVERFLOW);
+  if (!factor(&factors, linearised, 0, 0.05)) return 0;
+  for (int i = 0; i < n; i++) {
+    const int is_plain = rounding[i] < 1e-6 * terms_of(row_of(run, linearised, i), end.left + 1, v);
+    error[i] = isfinite(rounding[i]) && !is_plain ? rounding[i] : 0;
+  }
+  solve(&factors, error);
+  // Plain round-off is far smaller than the slope, or than the mean slope so far.
+  for (int i = 0; i < n; i++) {
+    const double typical = run->peak_size[i] / fabs(run->next_z[0] - run->first_time);
+    if (run->peak_size[i] && fabs(error[i]) > 0.1 * larger(fabs(v[i]), typical)) return 1;
+  }
+  return 0;
 }

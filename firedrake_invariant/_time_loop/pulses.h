@@ -12,7 +12,7 @@ typedef struct {
   Run *run;
   const double *tolerance;   // as the engine sees the element
   const double *linearised;  // the equation at the left end, once it is needed
-  int cells;
+  int cells, is_cut_short;
 } PulseSearch;
 
 // How much the residual i may miss by, over this length of time.
@@ -66,7 +66,7 @@ static int enclose_terms(const PulseSearch *search, double from, double to, doub
 static double search_for_pulse(PulseSearch *search, double from, double to) {
   const Run *run = search->run;
   const double middle = (from + to) / 2, step = fabs(run->element.step);
-  if (++search->cells > MOST_PULSE_CELLS && from > 0) return from;
+  if (++search->cells > MOST_PULSE_CELLS && from > 0) return search->is_cut_short = 1, from / 4;
   SCRATCH(double, unresolved, run->settings.terms->output_count);
   const int is_shortest = (to - from) * step < least_length(run->left[0]) ||
                           to - from < 4 * DBL_EPSILON * larger(to, DBL_EPSILON);
@@ -78,16 +78,36 @@ static double search_for_pulse(PulseSearch *search, double from, double to) {
 }
 
 // The share of the element that lies before the first pulse that it has missed, or NaN.
-static double missed_pulse(Run *run) {
-  if (!run->settings.terms || (run->model.m && !run->model.equation)) return NAN;
-  const int is_moved = run->scheme->equivariant;
-  PulseSearch search = {run, is_moved ? run->frame_tolerance : run->tolerance};
+static double missed_pulse(PulseSearch *search) {
+  const Run *run = search->run;
   SCRATCH(double, unresolved, run->settings.terms->output_count);
-  if (enclose_terms(&search, 0, run->share, unresolved)) return NAN;
+  if (enclose_terms(search, 0, run->share, unresolved)) return NAN;
   SCRATCH(double, linearised, linearised_length(run));
   residuals_at(run, 0, 1, linearised);
-  search.linearised = linearised;
-  if (!could_matter(&search, unresolved, run->share)) return NAN;
-  const double share = search_for_pulse(&search, 0, run->share / 2);
-  return isnan(share) ? search_for_pulse(&search, run->share / 2, run->share) : share;
+  search->linearised = linearised;
+  if (!could_matter(search, unresolved, run->share)) return NAN;
+  const double share = search_for_pulse(search, 0, run->share / 2);
+  return isnan(share) ? search_for_pulse(search, run->share / 2, run->share) : share;
+}
+
+// What the searches on the trials of one element have in common.
+typedef struct {
+  double unsearched_step;  // the first on which the cells ran out, or 0
+  int is_futile;
+} PulseHistory;
+
+// The step to try in place of the element on trial, or NaN if that misses no pulse.
+//
+// If the cells run out again on the part that they have covered, the intervals are wide for some
+// other reason than the step, and the error estimate is all there is.
+static double step_for_pulse(Run *run, PulseHistory *history) {
+  if (!run->settings.terms || history->is_futile || (run->model.m && !run->model.equation))
+    return NAN;
+  PulseSearch search = {run, run->scheme->equivariant ? run->frame_tolerance : run->tolerance};
+  const double share = missed_pulse(&search), step = fabs(run->element.step);
+  if (isnan(share)) return NAN;
+  if (search.is_cut_short && history->unsearched_step)
+    return history->is_futile = 1, history->unsearched_step;
+  if (search.is_cut_short) history->unsearched_step = step;
+  return smaller(share, 0.9) * step;
 }

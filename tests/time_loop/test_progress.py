@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 from notation import a, t, y, y1, y2
 from scipy.linalg import null_space
+from scipy.special import ive
 
 import firedrake_invariant as fi
 from firedrake_invariant._driver import pace
@@ -83,3 +84,17 @@ def test_a_rejected_step_does_not_make_a_pendulum_stiff():
     )
     angle, speed = solution.y_end
     assert speed**2 / 2 - np.cos(angle) == pytest.approx(2.5**2 / 2 - 1, rel=1e-8)
+
+
+@pytest.mark.parametrize("degree", [None, 5])
+def test_a_divisor_that_overflows_under_a_large_numerator_stops_the_run(degree):
+    ode = fi.ODE(y1 - sp.sinh(t) / sp.sqrt(1 + sp.sinh(t) ** 2), y)
+    with pytest.raises(fi.StepError, match="overflows") as caught:
+        fi.solve(ode, (0, 500), 0, degree=degree, engine="native")
+    assert caught.value.solution.y_end[0] == pytest.approx(caught.value.t - np.log(2))
+
+
+def test_a_ratio_of_bessel_functions_does_not_overflow():
+    ode = fi.ODE(y1 - sp.besseli(1, t) / sp.besseli(0, t), y)
+    solution = fi.solve(ode, (0, 2000), 0, engine="native")
+    assert solution.y_end[0] == pytest.approx(2000 + np.log(ive(0, 2000)))

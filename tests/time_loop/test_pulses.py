@@ -6,6 +6,8 @@ import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from notation import a, b, floats, t, x, x1, y, y1, y2
+from scipy.integrate import quad
+from scipy.special import rgamma
 from sympy import Heaviside as H
 
 import firedrake_invariant as fi
@@ -69,6 +71,19 @@ def test_each_member_in_the_lanes_meets_its_own_pulse():
     assert members.y_end[:, 0] == pytest.approx(
         np.cos(10) + impulse * np.sin(10 - middles), abs=1e-7
     )
+
+
+def test_a_divisor_that_overflows_on_either_side_of_its_pulse():
+    ode = fi.ODE(y1 - 1 / sp.gamma(1 + 1e4 * (t - 3.7) ** 2), y)
+    area = 2 * quad(lambda u: rgamma(1 + u**2), 0, 10)[0] / 100
+    assert fi.solve(ode, (0, 10), 1, engine="native").y_end == pytest.approx([1 + area])
+
+
+def test_a_divisor_that_was_multiplied_out_costs_few_elements():
+    ode = fi.ODE(y1 - 1 / sp.expand(1 + (30 * (t - 2)) ** 4), y)
+    solution = fi.solve(ode, (0, 1000), 1, rtol=1e-6, degree=5, engine="native")
+    assert solution.y_end == pytest.approx([1 + np.pi / np.sqrt(2) / 30], rel=1e-6)
+    assert solution.stats["elements"] < 100
 
 
 def test_a_pulse_in_one_entry_of_a_large_system():

@@ -140,3 +140,13 @@ def test_an_entry_below_its_tolerance_that_comes_to_feed_another():
     ode = fi.ODE([x1 - 1e22 * y * sp.Heaviside(t - 50), y1 + y], [x, y])
     solution = fi.solve(ode, (0, 100), [1, 1], engine="native")
     assert solution.y_end[0] == pytest.approx(1 + 1e22 * np.exp(-50))
+
+
+def test_nor_one_of_a_field_that_diffuses():
+    u = [sp.Function(f"u{k}")(t) for k in range(40)]
+    rates = [
+        u[k - 1] - 2 * u[k] + u[(k + 1) % 40] + u[k] * (1 - u[k]) * (u[k] - 0.5) for k in range(40)
+    ]
+    ode = fi.ODE([entry.diff(t) - rate for entry, rate in zip(u, rates)], u)
+    data = 0.5 + 1e-7 * (2 + np.cos(np.arange(40)))
+    assert fi.solve(ode, (0, 1e4), data, rtol=1e-4).y_end == pytest.approx(np.ones(40), abs=1e-3)
