@@ -42,10 +42,10 @@ INLINE Mask has_faded(const Aims *aims, Members *m) {
 INLINE Mask returns_from_underflow(Members *m) {
   Mask found = {0};
   EACH_ENTRY {
-    const Mask is_clear = m->size[i] > 1e20 * TINY;
-    found |= m->has_sunk[i] & (is_clear | (m->size[i] == 0));
+    const Mask is_normal = m->size[i] > 1e20 * TINY;
+    found |= m->has_sunk[i] & (is_normal | (m->size[i] == 0));
     m->has_sunk[i] |= m->has_been_clear[i] & (m->size[i] < 1e3 * TINY);
-    m->has_been_clear[i] |= is_clear;
+    m->has_been_clear[i] |= is_normal;
   }
   return found;
 }

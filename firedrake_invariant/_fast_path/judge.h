@@ -51,6 +51,14 @@ INLINE Mask swings_widely(const Members *m, const Field *out) {
   return (Mask)(largest_over_points(excess) > 0);
 }
 
+static inline int is_clear(const Enclosure *rates, const Cell *cell, const double *allowed) {
+  double unresolved[N];
+  if (rates->enclose(rates, cell, unresolved, 0)) return 1;
+  for (int i = 0; i < N; i++)
+    if (unresolved[i] > allowed[i]) return 0;
+  return 1;
+}
+
 // Those of the `suspects` whose rates could hold a pulse that matters between the points.
 INLINE Mask could_hide_pulse(const Aims *aims, const Members *m, const Trial *e, Mask suspects) {
   Field coefficient[N];
@@ -61,16 +69,19 @@ INLINE Mask could_hide_pulse(const Aims *aims, const Members *m, const Trial *e,
   }
   for (int l = 0; l < LANES; l++) {
     if (!suspects[l]) continue;
-    double left[1 + N] = {m->t[l]}, w[N * POINTS], p[1 + PARAMETERS], unresolved[N];
+    double left[1 + N] = {m->t[l]}, w[N * POINTS], p[1 + PARAMETERS];
     for (int i = 0; i < N; i++) {
       left[1 + i] = m->left[i][l];
       for (int k = 0; k < POINTS; k++) w[i * POINTS + k] = at_point(coefficient + i, k)[l];
     }
     for (int k = 0; k < PARAMETERS; k++) p[k] = m->p[k][l];
-    const Cell cell = {left, w, p, 0, 0, 1, e->step[l], POINTS};
-    if (aims->rates->enclose(aims->rates, &cell, unresolved, 0)) continue;
-    for (int i = 0; i < N; i++)
-      if (unresolved[i] > allowed[i][l]) set_lane(&found, l, 1);
+    double allowed_here[N];
+    for (int i = 0; i < N; i++) allowed_here[i] = allowed[i][l];
+    Cell cell = {left, w, p, 0, 0, 1, e->step[l], POINTS};
+    if (is_clear(aims->rates, &cell, allowed_here)) continue;
+    // The points are close enough to stand for the samples of each quarter.
+    for (cell.to = 0.25; cell.to <= 1; cell.from = cell.to, cell.to += 0.25)
+      if (!is_clear(aims->rates, &cell, allowed_here)) set_lane(&found, l, 1);
   }
   return found != 0;
 }

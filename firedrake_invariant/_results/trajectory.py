@@ -159,13 +159,8 @@ class Trajectory:
         def lateness(s: Array, at: np.ndarray) -> Array:
             return np.asarray(moved_back(s, at.astype(int))[0] - t[at.astype(int)])
 
-        def shares(at: np.ndarray, margin: float) -> Array:
-            bracket = -margin, 1 + margin
-            return find_root(lateness, bracket, args=(at,), tolerances={"xatol": 1e-16}).x
-
-        s = shares(everywhere, 1e-3)
-        if (failed := np.flatnonzero(np.isnan(s))).size:  # the chart may end just past the element
-            s[failed] = shares(failed, 0)
+        bracket = -1e-3, 1 + 1e-3
+        s = find_root(lateness, bracket, args=(everywhere,), tolerances={"xatol": 1e-16}).x
         if np.isnan(s).any():
             raise FrameError(
                 f"The element at t = {t[np.isnan(s)][0]:g} could not be moved back from the frame. "

@@ -70,7 +70,9 @@ static Excess judge_point(Run *run, double s, const double *errors) {
   }
   if (!all_finite(n, loss + 1) || !all_finite(n, error + 1)) return (Excess){INFINITY, INFINITY};
 
-  Excess excess = {0, 0};
+  // Time must come back too, even where the state stands still.
+  const double lateness = s == 0 && !run->scheme->lenient ? fabs(z[0] - run->z[0]) : 0;
+  Excess excess = {0, lateness / (1e-4 * fabs(run->report.step) + 32 * least_length(z[0]))};
   for (int i = 0; i < n; i++) {
     // An element can be so long that the sizes at its ends say nothing of this point.
     const double here = fabs(z[1 + i]), reach = here + fabs(run->report.step * slope[1 + i]);

@@ -7,7 +7,7 @@
 #include "_numerics/interval.h"
 #include "_time_loop/equivariant.h"
 
-enum { SAMPLES = 5, MOST_CELLS = 200000 };
+enum { SAMPLES = 5, MANY_CELLS = 2000, MOST_CELLS = 200000 };
 #define UNDERFLOWING (1e30 * TINY)  // a function that is smaller has no sign to speak of
 
 typedef struct {
@@ -159,6 +159,15 @@ static double first_changed_sample(const Scan *scan, double a, double b) {
   return NAN;
 }
 
+// Whether the function's samples lie on a smooth curve that stays well clear of zero.
+static int looks_clear(const Scan *scan, double a, double b) {
+  double values[SAMPLES];
+  for (int j = 0; j < SAMPLES; j++)
+    values[j] = scan->side * value_at(scan, a + (b - a) * j / (SAMPLES - 1));
+  const Interval range = from_samples(values);
+  return range.low > 10 * width(range);
+}
+
 static double search_cell(Scan *scan, double a, double b) {
   const int size = 1 + scan->run->model.n;
   const double middle = (a + b) / 2;
@@ -173,6 +182,8 @@ static double search_cell(Scan *scan, double a, double b) {
       return NAN;
     const double size = larger(-range.low, range.high);
     if (size < UNDERFLOWING && (size > 0 || !scan->side)) return NAN;
+    // Where terms cancel, intervals stay wide on cells that are far shorter than any feature.
+    if (scan->cells > MANY_CELLS && b - a < 0.01 && looks_clear(scan, a, b)) return NAN;
     const Interval rate = enclose(scan, scan->watched->rates, box, rates);
     if (!range.rough && !is_nothing(rate)) {
       if (!holds(rate, 0)) return first_changed_sample(scan, a, b);
