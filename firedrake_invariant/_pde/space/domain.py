@@ -55,7 +55,7 @@ class Domain:
                 "each run that needs other coordinates a mesh of its own."
             )
 
-    def largest(self, rows: Array) -> Array:
+    def largest(self, rows: NDArray[Any]) -> Array:
         """The largest entry of each column, over all processes. NaN counts as infinite."""
         own = np.where(np.isnan(rows), np.inf, rows).max(axis=0, initial=-np.inf)
         return np.max(self.comm.allgather(own), axis=0) if self.comm.size > 1 else own
@@ -63,9 +63,11 @@ class Domain:
     def anywhere(self, flags: NDArray[np.bool_]) -> bool:
         return any(self.comm.allgather(bool(flags.any())))
 
-    def total(self, array: Array) -> Array:
+    def total(self, array: Array | np.float64) -> Array:
         """The sum over all processes, the same on each to the last bit."""
-        return np.sum(self.comm.allgather(array), axis=0) if self.comm.size > 1 else array
+        return (
+            np.sum(self.comm.allgather(array), axis=0) if self.comm.size > 1 else np.asarray(array)
+        )
 
     def gathered(self, rows: Array) -> Array:
         return np.concatenate(self.comm.allgather(rows))
