@@ -89,7 +89,7 @@ class Statement:
         elif sparse:
             self.unrelated = [1.0] * SPARSE_ENTRIES
             self.changes.append("sparse, by other entries")
-        if not self.equivariant and rng.random() < 0.2:
+        if rng.random() < (0.4 if self.equivariant else 0.2):
             self.unrelated.append(HUGE)
             self.changes.append("huge entry")
 

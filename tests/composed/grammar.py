@@ -76,6 +76,8 @@ CURVES = [
     lambda z, c: sp.legendre(c.whole(2, 30), z),
     lambda z, c: sp.chebyshevt(c.whole(2, 30), z),
     lambda z, c: sp.laguerre(c.whole(1, 12), z),
+    lambda z, c: sp.laguerre(c.whole(10, 60), 30 * z**2) * sp.exp(-15 * z**2),
+    lambda z, c: sp.erfc(8 * z**2) * sp.exp(64 * z**4),
     lambda z, c: sp.gamma(1 + 1 / (1 + z**2)),
     lambda z, c: sp.LambertW(z**2),
     lambda z, c: sp.elliptic_k(1 / (2 + z**2)),
@@ -90,13 +92,15 @@ OF_POSITIVE_ARGUMENTS = [
     lambda z, c: 1 / (1 + z ** c.whole(2, 20)),
     lambda z, c: sp.exp(-c.positive(0.3, 10) / z),
 ]
-# Each rises through zero where y passes the level, and nowhere else.
+# Each rises through zero where y passes the level, and nowhere else. A pole is no zero.
 EVENTS = [
     lambda y: y - level,
     lambda y: y - level,
     lambda y: (y - level) * (1 + y**2),
     lambda y: sp.tanh(10 * (y - level)),
     lambda y: sp.atan(y) - sp.atan(level),
+    lambda y: (y - level) / (1 - 1000 * (y - level)),
+    lambda y: (y - level) / (1 + 1000 * (y - level)),
 ]
 
 
@@ -276,6 +280,8 @@ class Composer:
             separable = pick(self.rng, [y, y**2, y * (1 - y), 1 + y**2, sp.exp(-y)])
             forms.append(lambda: self.amplitude() * self.factor(time) * separable)
             forms.append(lambda: self.amplitude() * self.factor(y) + self.rate())
+        if len(state) == 1 and not self.formula.settles:
+            forms.append(lambda: self.rate() * (time - self.uniform(2, 6)) * y)
         return pick(self.rng, forms)()
 
 
