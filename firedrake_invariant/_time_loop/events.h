@@ -78,13 +78,15 @@ static Status note_event(Run *run, int k, double s) {
 static int is_vague(const Scan *scan, double s) {
   const Run *run = scan->run;
   if (!run->settings.rtol) return 0;
-  Interval values = nothing();
-  for (int j = 0; j < SAMPLES; j++)
-    values = hull(values, exactly(value_at(scan, run->share * j / (SAMPLES - 1))));
-  const double share = (width(band_at(scan, s, 1)) - width(band_at(scan, s, 0))) / width(values);
   const double elapsed = fabs(run->next_z[0] - run->first_time);
-  return isfinite(share) && share > 0.2 &&
-         share * fabs(run->report.step) > larger(1e-4, 10 * run->settings.rtol) * elapsed;
+  const double far = larger(1e-4, 10 * run->settings.rtol) * elapsed / fabs(run->report.step);
+  for (int way = -1; way <= 1; way += 2) {
+    const double beside = s + way * larger(0.1, far);
+    if (beside < 0 || beside > run->share) continue;
+    const Interval band = band_at(scan, beside, 1);
+    if (!band.rough && holds(band, 0) && !holds(band_at(scan, beside, 0), 0)) return 1;
+  }
+  return 0;
 }
 
 // Notes the events on the element. After a terminal one, `next_z` is moved back to it.
