@@ -247,6 +247,13 @@ def rows_of(function: Any) -> Array:
     return np.array(function.dat.data_ro).reshape(-1, function.dat.cdim)
 
 
+def constants(values: Array) -> list[Any]:
+    """The entries of one `Constant`. UFL orders the terms of separate ones by their values, so
+    that new values would make a new kernel."""
+    vector = firedrake().Constant(np.append(values, 0))
+    return [vector[k] for k in range(len(values))]
+
+
 def fill(function: Any, rows: Array) -> None:
     data = function.dat.data_wo
     data[...] = rows.reshape(data.shape)

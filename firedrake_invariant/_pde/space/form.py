@@ -18,7 +18,7 @@ from ..symmetry.pose import Affine, Motion
 from .boundary import Wall
 from .coefficients import Coefficients
 from .dirichlet import dirichlet
-from .domain import fill, rows_of
+from .domain import constants, fill, rows_of
 from .imports import assembler, firedrake, irksome
 from .problem import Problem
 
@@ -39,7 +39,7 @@ class FramedForm:
         space = problem.domain.vectors(len(self._fields))
         self.v, self._test = fd.Function(space, name="v"), fd.TestFunction(space)
         self.tau, self.length = fd.Constant(0.0), fd.Constant(1.0)
-        self._p = [fd.Constant(value) for value in problem.p]
+        self._p = constants(problem.p)
         self._matrix = fd.Constant(np.zeros(problem.basis.shape[1:]))
         self._s, self._drift, self._penalty = (fd.Constant(0.0) for _ in range(3))
         self.coefficients = Coefficients(problem)

@@ -13,7 +13,7 @@ from ..._expressions.program import Array
 from ..._expressions.to_ufl import to_ufl
 from ..equation.jet import FieldJet, partials_in
 from .cells import cell_nodes
-from .domain import Domain, fill, rows_of
+from .domain import Domain, constants, fill, rows_of
 from .imports import assembler, firedrake
 from .problem import Problem
 
@@ -66,7 +66,7 @@ class Gauge:
         fd, jet, domain = self._fd, self._problem.jet, self._domain
         x = fd.SpatialCoordinate(domain.mesh)("+")
         across = _BESIDE * fd.avg(domain.width) * fd.FacetNormal(domain.mesh)("+")
-        p = dict(zip(jet.p, map(fd.Constant, self._problem.p)))
+        p = dict(zip(jet.p, constants(self._problem.p)))
         result = 1
         for switch in _switches(jet):
             with suppress(InputError):  # UFL has no stairs, so their facets count

@@ -10,6 +10,7 @@ from ..._expressions.program import Array
 from ..equation.by_parts import by_parts
 from ..space.form import FramedForm
 from ..space.problem import Problem
+from .newton import krylov_solver
 from .stages import Collocation, Stages, Trial, Unsolved
 
 LEAST_GROWTH = 3e-3  # of an exponent's modulus: a smaller real part is an undamped wave's round-off
@@ -47,7 +48,7 @@ class LinearFlow:
             return perturbation
         unit = np.zeros_like(trial.start)
         unit[:, :size] = perturbation / height
-        if isinstance(self._stages, Collocation):
+        if isinstance(self._stages, Collocation) and self._krylov_solver() is not None:
             return height * is_present * self._by_jacobian(trial, unit, sizes)[:, :size]
         nudge = _NUDGE / float((domain.largest(abs(unit[:, :size])) / sizes).max())
         try:
@@ -57,15 +58,18 @@ class LinearFlow:
             return perturbation
         return height * is_present * (other.end - trial.end)[:, :size] / nudge
 
+    def _krylov_solver(self) -> Any:
+        return krylov_solver(self._stages.stepper.solver.snes)
+
     def _by_jacobian(self, trial: Trial, unit: Array, sizes: Array) -> Array:
         """With K the stages' Jacobian and g = A⁻¹1, the slopes k obey K (h k + g e) = g M e."""
         masses = self._masses(trial, unit, sizes)
         g = np.linalg.solve(self._scheme.A, np.ones(len(self._scheme.b)))
         snes = self._stages.stepper.solver.snes
-        loads = snes.getSolutionUpdate().duplicate()
-        result = snes.getSolutionUpdate().duplicate()
+        loads = snes.getSolution().duplicate()
+        result = snes.getSolution().duplicate()
         loads.array_w[:] = np.outer(g, masses).ravel()
-        snes.ksp.solve(loads, result)
+        self._krylov_solver().solve(loads, result)
         changes = result.array_r.reshape(len(g), *unit.shape) - np.multiply.outer(g, unit)
         loads.destroy()
         result.destroy()
