@@ -26,7 +26,7 @@ from pathlib import Path
 import numpy as np
 
 import firedrake_invariant as fi
-from firedrake_invariant._pde.record import seal
+from firedrake_invariant._pde.results import checksum as seal
 
 TESTS = Path(__file__).parent.parent / "tests"
 ODE_FILES = sorted((TESTS / "fixtures").rglob("*.npz"))

@@ -5,28 +5,28 @@ finite element schemes for ordinary differential equations" (arXiv:1907.00961).
 """
 
 from . import examples
-from ._analysis.convergence import ConvergenceTable, convergence
-from ._analysis.either import find_symmetries, load
-from ._analysis.ensemble import solve_ensemble
-from ._analysis.equivariance import equivariance_defect
-from ._driver.events import Event
-from ._equation.ode import ODE
+from ._api.convergence import ConvergenceTable, convergence
+from ._api.dispatch import find_symmetries, load
+from ._api.equivariance import equivariance_defect
 from ._errors import FrameError, InputError, Interrupted, NotASymmetryError, SetupError, StepError
-from ._expressions.to_ufl import to_ufl
-from ._forms.weak_form import WeakForm
-from ._frames.moving_frame import MovingFrame, choose_subgroup
-from ._inputs.tabulated import tabulated
-from ._lie.group_action import GroupAction
-from ._pde.front.pde import PDE
-from ._pde.front.solution import PDESolution
-from ._pde.front.solve import solve_pde
-from ._pde.front.stepper import PDEStepper
-from ._search.find import symmetry_dimension
-from ._solving.members import Members
-from ._solving.solution import Solution
-from ._solving.solve import solve
-from ._solving.solver import Solver
-from ._solving.stepper import FiredrakeStepper
+from ._ode.api.ensemble import solve_ensemble
+from ._ode.api.members import Members
+from ._ode.api.solution import Solution
+from ._ode.api.solve import solve
+from ._ode.api.solver import Solver
+from ._ode.api.stepper import FiredrakeStepper
+from ._ode.equation.ode import ODE
+from ._ode.forms.weak_form import WeakForm
+from ._ode.frames.moving_frame import MovingFrame, choose_subgroup
+from ._ode.search.find import symmetry_dimension
+from ._ode.stepping.time_loop.events import Event
+from ._pde.api.pde import PDE
+from ._pde.api.solution import PDESolution
+from ._pde.api.solve import solve_pde
+from ._pde.api.stepper import PDEStepper
+from ._shared.expressions.to_ufl import to_ufl
+from ._shared.inputs.tabulated import tabulated
+from ._shared.lie.group_action import GroupAction
 
 __version__ = "0.1.0"
 

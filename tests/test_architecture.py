@@ -1,14 +1,18 @@
-"""The imports of the package, those inside functions and for type checking too."""
+"""The imports of the package, those inside functions and for type checking too, and its includes."""
 
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 
 import pytest
 from conftest import ROOT
 
 PACKAGE = ROOT / "firedrake_invariant"
-FOLDERS = re.findall(r"(?m)^\| `(_\w+)` \|", (ROOT / "docs" / "architecture.md").read_text())
+MANUAL = (ROOT / "docs" / "architecture.md").read_text()
+FILES = sorted(path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".h", ".c"))
+GROUND = [f"_shared/{name}" for name in re.findall(r"(?m)^\| `_shared/(\w+)` \|", MANUAL)]
+LAYERS = re.findall(r"(?m)^\| `(\w+)` \|.*\|.*\|.*\|$", MANUAL)
 
 
 def imported(path):
@@ -18,20 +22,47 @@ def imported(path):
             module = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
             files = [module / alias.name for alias in node.names] if module.is_dir() else [module]
             yield from (x / "__init__.py" if x.is_dir() else x.with_suffix(".py") for x in files)
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            assert "firedrake_invariant" not in ast.unparse(node), "import it by a relative path"
+
+
+def used(path):
+    """Those too that it includes, or that it has generated C include."""
+    headers = [PACKAGE / name for name in re.findall(r'"(_[\w/]+\.[ch])"', path.read_text())]
+    return {*headers, *(imported(path) if path.suffix == ".py" else ())}
+
+
+def folder_of(path):
+    return "/".join(path.relative_to(PACKAGE).parent.parts[:2])
+
+
+def wing(name):
+    return [f"{name}/{layer}" for layer in LAYERS if any((PACKAGE / name / layer).glob("*.py"))]
+
+
+def allowed(folder):
+    order = GROUND if folder in GROUND else GROUND + wing(folder.split("/")[0])
+    return order[: order.index(folder) + 1]
 
 
 def test_the_manual_lists_every_folder():
-    folders = {path.name for path in PACKAGE.glob("_[a-z]*") if any(path.glob("*.[pc]*"))}
-    assert set(FOLDERS) == folders
+    folders = {folder_of(path) for path in FILES if "/" in folder_of(path)}
+    assert folders == {*GROUND, *wing("_ode"), *wing("_pde")}
 
 
-@pytest.mark.parametrize("folder", FOLDERS)
-def test_data_flows_one_way(folder):
-    files = [file for path in (PACKAGE / folder).rglob("*.py") for file in imported(path)]
-    used = {file.relative_to(PACKAGE).parts[0] for file in files}
-    assert used <= {"_errors.py", *FOLDERS[: FOLDERS.index(folder) + 1]}
+@pytest.mark.parametrize("folder", GROUND + wing("_ode") + wing("_pde"))
+def test_a_folder_uses_only_the_ground_and_the_earlier_layers_of_its_wing(folder):
+    files = {file for path in FILES if folder_of(path) == folder for file in used(path)}
+    assert all(file.exists() for file in files)
+    assert set(map(folder_of, files - {PACKAGE / "_errors.py"})) <= set(allowed(folder))
 
 
 def test_no_import_cycle():
-    graph = {path: set(imported(path)) for path in PACKAGE.rglob("*.py")}
+    graph = {path: used(path) for path in FILES}
     assert set(TopologicalSorter(graph).static_order()) == set(graph)  # a cycle raises
+
+
+def test_a_name_stands_for_one_class():
+    modules = (ast.parse(path.read_text()) for path in FILES if path.suffix == ".py")
+    names = Counter(x.name for m in modules for x in m.body if isinstance(x, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []

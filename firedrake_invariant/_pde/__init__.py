@@ -1,3 +1,1 @@
-"""Evolution PDEs, with a frame for each time slab. Each folder imports only from those before it:
-equation, symmetry, space, record, stepping, front.
-"""
+"""Evolution PDEs, with a moving frame for each time step."""

@@ -8,12 +8,12 @@ from typing import Any
 
 import sympy as sp
 
-from .._equation.ode import ODE
-from .._forms.weak_form import WeakForm
-from .._frames.moving_frame import MovingFrame
-from .._inputs.notation import respelt
-from .._inputs.values import expression
-from .._lie.group_action import GroupAction
+from .._ode.equation.ode import ODE
+from .._ode.forms.weak_form import WeakForm
+from .._ode.frames.moving_frame import MovingFrame
+from .._shared.inputs.notation import respelt
+from .._shared.inputs.values import expression
+from .._shared.lie.group_action import GroupAction
 
 t, a, b, alpha, beta, gamma, delta = sp.symbols("t a b alpha beta gamma delta")
 y = sp.Function("y")(t)

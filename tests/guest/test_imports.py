@@ -14,7 +14,7 @@ u = sp.Function("u")(t, x)
 
 SCRIPT = """
 import sys, firedrake_invariant as fi
-from firedrake_invariant._runtime.firedrake_import import import_firedrake
+from firedrake_invariant._shared.runtime.firedrake_import import import_firedrake
 options = import_firedrake().PETSc.Options()
 print(sys.argv[1:], "output" in options, "mine" in options)
 """

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import firedrake_invariant as fi
-from firedrake_invariant._runtime import mpi_world, serial_process
-from firedrake_invariant._runtime.serial_process import Remote
+from firedrake_invariant._shared.runtime import mpi_world, serial_process
+from firedrake_invariant._shared.runtime.serial_process import Remote
 
 IN_A_POOL = """
 import warnings, firedrake_invariant as fi

@@ -1,4 +1,4 @@
-"""Run by test_pde_meshes.py under mpiexec. Each feature lies on one process alone."""
+"""PDERun by test_pde_meshes.py under mpiexec. Each feature lies on one process alone."""
 
 import warnings
 

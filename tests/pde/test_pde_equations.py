@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from pde_problems import BURGERS, HEAT, HEAT_2D, KDV, POROUS, SCHRODINGER, t, u, u2, v, x, y
 
 import firedrake_invariant as fi
-from firedrake_invariant._inputs.immutable import inner
 from firedrake_invariant._pde.equation.by_parts import by_parts
 from firedrake_invariant._pde.equation.jet import total
 from firedrake_invariant._pde.equation.separation import separated
 from firedrake_invariant._pde.symmetry.prolong import is_symmetry
+from firedrake_invariant._shared.inputs.immutable import inner
 
 m = sp.Symbol("m")
 D = sp.Derivative

@@ -10,7 +10,7 @@ import pytest
 
 import firedrake_invariant as fi
 from benchmarks import fuzz_files
-from firedrake_invariant._pde.record import seal
+from firedrake_invariant._pde.results import checksum as seal
 
 pytestmark = pytest.mark.firedrake
 

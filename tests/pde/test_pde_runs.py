@@ -31,7 +31,7 @@ from pde_problems import (
 
 import firedrake_invariant as fi
 from firedrake_invariant._pde.space.imports import irksome
-from firedrake_invariant._pde.stepping.run import Run
+from firedrake_invariant._pde.stepping.run import PDERun
 
 pytestmark = pytest.mark.filterwarnings("error:The (mesh|window|far state|slab)")
 HERE = Path(__file__).parent
@@ -132,14 +132,14 @@ def test_an_adaptive_stepper():
 
 
 def test_ctrl_c_keeps_the_run(solution, monkeypatch, capsys):
-    adaptive = Run.adaptive
+    adaptive = PDERun.adaptive
 
     def pressing(run, *arguments):
         if run.result.memory.stats["elements"] == 4:
             signal.raise_signal(signal.SIGINT)
         return adaptive(run, *arguments)
 
-    monkeypatch.setattr(Run, "adaptive", pressing)
+    monkeypatch.setattr(PDERun, "adaptive", pressing)
     with pytest.raises(fi.Interrupted) as caught:
         humps(progress=True)
     assert caught.value.solution.stats["elements"] == 5 and "%" in capsys.readouterr().err
@@ -250,7 +250,7 @@ def test_time_can_run_backward():
         ({"pde": fi.PDE(u.diff(t) - u.diff(x, 4), u)}, "backward diffusion"),
         ({"pde": fi.PDE(u.diff(t, 2) + u.diff(x, 2), u), "u0": [1, 0]}, "ill posed"),
         ({"pde": fi.PDE(u.diff(t) + u.diff(x, 3) + u.diff(x, 2) / 100, u)}, "backward diffusion"),
-        ({"t_span": (1, 0)}, "Run time forward"),
+        ({"t_span": (1, 0)}, "PDERun time forward"),
         ({"pde": fi.PDE(u.diff(t) - nu * u.diff(x, 2), u)}, "No value was given for nu"),
         ({"pde": WAVE}, "for u, u_t, .* needs its first time derivative"),
         ({"pde": HEAT_2D}, "has 2 space dimension"),

@@ -10,7 +10,7 @@ import sympy as sp
 from scipy.optimize import linear_sum_assignment
 
 from ..._errors import InputError
-from ..._runtime.work_limit import attempt
+from ..._shared.runtime.work_limit import attempt
 from .jet import FieldJet, Outer, Partial, carried_out, partials_in, total
 from .jumps import bare_factors, flux_factors, has_jumps, has_zero_branch, jumping_part
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..._inputs.latex import aligned, latex
-from ..._lie.algebra import Field
+from ..._shared.inputs.latex import aligned, latex
+from ..._shared.lie.algebra import Field
 from .by_parts import by_parts
 from .evolution import Evolution
 from .jet import Partial, partials_in

@@ -9,9 +9,9 @@ from typing import Any
 import sympy as sp
 
 from ..._errors import InputError
-from ..._inputs.notation import real_twins, respelt, symbols_in
-from ..._inputs.values import expression, listed
-from ..._runtime.work_limit import attempt
+from ..._shared.inputs.notation import real_twins, respelt, symbols_in
+from ..._shared.inputs.values import expression, listed
+from ..._shared.runtime.work_limit import attempt
 from .jet import FieldJet, Outer, Partial, carried_out, partials_in
 from .notation import Names, variables_of
 

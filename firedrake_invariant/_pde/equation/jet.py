@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..._inputs.notation import real_symbols
+from ..._shared.inputs.notation import real_symbols
 
 
 class Partial(NamedTuple):

@@ -11,8 +11,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..._errors import InputError
-from ..._inputs.notation import real_twins, respelt
-from ..._inputs.values import expression
+from ..._shared.inputs.notation import real_twins, respelt
+from ..._shared.inputs.values import expression
 from .jet import Outer, Partial, carried_out, independents, partials_in, total
 
 

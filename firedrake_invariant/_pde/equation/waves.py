@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._expressions.flow import without_impulses
-from ..._expressions.program import Array, Program
+from ..._shared.expressions.flow import without_impulses
+from ..._shared.expressions.program import Array, Program
 from .jet import FieldJet, Partial, partials_in
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import sympy as sp
 
 from ..._errors import InputError
-from ..._expressions.program import Array
-from ..._inputs.values import expression, listed
+from ..._shared.expressions.program import Array
+from ..._shared.inputs.values import expression, listed
 from ..equation.evolution import Evolution
 from ..equation.jet import FieldJet
-from ..symmetry.suitable import Surroundings
+from ..frames.suitable import Surroundings
 from .domain import Domain
 from .markers import Marker
 

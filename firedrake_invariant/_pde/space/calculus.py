@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._expressions.program import Array
+from ..._shared.expressions.program import Array
 from .domain import Domain
 from .imports import firedrake
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 from numpy.typing import NDArray
 
-from ..._expressions.program import Array
+from ..._shared.expressions.program import Array
 
 Indices = NDArray[np.int_]
 

@@ -8,15 +8,15 @@ import numpy as np
 import sympy as sp
 
 from ..._errors import InputError
-from ..._expressions.program import Array
-from ..._inputs.values import listed
+from ..._shared.expressions.program import Array
+from ..._shared.inputs.values import listed
 from ..equation.separation import can_be_narrow
 from .cells import cell_nodes
 from .domain import fill, rows_of
 from .imports import firedrake
+from .margin import FLAT
 from .moments import Moments
 from .problem import Problem
-from .rim import FLAT
 
 _MISSED = 1e-4  # of the range: a tenth of the error in space that draws a warning
 _FURTHER = (2.0, 8.0, 1e3, 1e8, 1e16)  # in half-widths of the window

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import InputError
-from ..._expressions.program import Array
-from ..._runtime.annotation import untaped
+from ..._shared.expressions.program import Array
+from ..._shared.runtime.annotation import untaped
 from .cells import Cells
 from .imports import firedrake, mend_hexahedra
 from .markers import UNTAGGED, Marker, Tags

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import erf
 
-from ..._expressions.program import Array, Program
-from ..._expressions.special import evaluator
+from ..._shared.expressions.program import Array, Program
+from ..._shared.expressions.special import evaluator
 
 # Gauss rules integrate exp, sin and their like to many digits over this much of their argument,
 _SPAN = 4.0

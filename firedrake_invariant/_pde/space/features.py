@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..._expressions.flow import without_impulses
-from ..._expressions.program import Array
+from ..._shared.expressions.flow import without_impulses
+from ..._shared.expressions.program import Array
 from ..equation.by_parts import by_parts
 from ..equation.jet import partials_in
 from ..equation.separation import can_be_narrow, separated

@@ -6,7 +6,7 @@ import importlib
 from typing import Any
 
 from ..._errors import SetupError
-from ..._runtime.firedrake_import import import_firedrake, import_irksome, version_below
+from ..._shared.runtime.firedrake_import import import_firedrake, import_irksome, version_below
 
 LEAST_IRKSOME = (2026, 0)
 

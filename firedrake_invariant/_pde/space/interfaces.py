@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from ..._expressions.flow import without_impulses
-from ..._expressions.program import Array
+from ..._shared.expressions.flow import without_impulses
+from ..._shared.expressions.program import Array
 from ..equation.jet import partials_in
 from ..equation.lost_jumps import suspects
 from .problem import Problem

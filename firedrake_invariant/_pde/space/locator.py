@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._expressions.program import Array
+from ..._shared.expressions.program import Array
 from .domain import Domain, fill
 from .imports import firedrake
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..._expressions.program import Array, Program
+from ..._shared.expressions.program import Array, Program
 from .cells import Indices, along_axes, cell_nodes, gauss, legendre
 from .domain import Domain
 from .enclosure import roughness

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from scipy.special import gamma
 
 from ..._errors import InputError
-from ..._expressions.flow import without_impulses
-from ..._expressions.program import Array, Program
-from ..._inputs.values import listed
+from ..._shared.expressions.flow import without_impulses
+from ..._shared.expressions.program import Array, Program
+from ..._shared.inputs.values import listed
 from ..equation.jet import FieldJet, partials_in
 from .problem import Problem
 

@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ..._expressions.program import Array, Program
-from ..._lie.algebra import Field
+from ..._shared.expressions.program import Array, Program
+from ..._shared.lie.algebra import Field
 from ..equation.evolution import Evolution
 from ..equation.jet import FieldJet
-from ..symmetry.pose import matrices
+from ..frames.affine import matrices
 from .boundary import Boundary
 from .calculus import Calculus
 from .domain import Domain
 from .locator import Locator
-from .rim import Rim
+from .margin import Rim
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._expressions.program import Array
+from ..._shared.expressions.program import Array
 from ..equation.waves import Waves
-from ..record.history import Snapshot
+from ..frames.affine import Motion
+from ..results.history import Snapshot
 from ..space.problem import Problem
-from ..symmetry.pose import Motion
 
 _PECLET = 10
 _LEAK = 1e-9  # of the size: more than the penalty that holds the edge lets through in a slab

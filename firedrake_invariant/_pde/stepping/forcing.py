@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..._driver.events import Event
-from ..._equation.jet import Jet
-from ..._equation.ode import ODE
-from ..._equation.switches import find_switches
 from ..._errors import StepError
-from ..._expressions.program import Array, Program
-from ..._solving.solve import solve
+from ..._ode.api.solve import solve
+from ..._ode.equation.jet import Jet
+from ..._ode.equation.ode import ODE
+from ..._ode.equation.switches import find_switches
+from ..._ode.stepping.time_loop.events import Event
+from ..._shared.expressions.program import Array, Program
 from ..equation.jet import Outer, partials_in
 from ..space.problem import Problem
 from .peaks import peaks_of

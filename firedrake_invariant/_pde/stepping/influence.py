@@ -13,11 +13,11 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._expressions.program import Array
+from ..._shared.expressions.program import Array
 from ..equation.waves import Waves
-from ..record.result import Result
+from ..results.result import PDEResult
+from ..space.margin import FLAT
 from ..space.outside import Outside, Patch, flat_rates
-from ..space.rim import FLAT
 from .local_growth import eigenvalues
 
 _DECAYS = np.append(0, np.geomspace(0.3, 300, 10))  # the values of κ d that are tried
@@ -29,7 +29,7 @@ _MOST_PATCHES = 200  # of sources; beyond that, those in one place are merged
 class Influence:
     """Keeps the patches in the run's memory. All is in the user's coordinates."""
 
-    def __init__(self, result: Result, way: float) -> None:
+    def __init__(self, result: PDEResult, way: float) -> None:
         self._result = result
         self._way = way
         self._has_sources = bool(flat_rates(result.problem.jet))

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._expressions.flow import without_impulses
-from ..._expressions.program import Array
+from ..._shared.expressions.flow import without_impulses
+from ..._shared.expressions.program import Array
+from ..engines.linear_flow import LEAST_GROWTH
 from ..equation.jet import FieldJet, partials_in
 from ..equation.waves import Waves
 from ..space.problem import Problem
-from .linear_flow import LEAST_GROWTH
 
 _WAVE_NUMBERS = 48  # from the mesh's longest wave to its shortest, and again near the best
 

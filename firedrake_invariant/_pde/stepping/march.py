@@ -6,13 +6,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..._driver.mesh import checked_t_eval, even_mesh, require_countable
-from ..._expressions.program import Array
-from ..._inputs.values import time_slack
-from ..._runtime.watch import CtrlC, Progress
-from ..record.history import Slab
-from ..record.settings import Steps
-from .run import Run
+from ..._shared.expressions.program import Array
+from ..._shared.inputs.values import time_slack
+from ..._shared.runtime.progress import CtrlC, Progress
+from ..._shared.stepping.time_mesh import checked_t_eval, even_mesh, require_countable
+from ..results.history import Slab
+from ..results.settings import Steps
+from .run import PDERun
 
 _LEAST_SLABS = 50  # if time occurs in the problem, so that a pulse in it is not stepped over
 
@@ -42,7 +42,7 @@ class Leg:
         return -1.0 if self.end < self.start else 1.0
 
 
-def march(run: Run, leg: Leg) -> None:
+def march(run: PDERun, leg: Leg) -> None:
     """Cover the leg. Whatever ends it early, the run's result is whole up to its last slab."""
     history, comm = run.result.history, run.result.problem.domain.comm
     wanted = [] if leg.t_eval is None else leg.t_eval[::-1].tolist()
@@ -63,7 +63,7 @@ def march(run: Run, leg: Leg) -> None:
                 raise KeyboardInterrupt
 
 
-def _slabs(run: Run, leg: Leg) -> Iterator[Slab]:
+def _slabs(run: PDERun, leg: Leg) -> Iterator[Slab]:
     steps = run.result.steps
     if steps.step is not None:
         mesh = even_mesh(leg.start, leg.end, steps.step)
@@ -77,7 +77,7 @@ def _slabs(run: Run, leg: Leg) -> Iterator[Slab]:
         yield run.adaptive(leg.end, steps.max_step or longest)
 
 
-def _keep(run: Run, slab: Slab | None, wanted: list[float], leg: Leg) -> None:
+def _keep(run: PDERun, slab: Slab | None, wanted: list[float], leg: Leg) -> None:
     """Move the times that have been passed from `wanted` to the outputs."""
     history, slack = run.result.history, time_slack(leg.start, leg.end)
     while (

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._expressions.program import Array
-from ..record.history import Snapshot
-from ..space.form import FramedForm
+from ..._shared.expressions.program import Array
+from ..engines.firedrake_form import FramedForm
+from ..results.history import Snapshot
 from ..space.problem import Problem
 from .forcing import Pulse
 from .posedness import linearised

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..._equation.jet import Jet
-from ..._expressions.enclosure import HIGH_POWER
-from ..._expressions.flow import without_impulses
+from ..._ode.equation.jet import Jet
+from ..._shared.expressions.enclosure import HIGH_POWER
+from ..._shared.expressions.flow import without_impulses
 
 # Functions that do all they do while their argument is small. The second kind is singular at zero.
 _RAMPS = (

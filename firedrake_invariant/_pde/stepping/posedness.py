@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._errors import InputError
-from ..._expressions.flow import without_impulses
-from ..._expressions.program import Array
+from ..._shared.expressions.flow import without_impulses
+from ..._shared.expressions.program import Array
 from ..equation.by_parts import by_parts
 from ..equation.jet import partials_in
 from ..equation.waves import Waves

@@ -6,11 +6,11 @@ import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..record.result import Memory, Result
+from ..results.result import Memory, PDEResult
 
 
 @contextmanager
-def rewound(result: Result) -> Iterator[None]:
+def rewound(result: PDEResult) -> Iterator[None]:
     """If the second attempt raises, the first comes back. Solutions share both objects."""
     history, memory = result.history, result.memory
     old_history, old_memory = history.copy(), copy.deepcopy(memory)

@@ -9,28 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from ..._expressions.program import Array
-from ..._inputs.values import time_slack
-from ..record.history import Slab, Snapshot
-from ..record.result import Result
+from ..._shared.expressions.program import Array
+from ..._shared.inputs.values import time_slack
+from ..engines.firedrake_form import FramedForm
+from ..engines.linear_flow import LinearFlow
+from ..engines.stages import Collocation, Trial, Unsolved, stages_for
+from ..frames.affine import Motion
+from ..results.history import Slab, Snapshot
+from ..results.result import PDEResult
 from ..space.features import Features
-from ..space.form import FramedForm
 from ..space.imports import irksome
-from ..symmetry.pose import Motion
-from .control import Control
+from .diagnostics import COARSE, Watch
 from .edge import holds_edge, instability, keep_equilibria
 from .forcing import Forcing
 from .influence import Influence
-from .linear_flow import LinearFlow
 from .onset import response
 from .posedness import Growth, linearised
 from .rewind import rewound
 from .sizes import Sizes
 from .speeds import Speeds
 from .stability import Stability
-from .stages import Collocation, Trial, Unsolved, stages_for
+from .step_control import Control
 from .transients import Transients
-from .watch import COARSE, Watch
 
 _EPS = float(np.finfo(float).eps)
 _MOST_REJECTIONS = 60
@@ -45,10 +45,10 @@ class Stuck(Exception):
     """The run cannot go on. The text says why, and what to try."""
 
 
-class Run:
+class PDERun:
     """Adds slabs to `result`, in the direction of time `way`."""
 
-    def __init__(self, result: Result, form: FramedForm, way: float) -> None:
+    def __init__(self, result: PDEResult, form: FramedForm, way: float) -> None:
         problem, now = result.problem, result.history.last
         problem.domain.require_unmoved()
         self.result, self.form, self.way = result, form, way

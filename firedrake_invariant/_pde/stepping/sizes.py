@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..._expressions.program import Array
+from ..._shared.expressions.program import Array
 from ..equation.waves import Waves
-from ..record.result import Memory
-from ..record.settings import Steps
+from ..frames.affine import Affine
+from ..results.result import Memory
+from ..results.settings import Steps
 from ..space.problem import Problem
-from ..symmetry.pose import Affine
 
 _FLOOR = 1e-3
 _DRIVEN = 0.03

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import null_space
 
-from ..._expressions.program import Array
-from ..record.history import Snapshot
-from ..space.form import FramedForm
+from ..._shared.expressions.program import Array
+from ..engines.firedrake_form import FramedForm
+from ..frames.affine import Affine, Motion
+from ..results.history import Snapshot
 from ..space.problem import Problem
-from ..symmetry.pose import Affine, Motion
 from .edge import holds_edge
 from .zoom import extra_zoom
 

@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import math
 
-from ..._expressions.program import Array
-from ..record.result import Result
-from .linear_flow import LinearFlow
+from ..._shared.expressions.program import Array
+from ..engines.linear_flow import LinearFlow
+from ..engines.stages import Trial
+from ..results.result import PDEResult
 from .local_growth import LocalGrowth, has_fixed_linearisation, local_growth
 from .posedness import linearised
-from .stages import Trial
 
 _MOST_EXPONENT = 2.5  # of |λ h|: the stability functions have poles not far beyond
 _AT_REST = 1e-13  # of its height: a state that has moved less is an equilibrium, and stays one
@@ -24,7 +24,7 @@ _REVIEW_UNSTABLE, _REVIEW_STABLE = 4, 16  # the most slabs for which a result is
 class Stability:
     """Examines trial slabs: first at each node, and on the whole mesh if that leaves a doubt."""
 
-    def __init__(self, result: Result, flow: LinearFlow, order: int, way: float) -> None:
+    def __init__(self, result: PDEResult, flow: LinearFlow, order: int, way: float) -> None:
         self._result = result
         self._flow = flow
         self._order = order

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ..._expressions.program import Array
+from ..._shared.expressions.program import Array
+from ..engines.firedrake_form import FramedForm
+from ..engines.stages import require_scheme
 from ..equation.by_parts import by_parts
-from ..record.history import History, Snapshot
-from ..record.result import Memory, Result
-from ..record.settings import Method, Steps
+from ..frames.affine import Affine
+from ..frames.choice import Wish
+from ..results.history import History, Snapshot
+from ..results.result import Memory, PDEResult
+from ..results.settings import Steps, TimeScheme
 from ..space.data import Data
 from ..space.features import TOO_THIN
-from ..space.form import FramedForm
 from ..space.interfaces import lost_jumps
 from ..space.moments import DOUBT
 from ..space.outside import data_outside
 from ..space.problem import Problem
-from ..symmetry.choice import Wish
-from ..symmetry.pose import Affine
 from .posedness import Growth, linearised, misses_the_clamp, require_well_posed
-from .run import Run
-from .stages import require_scheme
+from .run import PDERun
 
 _JUMP = 0.05  # an interpolant that misses by this share of the range stands beside a jump
 _CLAMP = (
@@ -39,10 +39,10 @@ def started(
     t0: float,
     u0: Any,
     way: float,
-    method: Method,
+    method: TimeScheme,
     steps: Steps,
     is_dense: bool,
-) -> Run:
+) -> PDERun:
     _require_method(problem, method)
     data = Data(problem, t0, u0)
     require_well_posed(problem, linearised(problem, t0, data.values), way)
@@ -67,8 +67,10 @@ def started(
         )
     )
     memory.outside_data = data_outside(problem, t0, u0, values)
-    run = Run(
-        Result(problem, method, steps, History(t0, is_dense, first, first, t0), memory), form, way
+    run = PDERun(
+        PDEResult(problem, method, steps, History(t0, is_dense, first, first, t0), memory),
+        form,
+        way,
     )
     run.watch.note_space_error(t0, miss)
     run.watch.look_at_data(t0, data.values, data.fine_values)
@@ -83,7 +85,7 @@ def started(
     return run
 
 
-def _require_method(problem: Problem, method: Method) -> None:
+def _require_method(problem: Problem, method: TimeScheme) -> None:
     if (scheme := method.scheme) is None:
         return
     require_scheme(scheme)

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from ..._expressions.program import Array
-from ..record.result import Result
-from .linear_flow import LinearFlow
-from .stages import Trial
+from ..._shared.expressions.program import Array
+from ..engines.linear_flow import LinearFlow
+from ..engines.stages import Trial
+from ..results.result import PDEResult
 
 _EPS = float(np.finfo(float).eps)
 _FOLLOWED = 30  # times rtol: the error of a slab, over its change, when transients are followed
@@ -27,7 +27,7 @@ _TINY = 1e-290
 class Transients:
     """Holds the carried error as a field. A resumed run has only its heights, and guesses one."""
 
-    def __init__(self, result: Result, flow: LinearFlow) -> None:
+    def __init__(self, result: PDEResult, flow: LinearFlow) -> None:
         self._result = result
         self._domain = result.problem.domain
         self._size = result.problem.size

@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._expressions.program import Array
-from ..space.rim import Rim
+from ..._shared.expressions.program import Array
+from ..space.margin import Rim
 
 _FAINTEST = 1e-7  # of its range: the least at which a tail counts, however good the mesh
 _UNDAMPED = 30  # without diffusion, errors run out as waves, and must not be taken for a tail

@@ -1,1 +1,1 @@
-"""Point symmetries of a PDE, and the affine ones as matrices."""
+"""Generators acting on a PDE: prolongation, and the determining equations."""

@@ -19,7 +19,7 @@ _FINEST_ROOT = 6
 _WAVES = [sp.sin, sp.cos, sp.tan, sp.cot, sp.sinh, sp.cosh, sp.tanh]
 
 
-class Determining:
+class PDEDeterminingEquations:
     """pr v (u_t − F) = 0 on solutions. It is linear in the derivatives of v's coefficients.
 
     It is split by the functions of t, x, u and its derivatives that occur. If two of those are

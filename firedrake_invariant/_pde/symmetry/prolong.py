@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
-from ..._expressions.flow import without_impulses
-from ..._numerics.sampling import (
+from ..._shared.expressions.flow import without_impulses
+from ..._shared.numerics.sampling import (
     feature_points,
     finite_columns,
     generic_values,

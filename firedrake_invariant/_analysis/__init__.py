@@ -1,1 +1,0 @@
-"""What is built on many solutions: convergence, ensembles and equivariance."""

@@ -1,0 +1,1 @@
+"""The calls that take an ODE or a PDE alike."""

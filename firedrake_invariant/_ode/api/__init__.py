@@ -1,0 +1,1 @@
+"""What users call and hold: `solve`, `Solver`, their keywords, and `Solution`."""

@@ -1,0 +1,217 @@
+"""Settings on a span, ready to run from any data."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError, warn
+from ..._shared.expressions.program import Array
+from ..._shared.inputs.parameters import by_name, parameter_values
+from ..._shared.inputs.values import time_span
+from ..._shared.runtime.firedrake_import import require_firedrake
+from ..._shared.stepping.time_mesh import (
+    TimeMesh,
+    checked_t_eval,
+    endless_bound,
+    even_mesh,
+    given_mesh,
+    require_countable,
+)
+from ..engines.factory import Engines
+from ..fast_path.integrator import FixedPointIntegrator
+from ..forms.form import Form
+from ..results.result import ODEResult
+from ..results.stopped import Stopped
+from ..stepping.atlas import Atlas
+from ..stepping.budget import SECONDS, Budget
+from ..stepping.kicks import Kicks
+from ..stepping.run import Amplified, ODERun
+from ..stepping.scheme import scheme, standard_form, with_special_values
+from ..stepping.time_loop.binding import EngineSource, Floors, TimeLoop
+from ..stepping.time_loop.events import checked_events
+from .settings import Keywords, Settings, checked_settings
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that `solve` was asked, checked, except the initial state and the parameters."""
+
+    settings: Settings
+    start: float
+    end: float
+    mesh: TimeMesh | None
+    t_eval: Array | None
+    is_endless: bool = False  # then `end` only bounds the search for a terminal event
+    # What a run leaves to the one that continues it: see `TimeLoop.doubt` and `Kicks`.
+    doubt: Array | None = None
+    is_after_kick: bool = False
+
+    def changed(self, **settings: Any) -> Task:
+        return replace(self, settings=replace(self.settings, **settings))
+
+    def point(self, y0: Any) -> Array:
+        return np.concatenate([[self.start], self.settings.form.ode.data(y0)])
+
+    def values(self, parameters: Mapping[Any, Any] | None) -> Array:
+        """The values of the equation's parameters, then of the events' own."""
+        if self.settings.events.own and isinstance(parameters, Mapping | None):
+            given = by_name(parameters or {}, "parameters")
+            if missing := [x.name for x in self.settings.events.own if x.name not in given]:
+                raise InputError(
+                    f"An event holds {', '.join(missing)}, which the equation does not. Give its "
+                    f"value with parameters={{{missing[0]!r}: ...}}."
+                )
+        return parameter_values(
+            self.settings.form.ode.parameters + self.settings.events.own,
+            parameters,
+            self.settings.form.ode.shapes,
+        )
+
+    def scheme(self, y0: Any, parameters: Mapping[Any, Any] | None) -> Form:
+        """The form to solve from these data."""
+        return self._scheme(self.point(y0), self.values(parameters))
+
+    def _scheme(self, z: Array, values: Array) -> Form:
+        p, moved = (
+            values[: len(self.settings.form.ode.parameters)],
+            self.settings.method.equivariant,
+        )
+        form, symmetry, slope = (
+            self.settings.form,
+            self.settings.symmetry,
+            self.settings.initial_slope,
+        )
+        return scheme(form, symmetry, moved, z, self.end, p, slope)
+
+    def loop(
+        self,
+        z: Array,
+        values: Array,
+        engines: EngineSource,
+        floors: Floors = "watched",
+        budget: Budget | None = None,
+    ) -> ODERun:
+        """A loop that stands at z."""
+        budget = budget or Budget()
+        with budget.spending():
+            form = self._scheme(z, values)
+        run = TimeLoop(
+            form,
+            self.settings.method,
+            self.settings.tolerances,
+            values,
+            engines,
+            self.settings.events,
+            floors,
+        )
+        if self.doubt is not None:
+            run.inherit(self.doubt)
+        atlas = Atlas(run, self.settings.freedom, self.end, budget)
+        with budget.spending():
+            atlas.start(form, z, self.settings.initial_slope)
+        kicks = Kicks(form.ode, run.p, self.start, self.end, self.mesh, self.is_after_kick)
+        return ODERun(run, atlas, kicks, self.t_eval, self.settings.dense_output, self.is_endless)
+
+    def racer(self) -> FixedPointIntegrator | None:
+        """The fast path, if it may take this task."""
+        return self.settings.racer() if self.start != self.end and self.doubt is None else None
+
+    def solve(
+        self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None
+    ) -> ODEResult:
+        z, values = self.point(y0), self.values(parameters)
+        if (racer := self.racer()) is not None:
+            span, progress = (self.start, self.end), self.settings.progress
+            if result := racer.solve(span, z[1:], values, self.t_eval, progress, cancel):
+                return result
+        return self.march(z, values, cancel)
+
+    def march(self, z: Array, values: Array, cancel: threading.Event | None = None) -> ODEResult:
+        """Solve by the time loop."""
+        if self.settings.method.engine == "firedrake":
+            require_firedrake()  # its absence is reported before any symbolic work
+
+        budget = Budget()
+        try:
+            return self.attempts(z, values, cancel, budget)
+        except Stopped as stop:
+            if stop.cause and (other := self._with_other_groups(z, values, budget)):
+                task, own_values = other
+                with suppress(InputError):
+                    try:
+                        result = task.attempts(z, own_values, cancel, budget)
+                    except Stopped as second:
+                        if second.cause is None:
+                            raise
+                    else:
+                        given = {"parameters": stop.result.settings["parameters"]}
+                        return replace(result, settings=result.settings | given)
+            for message in stop.warnings:
+                warn(message)
+            raise
+
+    def attempts(
+        self, z: Array, values: Array, cancel: threading.Event | None, budget: Budget
+    ) -> ODEResult:
+        """A run, repeated if errors below the absolute tolerance turn out to matter."""
+
+        def attempt(floors: Floors) -> ODEResult:
+            with Engines() as engines:
+                loop = self.loop(z, values, engines, floors, budget)
+                return loop.finish(self.end, self.settings.progress, cancel)
+
+        with suppress(Amplified):
+            return attempt("watched")
+        try:
+            return attempt("lowered")
+        except Stopped as stop:
+            if stop.cause is None:
+                raise
+        return attempt("noted")
+
+    def _with_other_groups(
+        self, z: Array, values: Array, budget: Budget
+    ) -> tuple[Task, Array] | None:
+        """A task and its values, with which "auto" may yet pass a pole. Its group may have been
+        chosen for another run, or its formulas may fail for these values of the parameters."""
+        settings, ode = self.settings, self.settings.form.ode
+        is_free = settings.freedom == "group" and settings.method.equivariant
+        if not is_free or not settings.form.is_standard or budget.left < SECONDS / 2:
+            return None
+        with budget.spending():
+            special = with_special_values(ode, z, values[: len(ode.parameters)])
+        if special is None:
+            afresh = self.changed(form=standard_form(ode), symmetry="auto")
+            return None if settings.symmetry == "auto" else (afresh, values)
+        events = checked_events(special, settings.events.given or None)
+        given = dict(zip(ode.parameters + settings.events.own, values.tolist()))
+        task = self.changed(form=standard_form(special), symmetry="auto", events=events)
+        return task, task.values({x: value for x, value in given.items() if x in events.own})
+
+
+def checked_task(form: Form, t_span: Any, keywords: Keywords) -> Task:
+    return on_span(checked_settings(form, keywords), t_span, keywords)
+
+
+def on_span(settings: Settings, t_span: Any, keywords: Keywords) -> Task:
+    mesh = None
+    can_stop = keywords.mesh is None and any(event.terminal for event in settings.events.given)
+    start, end = time_span(t_span, may_be_endless=can_stop)
+    if is_endless := math.isinf(end):
+        longest = keywords.step if settings.tolerances is None else settings.tolerances.max_step
+        end = endless_bound(start, end, longest)
+    if settings.tolerances is not None:
+        require_countable(abs(end - start), settings.tolerances.max_step or np.inf, "max_step")
+    elif keywords.step is not None:
+        mesh = even_mesh(start, end, keywords.step)
+    else:
+        mesh = given_mesh(start, end, keywords.mesh)
+    t_eval = None if keywords.t_eval is None else checked_t_eval(start, end, keywords.t_eval)
+    return Task(settings, start, end, mesh, t_eval, is_endless)

@@ -1,0 +1,21 @@
+"""The fixed-point iteration as an engine of the time loop."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..._shared.runtime.compiler import interface
+from .equations import Explicit
+from .source import engine_library
+
+
+class FixedPointEngine:
+    """Solves Gauss collocation elements, and passes those that it cannot to `newton`."""
+
+    def __init__(self, equation: Explicit, degree: int, newton: Any) -> None:
+        self._newton = newton
+        self.solve = engine_library(equation, degree).solve_element
+        self.memory = interface().new("Relay *", (newton.solve, newton.memory))
+
+    def raise_pending(self) -> None:
+        self._newton.raise_pending()

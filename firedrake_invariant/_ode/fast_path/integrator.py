@@ -1,0 +1,228 @@
+"""Python's handle on the fast path."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import nullcontext
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._shared.expressions import enclosure
+from ..._shared.expressions.program import Array
+from ..._shared.runtime.compiler import compiling, interface
+from ..._shared.runtime.memory import memory_limit
+from ..._shared.runtime.progress import Progress
+from ..._shared.stepping.statistics import ODE_STATS
+from ..engines.options import ElementMethod, Tolerances
+from ..forms.form import Form
+from ..results.result import ODEResult
+from ..results.stopped import NO_ROOM, Stopped
+from ..results.trajectory import Trajectory, row_width
+from .equations import Explicit
+from .source import race_library
+from .tables import DEGREE
+
+FINISHED, DECLINED = 1, 2  # see `Fate` in _fast_path/interface.h
+_COUNTS = ("fate", "elements", "rejected", "iterations", "samples")
+_TALLY = np.dtype([*((name, "long") for name in _COUNTS), ("t", float)])
+_FIRST_ROWS, _MOST_BYTES_AHEAD = 64, 1 << 23
+_NO_STATS = dict.fromkeys(ODE_STATS, 0)
+_NOTHING = np.empty((0, 0))
+
+
+class Outputs(NamedTuple):
+    """What a `Race` of interface.h leaves of many members. The first index is the member."""
+
+    tallies: NDArray[Any]
+    ends: Array
+    samples: Array
+    last: Array
+
+    @staticmethod
+    def empty(members: int, size: int, times: int, *, with_last: bool) -> Outputs:
+        return Outputs(
+            np.zeros(members, _TALLY),
+            np.empty((members, size)),
+            np.empty((members, size, times)),
+            np.zeros((members, 2 * with_last, row_width(size, DEGREE, None))),
+        )
+
+    @property
+    def finished(self) -> NDArray[np.bool_]:
+        return self.tallies["fate"] == FINISHED
+
+
+class FixedPointIntegrator:
+    """Runs one form at one set of tolerances. `p` always holds the parameters."""
+
+    def __init__(
+        self,
+        form: Form,
+        equation: Explicit,
+        method: ElementMethod,
+        tolerances: Tolerances,
+        dense: bool,
+    ) -> None:
+        self._form, self._equation, self._dense = form, equation, dense
+        self._size, self._width = equation.size, row_width(equation.size, DEGREE, None)
+        self._tolerances, self._names = tolerances, [x.name for x in form.ode.parameters]
+        atol = None if tolerances.atol is None else tolerances.atol.tolist()
+        self._settings: dict[str, Any] = vars(method) | {"degree": DEGREE, "dense_output": dense}
+        self._settings |= vars(tolerances) | {"atol": atol}
+
+    @cached_property
+    def _alone(self) -> tuple[Any, int]:
+        with compiling(enclosure.SOURCE) if self._equation.enclosure else nullcontext():
+            compiled = race_library(self._equation, False)
+        return compiled.race_on, compiled.race_memory()
+
+    @cached_property
+    def _c(self) -> tuple[Any, Any, Any, Any]:
+        """cffi's `new`, a view of an array, the `Aims`, and what those point to."""
+        ffi, aims = interface(), self._tolerances
+        atol = ffi.new("double[]", self._settings["atol"] or self._size)
+        rates = self._equation.enclosure.pointer if self._equation.enclosure else ffi.NULL
+        given = aims.rtol, aims.first_step or 0, aims.max_step or math.inf, atol, rates
+        return (
+            ffi.new,
+            partial(ffi.from_buffer, ffi.typeof("double[]")),
+            ffi.new("Aims *", given),
+            atol,
+        )
+
+    def solve(
+        self,
+        span: tuple[float, float],
+        y0: Array,
+        p: Array,
+        t_eval: Array | None,
+        progress: bool | None,
+        cancel: threading.Event | None = None,
+    ) -> ODEResult | None:
+        """The run from `y0`, or None if it is one for the time loop."""
+        (race_on, size), (new, view, aims, _) = self._alone, self._c
+        tally, memory = new("Tally *"), new("char[]", size)
+        nodes_only = not self._dense and _are_ends(t_eval, span)
+        race = new("Race *", (aims, *span, nodes_only, 1, view(y0), view(p), tally, memory))
+        rows = last = samples = _NOTHING
+        if self._dense or t_eval is None:
+            rows = np.empty((_FIRST_ROWS, self._width if self._dense else 1 + self._size))
+            race.rows, (race.room, race.row_width) = view(rows), rows.shape
+        if not self._dense:
+            race.last = view(last := np.zeros((2, self._width)))
+        if t_eval is not None:
+            race.samples = view(samples := np.empty((self._size, len(t_eval))))
+            race.times, race.time_count = view(t_eval), len(t_eval)
+        stop, table = None, [rows]
+        try:
+            if race_on(race) or progress:
+                self._go_on(race, table, progress, cancel)
+        except (KeyboardInterrupt, MemoryError) as error:
+            if not race.started:
+                raise
+            stop = error
+        if tally.fate == DECLINED:
+            return None
+
+        [rows] = table
+        # Giving back a little would make the allocator fetch new pages for the next such run.
+        if 1.5 * race.written < len(rows):
+            rows.resize((race.written, rows.shape[1]), refcheck=False)
+        else:
+            rows = rows[: race.written]
+        trajectory = Trajectory(rows if self._dense else last, self._size, DEGREE)
+        if t_eval is None:
+            t, y = rows[:, 0].copy(), rows[:, 1 : 1 + self._size].T.copy()
+        elif stop is None or tally.samples:
+            t, y = t_eval[: tally.samples].copy(), samples[:, : tally.samples]
+        else:  # no point of t_eval was reached: show how far the run came
+            t, y = np.array([span[0], tally.t]), np.column_stack([y0, trajectory.y[:, -1]])
+        result = self._result(t, y, trajectory, p, tally.elements, tally.rejected, tally.iterations)
+        if stop is not None:
+            is_full = isinstance(stop, MemoryError)
+            raise Stopped(NO_ROOM.format(tally.elements) if is_full else None, result)
+        return result
+
+    def _go_on(
+        self, race: Any, table: list[Array], progress: bool | None, cancel: threading.Event | None
+    ) -> None:
+        """Finish a race that has paused. Its outputs, with the rows in `table`, are whole
+        wherever Ctrl-C may strike."""
+        tally, span = race.tallies, abs(race.end - race.start)
+        with Progress(progress, span) as bar:
+            while True:
+                done = abs(tally.t - race.start)
+                bar.update(done, f"t = {tally.t:.6g}")
+                if tally.fate:
+                    return
+                if cancel is not None and cancel.is_set():
+                    raise KeyboardInterrupt
+                if race.rows and race.written == race.room:
+                    table[0] = _grown(table[0], self._room(table[0], done / span))
+                    race.rows, race.room = (
+                        interface().from_buffer("double[]", table[0]),
+                        len(table[0]),
+                    )
+                self._alone[0](race)
+
+    def _room(self, rows: Array, share: float) -> int:
+        """The rows to make room for, when these cover that share of the span."""
+        count, row_bytes = len(rows), rows.strides[0]
+        expected = min(1.2 * count / max(share, 1e-9), count + _MOST_BYTES_AHEAD / row_bytes)
+        room = int(
+            min(max(expected, 1.25 * count), memory_limit() / (row_bytes + 8 * (1 + self._size)))
+        )
+        if room <= count:
+            raise MemoryError
+        return room
+
+    def many(
+        self, span: tuple[float, float], y0s: Array, p: Array, t_eval: Array, out: Outputs
+    ) -> Iterator[None]:
+        """Run the members across the lanes, and yield at each pause."""
+        compiled, (new, view, aims, _) = race_library(self._equation, True), self._c
+        tallies = interface().from_buffer("Tally[]", out.tallies)
+        memory, nodes_only = new("char[]", compiled.race_memory()), _are_ends(t_eval, span)
+        given = len(y0s), view(y0s), view(p), tallies, memory
+        race = new("Race *", (aims, *span, nodes_only, *given))
+        race.ends, race.samples = view(out.ends), view(out.samples)
+        race.times, race.time_count = view(t_eval), len(t_eval)
+        if out.last.size:
+            race.last = view(out.last)
+        while compiled.race_on(race):
+            yield
+
+    def member(self, out: Outputs, k: int, t_eval: Array, p: Array) -> ODEResult:
+        """The result of a member that has finished."""
+        last = Trajectory(out.last[k].copy(), self._size, DEGREE)
+        counts = out.tallies[k].item()[1:4]
+        return self._result(t_eval.copy(), out.samples[k].copy(), last, p, *counts)
+
+    def _result(
+        self, t: Array, y: Array, trajectory: Trajectory, p: Array, *counts: int
+    ) -> ODEResult:
+        stats, settings = _NO_STATS.copy(), self._settings.copy()
+        stats["elements"], stats["rejected"], stats["newton_iterations"] = counts
+        settings["atol"] = settings["atol"] and [*settings["atol"]]
+        settings["parameters"] = dict(zip(self._names, p.tolist())) if self._names else {}
+        return ODEResult(t, y, "native", stats, settings, [], [], trajectory, self._form, "none")
+
+
+def _grown(rows: Array, room: int) -> Array:
+    """A large table grows in place. A small one is copied, which leaves its new pages for C to
+    touch, without the GIL."""
+    if rows.nbytes > _MOST_BYTES_AHEAD:
+        rows.resize((room, rows.shape[1]), refcheck=False)
+        return rows
+    grown = np.empty((room, rows.shape[1]))
+    grown[: len(rows)] = rows
+    return grown
+
+
+def _are_ends(t_eval: Array | None, span: tuple[float, float]) -> bool:
+    return t_eval is None or (len(t_eval) <= 2 and all(t in span for t in t_eval.tolist()))

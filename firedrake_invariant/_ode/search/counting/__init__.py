@@ -1,0 +1,1 @@
+"""The dimension of the symmetry algebra, found without solving for its generators."""

@@ -1,0 +1,1 @@
+"""Solutions in closed form of the linear ODEs that arise in the search."""

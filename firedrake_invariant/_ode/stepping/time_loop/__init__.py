@@ -1,0 +1,1 @@
+"""The loop over elements, in C, and its binding to Python."""

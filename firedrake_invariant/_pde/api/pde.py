@@ -1,0 +1,80 @@
+"""The user's partial differential equation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from ..._errors import InputError
+from ..._shared.inputs.immutable import Face, inner
+from ..._shared.inputs.latex import aligned, latex
+from ..equation.display import PDEForm
+from ..equation.evolution import Evolution
+
+
+class PDE(Face[Evolution]):
+    """An evolution equation, or a square system of them.
+
+    Parameters
+    ----------
+    equations
+        An expression that equals zero, an `Eq`, or a list of them. Each unknown is of first or
+        second order in time. The order in space is up to four in one dimension, and up to two in
+        more. Other symbols are parameters. A flux written as `Derivative(flux, x)` is kept as one.
+    unknowns
+        A function such as `Function("u")(t, x)`, of time and then of one to three space
+        variables; or a list of them.
+    """
+
+    def __init__(self, equations: Any, unknowns: Any) -> None:
+        super().__init__(Evolution.of(equations, unknowns))
+
+    @property
+    def t(self) -> sp.Symbol:
+        """Time."""
+        return self._inner.names.variables[0]
+
+    @property
+    def x(self) -> tuple[sp.Symbol, ...]:
+        """The space variables."""
+        return self._inner.names.variables[1:]
+
+    @property
+    def unknowns(self) -> tuple[sp.Expr, ...]:
+        """The unknown functions."""
+        return self._inner.names.unknowns
+
+    @property
+    def equations(self) -> tuple[sp.Expr, ...]:
+        """Expressions that equal zero."""
+        return self._inner.equations
+
+    @property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        """The other symbols, in the order of their names."""
+        return self._inner.names.parameters
+
+    @property
+    def state(self) -> tuple[sp.Expr, ...]:
+        """Each unknown, followed by its time derivative if it is of second order, as in `u0`."""
+        return tuple(self._inner.names.outward(u.symbol) for u in self._inner.jet.state)
+
+    @property
+    def form(self) -> PDEForm:
+        """The weak form that `solve_pde` solves on a fixed mesh."""
+        return PDEForm(self._inner)
+
+    def __repr__(self) -> str:
+        return f"PDE({list(self.equations)}, {list(self.unknowns)})"
+
+    def _repr_latex_(self) -> str:
+        jet, names = self._inner.jet, self._inner.names
+        sides = ((jet.in_time(i, n).symbol, jet.equations[i]) for i, n in enumerate(jet.orders))
+        return aligned(" &= ".join(latex(names.short(x)) for x in pair) for pair in sides)
+
+
+def evolution_of(pde: Any) -> Evolution:
+    if not isinstance(pde, PDE):
+        raise InputError(f"Expected a PDE, not {pde!r}. Make one with PDE(equation, unknown).")
+    return inner(pde)

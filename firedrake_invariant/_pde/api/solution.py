@@ -1,0 +1,279 @@
+"""What `solve_pde` returns."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from ..._errors import InputError, Interrupted, StepError
+from ..._shared.expressions.program import Array
+from ..._shared.inputs.immutable import Face, face
+from ..._shared.inputs.keywords import refuse_unknown
+from ..._shared.inputs.state_names import StateNames
+from ..._shared.inputs.times import onto_span
+from ..._shared.inputs.values import listed, real_array, real_number
+from ..._shared.lie.algebra import Generator
+from ..._shared.lie.generators import Generators
+from ..._shared.results.norms import Errors
+from ..._shared.runtime.annotation import untaped
+from ..engines.firedrake_form import FramedForm
+from ..equation.display import PDEForm
+from ..frames.choice import as_generator
+from ..results import files
+from ..results import plots as pictures
+from ..results.evaluation import View
+from ..results.paraview import write_vtk
+from ..results.result import PDEResult
+from ..results.settings import Steps, TimeScheme
+from ..stepping.march import Leg, march
+from ..stepping.posedness import linearised, require_well_posed
+from ..stepping.run import PDERun, Stuck
+from ..symmetry.prolong import characteristic
+from .pde import PDE
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.axes import Axes
+
+_ADAPTIVE = ("rtol", "atol", "first_step", "max_step")
+
+
+class PDESolution(Face[PDEResult]):
+    """A computed solution of a PDE. Call it with a time and points, in the user's coordinates.
+
+    Under MPI, all processes must make the same calls, and all get the same answers.
+    """
+
+    @untaped
+    def __call__(self, time: float, points: Any) -> Array:
+        """The unknowns, shaped (unknown, point). `points` is shaped (n,) in 1D, and else (n, d)."""
+        return self._view(time).at(points)
+
+    @property
+    def t(self) -> Array:
+        """The times at which slabs meet, or those of `t_eval` if it was given."""
+        return self._inner.history.times
+
+    @property
+    def t_end(self) -> float:
+        """The last time that was reached."""
+        return self._inner.history.t_end
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        """Counts of slabs (`elements`), `rejected` ones and `newton_iterations`.
+
+        `space_error` is the largest estimate of the mesh's error, over the solution's range.
+        """
+        return self._inner.memory.stats | {"space_error": self._inner.memory.space_error}
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings that the run gave."""
+        return list(self._inner.memory.warnings.values())
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values of the equation's parameters, by name."""
+        problem = self._inner.problem
+        return {x.name: float(v) for x, v in zip(problem.evolution.names.parameters, problem.p)}
+
+    @property
+    def generators(self) -> list[Generator]:
+        """Those that moved the frame. Pass them as `symmetry` to repeat the run."""
+        problem = self._inner.problem
+        generators = Generators(as_generator(problem.evolution, f) for f in problem.generators)
+        generators.note = "These moved the frame." if generators else "The mesh stayed fixed."
+        return generators
+
+    @property
+    def form(self) -> PDEForm:
+        """The weak form that was solved."""
+        problem = self._inner.problem
+        at = {problem.jet.t: sp.S.Zero} if problem.is_autonomous else {}
+        columns = (characteristic(problem.jet, field) for field in problem.generators)
+        return PDEForm(problem.evolution, tuple(tuple(q.xreplace(at) for q in c) for c in columns))
+
+    @untaped
+    def window(self, time: float | None = None) -> Array:
+        """The ends of the moved mesh: a pair in 1D, and else a pair for each axis."""
+        window = self._view(time).window
+        return window[0] if len(window) == 1 else window
+
+    @untaped
+    def function(self, time: float | None = None, *, frame: bool = False) -> Any:
+        """A Firedrake `Function` on the moved mesh; for a system, a vector of the unknowns.
+
+        With `frame=True` it is the solution as the frame sees it, on the mesh as it was given.
+        """
+        return self._view(time, frame).function()
+
+    @untaped
+    def errors(self, exact: Any, time: float | None = None) -> Errors:
+        """The L2 error over the window and the largest error at its nodes, by default at the end.
+
+        `exact` is a sympy expression for each unknown, or a function of a time and points such as
+        another solution.
+        """
+        return self._view(time).errors(self._exact(exact))
+
+    @untaped
+    def plot(
+        self, ax: Axes | None = None, *, times: Any = None, frame: bool = False, **style: Any
+    ) -> Axes:
+        """Draw the unknowns at some times in 1D, or the first unknown at one time in 2D.
+
+        With `frame=True` they are drawn in the frame's coordinates. `style` goes to matplotlib.
+        """
+        count = 5 if self._inner.problem.jet.dimension == 1 else 1
+        return pictures.plot(self._views(times, count, frame), ax, frame, style)
+
+    @untaped
+    def animate(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        times: Any = None,
+        frame: bool = False,
+        **style: Any,
+    ) -> FuncAnimation:
+        """A matplotlib animation, which is also written to `path`, such as a `.gif`, if given."""
+        return pictures.animate(self._views(times, 60, frame), path, frame, style)
+
+    @untaped
+    def to_vtk(self, path: str | os.PathLike[str], *, times: Any = None) -> None:
+        """Write a `.pvd` series for ParaView, on the moving mesh, by default at all of `t`."""
+        write_vtk(self._views(times, len(self.t), False), path)
+
+    @untaped
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to one HDF5 file at exactly `path`, for `load`."""
+        files.save(self._inner, path)
+
+    @untaped
+    def resume(self, t_end: float, **options: Any) -> PDESolution:
+        """This solution continued to `t_end`, on its mesh and in its frame, as a new solution.
+
+        `options` are `step`, `rtol`, `atol`, `first_step`, `max_step`, `t_eval`, `progress` and
+        `solver_parameters`.
+        """
+        refuse_unknown(options, ("step", *_ADAPTIVE, "t_eval", "progress", "solver_parameters"))
+        old, end = self._inner, real_number(t_end, "t_end")
+        if (end - self.t_end) * (self.t_end - old.history.origin) < 0:
+            raise InputError(
+                f"t_end = {end:g} lies behind the solution's end, {self.t_end:g}. Go further the "
+                "same way."
+            )
+        if "atol" in options:
+            names = StateNames(face(PDE, old.problem.evolution).state)
+            options["atol"] = names.ordered(options["atol"], "atol")
+        steps, method = _changed(old.steps, options, old.problem.size), old.method
+        if "solver_parameters" in options:
+            given = TimeScheme.of(None, None, options["solver_parameters"]).solver_parameters
+            method = replace(method, solver_parameters=given)
+        leg = Leg.of(self.t_end, end, steps, options.get("t_eval"), options.get("progress"))
+        result = PDEResult(
+            old.problem, method, steps, old.history.copy(), copy.deepcopy(old.memory)
+        )
+        if not result.memory.stats["elements"]:
+            first = old.history.first
+            require_well_posed(
+                old.problem, linearised(old.problem, first.pose.s, first.values), leg.way
+            )
+        if steps.first_step is not None or old.steps.step is not None:
+            result.memory.next_length = None
+        return finished(PDERun(result, FramedForm(old.problem), leg.way), leg)
+
+    def _view(self, time: Any, in_frame: bool = False) -> View:
+        if time is None:
+            time = self.t_end
+        else:
+            time = float(self._onto_span(np.array(real_number(time, "time")), time))
+        return View.of(self._inner.problem, time, self._inner.history.at(time), in_frame)
+
+    def _onto_span(self, times: Array, given: Any) -> Array:
+        """Times that are really outside are left for the history to refuse."""
+        moved = onto_span(times, given, self._inner.history.origin, self.t_end)
+        return times if moved is None else moved
+
+    def _views(self, times: Any, count: int, in_frame: bool) -> list[View]:
+        """By default evenly spread over the slabs, and so crowded where much happens."""
+        if times is None:
+            kept = self.t
+            if (
+                self._inner.history.slabs
+                and self._inner.history.outputs is None
+                and count > len(kept)
+            ):
+                times = np.interp(np.linspace(0, len(kept) - 1, count), np.arange(len(kept)), kept)
+            else:
+                times = kept[np.unique(np.linspace(len(kept) - 1, 0, count).round().astype(int))]
+        if not np.size(times):
+            raise InputError("times is empty. Give at least one time, or leave it out.")
+        times = self._onto_span(real_array(times, "times"), times)
+        return [self._view(time, in_frame) for time in times.ravel()]
+
+    def _exact(self, exact: Any) -> Callable[[float, Array], Array]:
+        problem = self._inner.problem
+        names, count = problem.evolution.names, len(problem.jet.orders)
+        if not callable(exact) or isinstance(exact, sp.Expr):
+            exprs = [
+                names.known(x.rhs if isinstance(x, sp.Eq) else x, "exact") for x in listed(exact)
+            ]
+            if len(exprs) != count:
+                raise InputError(
+                    f"exact must hold one expression for each of {list(names.unknowns)}."
+                )
+            return lambda time, x: problem.evaluated(exprs, time, x)
+
+        def on_all_processes(time: float, x: Array) -> Array:
+            comm, points = problem.domain.comm, problem.domain.gathered(x)
+            values = np.atleast_2d(exact(time, points[:, 0] if x.shape[1] == 1 else points))
+            if values.shape != (count, len(points)):
+                raise InputError(
+                    f"exact(time, points) must be shaped {(count, len(points))}, not "
+                    f"{values.shape}."
+                )
+            first = sum(comm.allgather(len(x))[: comm.rank])
+            return np.asarray(values.T[first : first + len(x)])
+
+        return on_all_processes
+
+    def __repr__(self) -> str:
+        names = self._inner.problem.evolution.names
+        frame = ", ".join(str({x: c for x, c in g.items() if c != 0}) for g in self.generators)
+        return (
+            f"<PDESolution for {', '.join(u.name for u in names.unknowns)} up to "
+            f"{names.variables[0]} = {self.t_end:g}: {self.stats['elements']} slabs, "
+            f"{'in the frame of ' + frame if frame else 'on a fixed mesh'}>"
+        )
+
+
+def finished(run: PDERun, leg: Leg) -> PDESolution:
+    """The solution at the end of the leg, or an exception that holds it as far as it got."""
+    solution = PDESolution(run.result)
+    try:
+        march(run, leg)
+    except Stuck as cause:
+        raise StepError(solution.t_end, str(cause), solution) from None
+    except KeyboardInterrupt:
+        raise Interrupted(solution) from None
+    finally:
+        run.watch.look_back(solution.t_end)
+        run.watch.speak()
+    return solution
+
+
+def _changed(steps: Steps, options: dict[str, Any], size: int) -> Steps:
+    """The first run's choice of slabs, less what `options` replace."""
+    kept = asdict(steps) | {"first_step": None}
+    if steps.step is not None or options.get("step") is not None:
+        is_adaptive = any(options.get(name) is not None for name in _ADAPTIVE)
+        kept = dict.fromkeys(kept) | {"step": None if is_adaptive else steps.step}
+    return Steps.of(size, **{name: options.get(name, value) for name, value in kept.items()})

@@ -1,0 +1,128 @@
+"""`solve_pde`: the one call from a PDE to its solution."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from ..._shared.inputs.keywords import refuse_unknown
+from ..._shared.inputs.state_names import StateNames
+from ..._shared.inputs.values import time_span
+from ..._shared.lie.group_action import GroupAction
+from ..._shared.runtime.annotation import untaped
+from ..frames.choice import Wish
+from ..results.settings import Steps, TimeScheme
+from ..stepping.march import Leg
+from ..stepping.start import started
+from .pde import PDE, evolution_of
+from .request import checked_problem
+from .solution import PDESolution, finished
+
+
+@untaped
+def solve_pde(
+    pde: PDE,
+    t_span: ArrayLike,
+    u0: Any,
+    *,
+    domain: Any,
+    boundary: Literal["far"] | Mapping[Any, Any] | None = None,
+    symmetry: GroupAction | Sequence[Mapping[Any, Any]] | Literal["auto"] | None = None,
+    space_degree: int | None = None,
+    degree: int | None = None,
+    step: float | None = None,
+    rtol: float | None = None,
+    atol: ArrayLike | None = None,
+    parameters: Mapping[Any, Any] | None = None,
+    t_eval: ArrayLike | None = None,
+    dense_output: bool = True,
+    progress: bool | None = None,
+    first_step: float | None = None,
+    max_step: float | None = None,
+    scheme: Any = None,
+    solver_parameters: Mapping[str, Any] | None = None,
+    **unknown: Any,
+) -> PDESolution:
+    """Solve an evolution equation with finite elements, on a mesh that its symmetries can move.
+
+    Parameters
+    ----------
+    t_span
+        The first and the last time. The last may be the earlier, if nothing diffuses.
+    u0
+        The initial state: each unknown, followed by its time derivative if it is of second order.
+        An entry is a sympy expression in the space variables, or a Firedrake `Function`.
+    domain
+        A Firedrake mesh. It is never changed.
+    boundary
+        None is no flux, or periodic if the mesh is. A dict gives the values on walls by marker,
+        with "on_boundary" for all the rest: an expression in time and space, or one for each
+        unknown with None for no flux. "far" makes the mesh a window on the whole space, and
+        needs data that is flat at its edge.
+    symmetry
+        None is the standard scheme on the fixed mesh. With generators or a `GroupAction`, each
+        slab is solved in the frame that changes the solution least. "auto" finds the generators,
+        and takes those that suit the boundary and the data.
+    space_degree
+        Of the continuous elements in space: by default 3, or 2 in three dimensions.
+    degree
+        Of the polynomial in time on each slab, by default 3. The scheme is Radau collocation; or
+        Gauss collocation, if `step` is given and nothing diffuses.
+    step
+        The length of each slab in the user's time, the last one shortened.
+    rtol, atol
+        Tolerances for adaptive slabs, which are the default. They bound each slab's error in
+        time, and not the error in space. `rtol` is 1e-6 by default, of the range of each entry of
+        the state. `atol` is a number or one for each entry.
+    parameters
+        Values of the equation's free symbols, by symbol or by name.
+    t_eval
+        Times at which the state is kept, and which become the solution's `t`.
+    dense_output
+        False keeps only those, the first state and the last. Memory then does not grow.
+    progress
+        Whether to show a bar. By default it appears after two seconds in a terminal or notebook.
+    first_step, max_step
+        The first and the longest adaptive slab. If time occurs in the equation or on a wall,
+        `max_step` is by default a fiftieth of the span.
+    scheme
+        A Butcher tableau or a Galerkin scheme of Irksome, in place of `degree`.
+    solver_parameters
+        PETSc options for the stages, laid over the defaults.
+
+    Raises
+    ------
+    InputError
+        Before any slab, if the input cannot be used.
+    StepError
+        If the run cannot go on, as at a blow-up. It holds the solution so far.
+
+    Warns
+    -----
+    UserWarning
+        When the mesh is too coarse for the solution, the window is too narrow or leaves out data
+        or a source, or the equation has amplified errors that could not be avoided.
+    """
+    refuse_unknown(unknown, KEYWORDS)
+    evolution, (start, end) = evolution_of(pde), time_span(t_span)
+    atol = StateNames(pde.state).ordered(atol, "atol")
+    steps = Steps.of(len(pde.state), step, rtol, atol, first_step, max_step)
+    method, leg = (
+        TimeScheme.of(degree, scheme, solver_parameters),
+        Leg.of(start, end, steps, t_eval, progress),
+    )
+    problem = checked_problem(evolution, domain, boundary, space_degree, parameters)
+    wish = Wish.of(symmetry, evolution)
+    return finished(
+        started(problem, wish, start, u0, leg.way, method, steps, bool(dense_output)), leg
+    )
+
+
+KEYWORDS = [
+    name
+    for name, parameter in inspect.signature(solve_pde).parameters.items()
+    if parameter.kind is parameter.KEYWORD_ONLY
+]

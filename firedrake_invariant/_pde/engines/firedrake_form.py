@@ -1,0 +1,229 @@
+"""The equation in a moving frame, v_τ = F(v) − Q(v), as one UFL form for the whole run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..._shared.expressions.flow import without_impulses
+from ..._shared.expressions.program import Array
+from ..._shared.expressions.to_ufl import to_ufl
+from ..equation.by_parts import Balance, by_parts
+from ..equation.jet import Partial, partials_in
+from ..frames.affine import Affine, Motion
+from ..space.boundary import Wall
+from ..space.coefficients import Coefficients
+from ..space.dirichlet import dirichlet
+from ..space.domain import constants, fill, rows_of
+from ..space.imports import assembler, firedrake, irksome
+from ..space.problem import Problem
+
+_PENALTY = 1e10  # how much more the equation of the far state weighs than that of a cell
+
+
+class FramedForm:
+    """The unknown `v` holds the state, then the auxiliary fields. Only `Constant`s change.
+
+    On the edge of a window, v follows the equation of a flat solution, so that a far state which
+    is no equilibrium moves as it should. A penalty imposes that, and can be lifted by a constant.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        fd, dt = firedrake(), irksome().Dt
+        self._fd, self._problem, self._balances = fd, problem, by_parts(problem.jet)
+        self._fields = [*problem.jet.state, *self._balances.auxiliary]
+        space = problem.domain.vectors(len(self._fields))
+        self.v, self._test = fd.Function(space, name="v"), fd.TestFunction(space)
+        self.tau, self.length = fd.Constant(0.0), fd.Constant(1.0)
+        self._p = constants(problem.p)
+        self._matrix = fd.Constant(np.zeros(problem.basis.shape[1:]))
+        self._s, self._drift, self._penalty = (fd.Constant(0.0) for _ in range(3))
+        self.coefficients = Coefficients(problem)
+        self._rows = list(map(self._with_projections, self._balances.rows))
+        least = problem.domain.degree * (4 if problem.jet.dimension == 1 else 2)
+        self.degree = max(least, self.coefficients.degree) + 1  # of the quadrature
+
+        self.F = self._form(dt(self.v))
+        self._rate, self._loads = fd.Function(space), fd.Cofunction(space.dual())
+        self._assembler = assembler(self._form(self._rate))
+        self.bcs = [
+            dirichlet(problem.domain, space.sub(k), self._ufl(g), marker)
+            for wall in problem.boundary.walls
+            for k, g in wall.on_state(problem.jet).items()
+            for marker in wall.markers
+        ]
+        self._walls = [
+            (problem.domain.rows_on(wall.markers), wall.on_state(problem.jet))
+            for wall in problem.boundary.walls
+        ]
+
+    def place(self, motion: Motion, holds_edge: bool) -> None:
+        """Set the constants of one slab."""
+        self._matrix.assign(motion.matrix)
+        self._s.assign(motion.pose.s)
+        self._drift.assign(motion.drift)
+        self._penalty.assign(_PENALTY * holds_edge)
+
+    def residual(self, values: Array, rates: Array, tau: float = 0.0) -> Array:
+        """The form against each test function, but for those on walls with values."""
+        fill(self.v, values)
+        fill(self._rate, rates)
+        self.tau.assign(tau)
+        loads = rows_of(self._assembler.assemble(tensor=self._loads))
+        self.tau.assign(0.0)
+        return self.off_walls(loads)
+
+    def loads(self, pose: Affine, values: Array) -> Array:
+        """F(v) against the test functions. This leaves the frame at rest."""
+        self.place(Motion(pose, self._problem.rest), holds_edge=False)
+        loads = -self.residual(values, np.zeros_like(values))
+        if all(row.mass[1:] == () and row.capacity == 1 for row in self._rows):
+            return loads
+        size = self._problem.size
+        rates = np.linalg.pinv(self._nodal_masses(), rcond=0) @ loads[:, :size, None]
+        return self.off_walls(np.hstack([rates[..., 0], loads[:, size:]]))
+
+    def _nodal_masses(self) -> Array:
+        """The matrix of the factors of the rates, as a mean around each node."""
+        size = self._problem.size
+        sums = rows_of(self._mass_assembler.assemble())
+        return np.nan_to_num(sums[:, 1:] / sums[:, :1]).reshape(-1, size, size)
+
+    @cached_property
+    def _mass_assembler(self) -> Any:
+        fd, size = self._fd, self._problem.size
+        space = self._problem.domain.vectors(1 + size**2)
+        test, trial = fd.TestFunction(space), fd.TrialFunction(space)
+        form = test[0] * trial[0] + sum(
+            self._ufl(factor) * test[1 + size * i + j] * trial[1 + size * i + j]
+            for i, row in enumerate(self._rows)
+            for j, factor in row.mass
+        )
+        return assembler(form * fd.dx(degree=self.degree), diagonal=True)
+
+    def off_walls(self, rows: Array) -> Array:
+        """`rows`, in which the entries that a wall prescribes are made zero."""
+        for nodes, values in self._walls:
+            rows[nodes[:, None], [*values]] = 0
+        return rows
+
+    def with_wall_values(self, rows: Array, s: float) -> Array:
+        rows = rows.copy()
+        for nodes, values in self._walls:
+            x = self._problem.domain.nodes[nodes]
+            rows[nodes[:, None], [*values]] = self._problem.evaluated(list(values.values()), s, x)
+        return rows
+
+    def _with_projections(self, row: Balance) -> Balance:
+        replaced = self.coefficients.replaced
+        mass = tuple((k, replaced(factor, times_state=True)) for k, factor in row.mass)
+        return Balance(replaced(row.source), tuple(map(replaced, row.flux)), mass)
+
+    def _form(self, rate: Any) -> Any:
+        fd, test, size = self._fd, self._test, self._problem.size
+        changes = [rate[k] + self._characteristic(k) for k in range(size)]
+        inside = sum(
+            (sum(self._ufl(c) * changes[j] for j, c in row.mass) - self._ufl(row.source)) * test[k]
+            + fd.dot(self._vector(row.flux), fd.grad(test[k]))
+            for k, row in enumerate(self._rows)
+        )
+        for k, u in enumerate(self._balances.auxiliary, size):  # w = u_ij
+            inside += self.v[k] * test[k] + self._slope(u) * test[k].dx(u.axes[0])
+        edge = self._far_terms(rate) if self._problem.boundary.is_far else self._wall_terms()
+        return sum(edge, inside * fd.dx(degree=self.degree))
+
+    def _far_terms(self, rate: Any) -> list[Any]:
+        fd, jet, domain = self._fd, self._problem.jet, self._problem.domain
+        held, outflow = 0, 0
+        for k, (row, whole) in enumerate(zip(self._balances.rows, jet.rates(jet.equations))):
+            change = rate[k] - self._ufl(_flat(whole)) + self._moved(1 + jet.dimension + k)
+            held += self._ufl(row.capacity) * change * self._test[k]
+            flux = self._vector([_flat(f) for f in row.flux])
+            outflow += fd.dot(flux, fd.FacetNormal(domain.mesh)) * self._test[k]
+        held += sum(self.v[k] * self._test[k] for k in range(len(jet.state), len(self._fields)))
+        return [
+            domain.on_boundary(self._penalty * domain.width * held - outflow, degree=self.degree)
+        ]
+
+    def _wall_terms(self) -> list[Any]:
+        """What integration by parts leaves on the walls, in the equations w = u_ij."""
+        fd, domain, terms = self._fd, self._problem.domain, []
+        n = fd.FacetNormal(domain.mesh)
+        for k, u in enumerate(
+            self._balances.auxiliary if domain.has_boundary else (), self._problem.size
+        ):
+            (i, j), gradient = u.axes, fd.grad(self.v[self._fields.index(u.field)])
+            if domain.dimension > 1:
+                along = gradient[j] - fd.dot(gradient, n) * n[j]
+                terms.append(domain.on_boundary(-along * n[i] * self._test[k], degree=self.degree))
+            for wall in self._problem.boundary.walls:
+                if wall.values[u.unknown] is not None:
+                    across = self._wall_slope(u.field, wall, n) * n[j] * n[i] * self._test[k]
+                    terms.append(domain.on_boundary(-across, wall.markers, degree=self.degree))
+        return terms
+
+    def _wall_slope(self, u: Partial, wall: Wall, n: Any) -> Any:
+        """The normal slope. Above second order, that of the wall's value is a condition too."""
+        fd, jet, k = self._fd, self._problem.jet, self._fields.index(u)
+        own = fd.dot(fd.grad(self.v[k]), n)
+        order = max(w.space_order for w in partials_in(*jet.equations) if w.field == u)
+        if order < 3:
+            return own
+        given = self._ufl(without_impulses(wall.on_state(jet)[k].diff(jet.x[0]))) * n[0]
+        if order == 4:
+            return given
+        # u_t = c u_xxx gains energy, and so needs the condition, only at the end where c n < 0.
+        c = jet.rates(jet.equations)[k].diff(u.shifted(1, 3).symbol)
+        return fd.conditional(fd.lt(self._ufl(c) * n[0], 0), given, own)
+
+    def _characteristic(self, k: int) -> Any:
+        """Q = φ − ξ·∇v for one entry of the state."""
+        dimension = self._problem.jet.dimension
+        carried = sum(self._moved(1 + axis) * self.v[k].dx(axis) for axis in range(dimension))
+        return self._moved(1 + dimension + k) - carried
+
+    def _moved(self, row: int) -> Any:
+        """One entry of M z, without the terms that no generator has."""
+        problem = self._problem
+        x = self._fd.SpatialCoordinate(problem.domain.mesh)
+        z = [self._clock(), *x, *(self.v[k] for k in range(problem.size)), 1]
+        used = np.flatnonzero(problem.basis[:, row].any(axis=0))
+        return sum(self._matrix[row, int(j)] * z[j] for j in used)
+
+    def _clock(self) -> Any:
+        """The frame's time s, as in `Motion.clock`."""
+        if self._problem.is_autonomous:
+            return 0
+        if not self._problem.basis[:, 0, 0].any():
+            return self._s + self._drift * self.tau
+        fd, z = self._fd, -self._matrix[0, 0] * self.tau
+        series = 1 + z / 2 * (1 + z / 3 * (1 + z / 4 * (1 + z / 5)))
+        exprel = fd.conditional(fd.lt(abs(z), 3e-3), series, (fd.exp(z) - 1) / z)
+        return self._s + self._drift * self.tau * exprel
+
+    def _slope(self, u: Partial) -> Any:
+        """u_j, for the auxiliary field u_ij."""
+        return self._partial(u.shifted(1 + u.axes[0], -1))
+
+    def _partial(self, u: Partial) -> Any:
+        if u in self._fields:
+            return self.v[self._fields.index(u)]
+        return self._partial(u.shifted(1 + u.axes[0], -1)).dx(u.axes[0])
+
+    def _vector(self, exprs: Sequence[sp.Expr]) -> Any:
+        return self._fd.as_vector([self._ufl(expr) for expr in exprs])
+
+    def _ufl(self, expr: sp.Expr) -> Any:
+        jet, x = self._problem.jet, self._fd.SpatialCoordinate(self._problem.domain.mesh)
+        mapping = {jet.t: self._clock(), **dict(zip(jet.x, x)), **dict(zip(jet.p, self._p))}
+        mapping |= self.coefficients.functions
+        return to_ufl(expr, mapping | {u.symbol: self._partial(u) for u in partials_in(expr)})
+
+
+def _flat(expr: sp.Expr) -> sp.Expr:
+    slopes = {u.symbol: sp.S.Zero for u in partials_in(expr) if u.space_order}
+    return without_impulses(expr).xreplace(slopes)

@@ -1,0 +1,1 @@
+"""The affine moving frame, and the choice of the symmetries that move it."""

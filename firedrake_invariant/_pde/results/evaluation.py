@@ -1,0 +1,118 @@
+"""A snapshot in the user's coordinates: at points, as a Firedrake function, and its errors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._shared.expressions.program import Array
+from ..._shared.inputs.values import real_array
+from ..._shared.results.norms import Errors
+from ..frames.affine import Affine
+from ..space.domain import Domain, fill
+from ..space.imports import firedrake
+from ..space.problem import Problem
+from .history import Snapshot
+
+
+@dataclass(frozen=True)
+class View:
+    """The unknowns at one time, where `pose` puts them."""
+
+    problem: Problem
+    time: float
+    pose: Affine
+    values: Array  # at the nodes, a column for each unknown
+
+    @staticmethod
+    def of(problem: Problem, time: float, snapshot: Snapshot, in_frame: bool = False) -> View:
+        problem.domain.require_unmoved()
+        pose = snapshot.pose
+        if in_frame:
+            pose = Affine(np.eye(len(pose.matrix)), 0.0, pose.dimension)
+        states = pose.states(snapshot.values[:, : problem.size])
+        return View(problem, time, pose, states[:, problem.jet.unknowns])
+
+    @property
+    def window(self) -> Array:
+        """The least and the greatest of each coordinate on the moved mesh, shaped (axis, 2)."""
+        domain = self.problem.domain
+        corners = self.pose.points(np.array(list(product(*zip(domain.lower, domain.upper)))))
+        return np.stack([corners.min(axis=0), corners.max(axis=0)], axis=1)
+
+    def at(self, points: Any) -> Array:
+        """Shaped (unknown, *points), without the last axis of points in two or three dimensions."""
+        domain, x = self.problem.domain, real_array(points, "points")
+        if domain.dimension == 1 and (x.ndim < 2 or x.shape[-1] != 1):
+            x = x[..., None]
+        if x.shape[-1:] != (domain.dimension,):
+            raise InputError(f"points must be shaped (n, {domain.dimension}), not {x.shape}.")
+        rows = x.reshape(-1, domain.dimension)
+        values = self.inside(rows)
+        if np.isnan(values).any():
+            window = self.window[0] if domain.dimension == 1 else self.window
+            raise InputError(
+                f"The point {rows[np.isnan(values).any(axis=1)][0].tolist()} is outside the mesh, "
+                f"whose window at the time {self.time:g} is {window.tolist()}. Choose points in "
+                "window(time), or solve on a wider mesh."
+            )
+        return values.T.reshape(values.shape[1], *x.shape[:-1])
+
+    def inside(self, x: Array) -> Array:
+        """The values at the rows of x, and NaN at those that are outside the mesh."""
+        domain, xi = self.problem.domain, self.pose.preimages(x)
+        whole = domain.upper - domain.lower
+        for k in domain.periodic:
+            xi[:, k] = domain.lower[k] + (xi[:, k] - domain.lower[k]) % whole[k]
+        # Round-off in x, as seen in the frame, must not put the window's own ends outside it.
+        blur = abs(np.linalg.inv(self.pose.on_space)) @ abs(self.window).max(axis=1) * 1e-14
+        nearest = np.clip(xi, domain.lower, domain.upper)
+        is_near = (abs(xi - nearest) <= 1e-12 * whole + blur).all(axis=1)
+        values = np.full((len(x), self.values.shape[1]), np.nan)
+        if is_near.any():
+            values[is_near] = self.problem.locator.values(self.values, nearest[is_near])
+        return values
+
+    def function(self) -> Any:
+        """On a moved copy of the mesh: scalar for one unknown, and else a vector of them."""
+        fd, domain = firedrake(), self.problem.domain
+        mesh = moved_mesh(domain, self.pose) if self.problem.generators else domain.mesh
+        names, count = self.problem.evolution.names, self.values.shape[1]
+        if count == 1:
+            space = fd.FunctionSpace(mesh, "CG", domain.degree)
+        else:
+            space = fd.VectorFunctionSpace(mesh, "CG", domain.degree, dim=count)
+        function = fd.Function(space, name="_".join(u.name for u in names.unknowns))
+        fill(function, self.values)
+        return function
+
+    def errors(self, exact: Callable[[float, Array], Array]) -> Errors:
+        """`exact` gives the unknowns as columns, at a time and at points that are rows."""
+        fd, domain = firedrake(), self.problem.domain
+        at_nodes = self.values - exact(self.time, self.pose.points(domain.nodes))
+        at_fine = domain.refined(self.values) - exact(
+            self.time, self.pose.points(domain.fine_nodes)
+        )
+        unit = float(domain.largest(abs(at_fine)).max()) or 1.0
+        if not np.isfinite(unit) or domain.anywhere(~np.isfinite(at_nodes)):
+            raise InputError(
+                f"exact is not finite everywhere in the window, {self.window.tolist()}."
+            )
+        difference = domain.fine(self.values.shape[1])
+        fill(difference, at_fine / unit)
+        stretch = abs(np.linalg.det(self.pose.on_space))
+        l2 = unit * np.sqrt(stretch) * fd.norm(difference)
+        return Errors(float(l2), float(domain.largest(abs(at_nodes)).max()))
+
+
+def moved_mesh(domain: Domain, pose: Affine) -> Any:
+    """A mesh with the same cells, and so the same numbering of nodes."""
+    fd = firedrake()
+    coordinates = fd.Function(domain.mesh.coordinates.function_space())
+    fill(coordinates, pose.points(domain.corners))
+    return fd.Mesh(coordinates)

@@ -1,0 +1,204 @@
+"""PDE solutions in Firedrake's checkpoint files. docs/files.md describes the format."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from functools import partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..._errors import warn
+from ..._shared.expressions.program import Array
+from ..._shared.results.checks import (
+    dumped,
+    first_bytes,
+    in_time,
+    parsed,
+    reading,
+    require,
+    require_shape,
+)
+from ..._shared.runtime.annotation import untaped
+from ..._shared.runtime.files import FilePath, on_first_process, staged_path
+from ..equation.by_parts import by_parts
+from ..frames.affine import Affine, Motion
+from ..space.domain import Domain, fill, rows_of
+from ..space.imports import firedrake, irksome
+from ..space.problem import Problem
+from . import header
+from .checksum import is_sealed, seal
+from .history import History, Slab, Snapshot
+from .inspection import GROUP, header_of
+from .result import PDEResult
+
+FORMAT = "firedrake_invariant.PDESolution"
+VERSION = 3
+_WIDTH = 64  # columns of nodal values in each saved function
+
+
+def is_checkpoint(path: FilePath) -> bool:
+    return first_bytes(path, 4) == b"\x89HDF"
+
+
+def save(result: PDEResult, path: FilePath) -> None:
+    history, domain = result.history, result.problem.domain
+    domain.require_unmoved()
+    states = [history.first, history.last, *(history.outputs or {}).values()]
+    blocks = [state.values for state in states] + [term for s in history.slabs for term in s.series]
+    text = dumped(_described(result, states))
+    with staged_path(path, domain.comm) as staged:
+        with firedrake().CheckpointFile(str(staged), "w", comm=domain.comm) as file:
+            file.save_mesh(domain.mesh)
+            function = firedrake().Function(domain.vectors(_WIDTH), name="columns")
+            for k, chunk in enumerate(_chunks(blocks)):
+                fill(function, chunk)
+                file.save_function(function, idx=k)
+            data = np.frombuffer(text, dtype=np.uint8)
+            file.h5pyfile.require_group(GROUP).create_dataset("header", data=data)
+        domain.comm.barrier()
+        on_first_process(domain.comm, partial(seal, staged))
+
+
+def _described(result: PDEResult, states: Sequence[Snapshot]) -> dict[str, Any]:
+    history = result.history
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "mesh": result.problem.domain.mesh.name,
+        "problem": header.encode_problem(result.problem),
+        "method": header.encode_method(result.method),
+        "steps": asdict(result.steps),
+        "memory": asdict(result.memory),
+        "span": [history.origin, history.t_end],
+        "dense_output": history.is_dense,
+        "t_eval": None if history.outputs is None else list(history.outputs),
+        "states": [
+            [x.elapsed, x.pose.matrix.tolist(), x.pose.s, x.values.shape[1]] for x in states
+        ],
+        "slabs": [
+            [
+                x.start,
+                x.end,
+                x.motion.pose.matrix.tolist(),
+                x.motion.pose.s,
+                x.motion.matrix.tolist(),
+                x.length,
+                len(x.series),
+            ]
+            for x in history.slabs
+        ],
+    }
+
+
+def _chunks(blocks: Sequence[Array]) -> Iterator[Array]:
+    """The blocks' columns side by side, cut to one width."""
+    columns = [column for block in blocks for column in block.T]
+    columns += [np.zeros_like(columns[0])] * (-len(columns) % _WIDTH)
+    for first in range(0, len(columns), _WIDTH):
+        yield np.stack(columns[first : first + _WIDTH], axis=1)
+
+
+@untaped
+def load(path: FilePath) -> PDEResult:
+    fd, _ = firedrake(), irksome()
+    with reading(path, "PDESolution"):
+        saved = on_first_process(fd.COMM_WORLD, partial(_checked_header, path))
+        with fd.CheckpointFile(os.fspath(path), "r") as file:
+            mesh = file.load_mesh(saved["mesh"])
+            problem = in_time(
+                saved["problem"], partial(header.decode_problem, saved["problem"], mesh)
+            )
+            history = _history(saved, _columns(file, problem.domain), problem)
+        method, steps = header.decode_method(saved["method"]), header.decode_steps(saved["steps"])
+        memory = header.decode_memory(saved["memory"], problem)
+    if saved["version"] == 1:
+        warn(
+            f"{path} is of format version 1, which has no checksum, so damage to its values would "
+            "go unnoticed. Save the solution again to give it one."
+        )
+    return PDEResult(problem, method, steps, history, memory)
+
+
+def _checked_header(path: FilePath) -> dict[str, Any]:
+    has_checksum = is_sealed(path)
+    saved = parsed(header_of(os.fspath(path), is_trusted=has_checksum), FORMAT, VERSION)
+    require(has_checksum or saved["version"] == 1, "its checksum is missing")
+    if saved["version"] < 3:
+        saved["memory"] = header.MEMORY_BEFORE_3 | saved["memory"]
+    require_shape(saved, header.SHAPE)
+    return saved
+
+
+def _columns(file: Any, domain: Domain) -> Iterator[Array]:
+    for k in count():
+        function = file.load_function(domain.mesh, "columns", idx=k)
+        is_ours = function.ufl_element() == domain.vectors(_WIDTH).ufl_element()
+        require(is_ours, "its values are not of the degree that it states")
+        yield from rows_of(function).T
+
+
+def _history(saved: dict[str, Any], columns: Iterator[Array], problem: Problem) -> History:
+    def block(width: int) -> Array:
+        return np.stack([next(columns) for _ in range(width)], axis=1)
+
+    def matrix(rows: list[list[float]]) -> Array:
+        require(np.shape(rows) == problem.basis.shape[1:], "a frame has the wrong shape")
+        return np.array(rows, dtype=float)
+
+    def pose(h: list[list[float]], s: float) -> Affine:
+        affine = Affine(matrix(h), s, problem.jet.dimension)
+        is_regular = h[0][0] and np.linalg.slogdet(affine.on_space)[0]
+        require(is_regular, "a frame is singular")
+        return affine
+
+    _require_in_order(saved)
+    balances = by_parts(problem.jet)
+    whole = problem.size + len(balances.auxiliary)
+    # Earlier releases divided by the factor of a time derivative, and had other auxiliary fields.
+    has_factors = any(row.capacity != 1 or row.mass[1:] for row in balances.rows)
+    has_factors |= sp.Tuple(*problem.jet.written).has(sp.Piecewise, sp.Heaviside, sp.sign)
+    most = problem.size * (1 + problem.jet.dimension**2)
+
+    def state(width: int) -> Array:
+        if width in (problem.size, whole):
+            return block(width)
+        require(has_factors and problem.size < width <= most, "a state has the wrong size")
+        return np.pad(block(width)[:, : problem.size], ((0, 0), (0, whole - problem.size)))
+
+    first, last, *outputs = (
+        Snapshot(elapsed, pose(h, s), state(width)) for elapsed, h, s, width in saved["states"]
+    )
+    slabs = [
+        Slab(
+            start,
+            end,
+            Motion(pose(h, s), matrix(m)),
+            length,
+            np.array([block(problem.size) for _ in range(terms)]),
+        )
+        for start, end, h, s, m, length, terms in saved["slabs"]
+    ]
+    kept = None if saved["t_eval"] is None else dict(zip(saved["t_eval"], outputs))
+    return History(
+        saved["span"][0], saved["dense_output"], first, last, saved["span"][1], slabs, kept
+    )
+
+
+def _require_in_order(saved: dict[str, Any]) -> None:
+    """The slabs must lead from the first state to the last, or values would be misread."""
+    states, slabs, (start, end) = saved["states"], saved["slabs"], saved["span"]
+    require(len(states) == 2 + len(saved["t_eval"] or ()), "its states do not suit its times")
+    first, last = states[0][0], states[1][0]
+    is_whole = first == 0 and abs(start + last - end) <= 1e-12 * max(abs(start), abs(end))
+    require(is_whole, "its states do not suit its span")
+    if saved["dense_output"]:
+        joins = [first, *(time for slab in slabs for time in slab[:2]), last]
+        require(joins[::2] == joins[1::2], "its slabs do not join up")
+        require(all(slab[5] for slab in slabs), "a slab has no length")
+    else:
+        require(not slabs, "it holds slabs that it should not")

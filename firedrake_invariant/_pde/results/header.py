@@ -1,0 +1,218 @@
+"""A run's problem and settings as JSON. Decoding evaluates no text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..._shared.results.checks import COUNT, OneOf, in_time, is_finite, is_positive, require, sizes
+from ..._shared.results.trees import decode, encode
+from ..._shared.stepping.statistics import STEP_STATS
+from ..equation.evolution import Evolution
+from ..space.boundary import Boundary, Wall
+from ..space.calculus import Calculus
+from ..space.domain import Domain
+from ..space.imports import irksome
+from ..space.outside import Patch
+from ..space.problem import Problem
+from .result import Memory
+from .settings import MOST_DEGREE, Steps, TimeScheme
+
+_GALERKIN = ("ContinuousPetrovGalerkinScheme", "DiscontinuousGalerkinScheme")
+_COLLOCATION = ("RadauIIA", "GaussLegendre")
+_NUMBER, _MATRIX, _STAGES = OneOf(int, float), [[is_finite]], range(1, 33)
+_SCHEME = OneOf(
+    None,
+    {"kind": OneOf(*_COLLOCATION), "num_stages": _STAGES},
+    {"kind": OneOf(*_GALERKIN), "order": range(33)},
+    {"kind": "ButcherTableau", "order": object, "A": _MATRIX, "b": [is_finite], "c": [is_finite]},
+)
+_PATCH = (COUNT, [is_finite], [is_finite], is_finite, is_positive, [is_finite], bool)
+MEMORY_BEFORE_3: dict[str, Any] = {  # what versions 1 and 2 of the format lack
+    "young_drifts": {},
+    "carried_errors": [],
+    "follows_transients": False,
+    "outside_data": [],
+    "outside_sources": [],
+}
+SHAPE = {
+    "mesh": str,
+    "problem": {
+        "equations": list,
+        "unknowns": list,
+        "p": [is_finite],
+        "space_degree": range(1, 11),
+        "far": bool,
+        "walls": [([OneOf(int, str)], list)],
+        "generators": [[list]],
+    },
+    "method": {
+        "degree": range(1, MOST_DEGREE + 1),
+        "scheme": _SCHEME,
+        "solver_parameters": OneOf(None, dict),
+    },
+    "steps": {
+        "step": OneOf(None, is_finite),
+        "rtol": is_positive,
+        "atol": OneOf(None, [is_finite]),
+        "first_step": OneOf(None, is_positive),
+        "max_step": OneOf(None, is_positive),
+    },
+    "memory": {
+        "next_length": OneOf(None, _NUMBER),
+        "peaks": [_NUMBER],
+        "has_spilled": bool,
+        "young_errors": {str: _NUMBER},
+        "young_drifts": {str: _NUMBER},
+        "carried_errors": [is_finite],
+        "follows_transients": bool,
+        "outside_data": [_PATCH],
+        "outside_sources": [(is_finite, _PATCH)],
+        "warnings": {str: str},
+        "stats": dict.fromkeys(STEP_STATS, COUNT),
+    }
+    | dict.fromkeys(("total_length", "far_growth", "space_error", "drift"), _NUMBER),
+    "span": (is_finite, is_finite),
+    "dense_output": bool,
+    "t_eval": OneOf(None, [is_finite]),
+    "states": [(is_finite, _MATRIX, is_finite, COUNT)],
+    "slabs": [(is_finite, is_finite, _MATRIX, is_finite, _MATRIX, is_finite, range(1, 66))],
+}
+
+
+def encode_problem(problem: Problem) -> dict[str, Any]:
+    evolution = problem.evolution
+    equations = list(map(encode, evolution.equations))
+
+    def written(exprs: Any) -> list[Any]:
+        return [None if x is None else encode(evolution.names.outward(x)) for x in exprs]
+
+    return {
+        "equations": equations,
+        "unknowns": list(map(encode, evolution.names.unknowns)),
+        "involved": _is_deep(equations)
+        or _is_implicit(evolution.equations, evolution.names.unknowns),
+        "p": problem.p.tolist(),
+        "space_degree": problem.domain.degree,
+        "far": problem.boundary.is_far,
+        "walls": [[wall.markers, written(wall.values)] for wall in problem.boundary.walls],
+        "generators": [written(map(sp.expand, field)) for field in problem.generators],
+    }
+
+
+def decode_problem(saved: dict[str, Any], mesh: Any) -> Problem:
+    def given() -> list[list[sp.Expr]]:
+        return [list(map(decode, saved[name])) for name in ("equations", "unknowns")]
+
+    # A damaged equation, unlike one that was saved as involved, does not deserve seconds.
+    is_expected = saved.get("involved") or not (
+        _is_deep(saved["equations"]) or _is_implicit(*given())
+    )
+    evolution = in_time(saved, lambda: Evolution.of(*given()), 60 if is_expected else 0.4)
+    names = evolution.names
+
+    def read(trees: list[Any]) -> tuple[sp.Expr, ...]:
+        return tuple(None if x is None else names.inward(decode(x), "The file") for x in trees)
+
+    walls = tuple(Wall(tuple(markers), read(values)) for markers, values in saved["walls"])
+    domain, generators = Domain(mesh, saved["space_degree"]), tuple(map(read, saved["generators"]))
+    require(domain.dimension == evolution.jet.dimension, "its mesh does not suit its equation")
+    require(len(saved["p"]) == len(names.parameters), "its parameters do not suit its equation")
+    for wall in walls:
+        is_known = set(wall.markers) <= {*domain.markers, *domain.whole_boundary}
+        require(is_known and len(wall.values) == len(names.unknowns), "a wall is not valid")
+    is_field = (len(field) == len(names.variables + names.unknowns) for field in generators)
+    require(all(is_field), "a generator does not suit its equation")
+    curved = sp.Tuple(*generators).atoms(sp.Pow, sp.Function)
+    require(all(x.is_number for x in curved), "a generator is not affine")
+    boundary, p = Boundary(saved["far"], walls), np.array(saved["p"], dtype=float)
+    problem = Problem(evolution, p, domain, Calculus(domain), boundary, generators)
+    require(np.isfinite(problem.basis).all(), "a generator is not affine")
+    return problem
+
+
+def _is_deep(trees: list[Any]) -> bool:
+    return sizes(trees)[0] > 64
+
+
+def _is_implicit(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Expr]) -> bool:
+    """Whether a highest time derivative stands inside a power or a function, or beside another."""
+    t, derivatives = unknowns[0].args[0], sp.Tuple(*equations).atoms(sp.Derivative)
+    rates = [d for d in derivatives if d.expr in unknowns and set(d.variables) == {t}]
+    highest = {d for d in rates if d.diff(t) not in rates}
+
+    def degree(expr: sp.Expr) -> int:
+        if expr in highest or expr.is_Derivative:
+            return int(expr in highest)
+        inner = [degree(x) for x in expr.args]
+        return max(inner) if expr.is_Add else sum(inner) * (1 if expr.is_Mul else 2)
+
+    return any(degree(equation) > 1 for equation in equations)
+
+
+def encode_method(method: TimeScheme) -> dict[str, Any]:
+    scheme = None if method.scheme is None else _encode_scheme(method.scheme)
+    return {
+        "degree": method.degree,
+        "scheme": scheme,
+        "solver_parameters": method.solver_parameters,
+    }
+
+
+def decode_method(saved: dict[str, Any]) -> TimeScheme:
+    scheme = saved["scheme"] and _decode_scheme(saved["scheme"])
+    return TimeScheme(saved["degree"], scheme, saved["solver_parameters"])
+
+
+def _encode_scheme(scheme: Any) -> dict[str, Any]:
+    kind = next(
+        (k for k in _COLLOCATION + _GALERKIN if isinstance(scheme, getattr(irksome(), k))), None
+    )
+    if kind in _COLLOCATION:
+        return {"kind": kind, "num_stages": scheme.num_stages}
+    if kind in _GALERKIN:
+        return {"kind": kind} | {k: x for k, x in vars(scheme).items() if k != "num_stages"}
+    tableau = {name: np.asarray(getattr(scheme, name), float).tolist() for name in "Abc"}
+    return {"kind": "ButcherTableau", "order": scheme.order} | tableau
+
+
+def _decode_scheme(saved: dict[str, Any]) -> Any:
+    kind, rest = saved["kind"], {name: x for name, x in saved.items() if name != "kind"}
+    if kind in _COLLOCATION + _GALERKIN:
+        return getattr(irksome(), kind)(**rest)
+    a, b, c = (np.array(rest[name]) for name in "Abc")
+    require(a.shape == b.shape + c.shape and len(b) == len(c), "its tableau is not square")
+    return irksome().tableaux.ButcherTableaux.ButcherTableau(a, b, None, c, rest["order"], None, 0)
+
+
+def decode_steps(saved: dict[str, Any]) -> Steps:
+    return replace(Steps(**saved), atol=saved["atol"] and tuple(saved["atol"]))
+
+
+def decode_memory(saved: dict[str, Any], problem: Problem) -> Memory:
+    young = {int(k): x for k, x in saved["young_errors"].items()}
+    drifts = {int(k): x for k, x in saved["young_drifts"].items()}
+    data = [Patch(*patch) for patch in saved["outside_data"]]
+    sources = [(birth, Patch(*patch)) for birth, patch in saved["outside_sources"]]
+    is_valid = [
+        drifts.keys() <= young.keys() <= set(range(len(problem.jet.orders))),
+        {len(saved["peaks"]), len(saved["carried_errors"])} <= {0, problem.size},
+        *(_suits(patch, problem) for patch in data + [patch for _, patch in sources]),
+    ]
+    require(all(is_valid), "header.memory is not valid")
+    return replace(
+        Memory(**saved),
+        young_errors=young,
+        young_drifts=drifts,
+        outside_data=data,
+        outside_sources=sources,
+    )
+
+
+def _suits(patch: Patch, problem: Problem) -> bool:
+    is_in_space = len(patch.lower) == len(patch.upper) == problem.jet.dimension
+    return is_in_space and patch.entry < len(patch.far) == problem.size and patch.height != 0

@@ -1,0 +1,100 @@
+"""The slabs and the states that a run keeps. Times here count from the start of the run."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.polynomial.legendre import legval
+
+from ..._errors import InputError
+from ..._shared.expressions.program import Array
+from ..._shared.inputs.values import time_slack
+from ..frames.affine import Affine, Motion
+
+
+def summed(series: Array, share: float) -> Array:
+    """A Legendre series, whose terms run along the first axis, at that share of its interval."""
+    return np.asarray(legval(2 * share - 1, series))
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The frame at one time, and the values of v at the nodes."""
+
+    elapsed: float
+    pose: Affine
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """v as a Legendre series in τ, shaped (term, node, entry), while the frame moves."""
+
+    start: float
+    end: float
+    motion: Motion
+    length: float
+    series: Array
+
+    def at(self, elapsed: float) -> Snapshot:
+        share = float(np.clip(self.motion.length(elapsed - self.start) / self.length, 0, 1))
+        pose = self.motion.after(share * self.length)
+        return Snapshot(elapsed, pose, summed(self.series, share))
+
+
+@dataclass(eq=False)
+class History:
+    """All slabs if it `is_dense`. In any case the first and last states, and those asked for."""
+
+    origin: float
+    is_dense: bool
+    first: Snapshot
+    last: Snapshot
+    t_end: float
+    slabs: list[Slab] = field(default_factory=list)
+    outputs: dict[float, Snapshot] | None = None  # by the times of t_eval
+
+    def copy(self) -> History:
+        outputs = None if self.outputs is None else dict(self.outputs)
+        return replace(self, slabs=list(self.slabs), outputs=outputs)
+
+    def add(self, slab: Slab, last: Snapshot, t_end: float) -> None:
+        # Close to a blow-up, slabs are too short for the floats to tell their ends apart.
+        if self.is_dense and slab.end != slab.start:
+            self.slabs.append(slab)
+        self.last, self.t_end = last, t_end
+
+    @property
+    def nodes(self) -> Array:
+        """The times at which slabs meet; only the first and the last if no slabs are kept."""
+        times = [self.origin, *(self.origin + slab.end for slab in self.slabs[:-1]), self.t_end]
+        return np.array(list(dict.fromkeys(times)))
+
+    @property
+    def times(self) -> Array:
+        return np.array(list(self.outputs)) if self.outputs else self.nodes
+
+    def at(self, time: float) -> Snapshot:
+        slack = time_slack(self.origin, self.t_end)
+        known = {self.origin: self.first, **(self.outputs or {}), self.t_end: self.last}
+        if time in known:
+            return known[time]
+        low, high = sorted((self.origin, self.t_end))
+        if not low - slack <= time <= high + slack:
+            raise InputError(
+                f"The solution is known from {self.origin:.15g} to {self.t_end:.15g} only. Use "
+                "resume to go further."
+            )
+        if self.slabs:
+            way, elapsed = np.sign(self.t_end - self.origin), time - self.origin
+            k = bisect_left(self.slabs, way * elapsed, key=lambda slab: way * slab.end)
+            return self.slabs[min(k, len(self.slabs) - 1)].at(elapsed)
+        nearest = min(known, key=lambda other: abs(other - time))
+        if abs(nearest - time) > slack:
+            raise InputError(
+                f"This run kept only the times in `t`, and {time:.15g} is not among them. Solve "
+                "again with it in t_eval, or with dense_output=True."
+            )
+        return known[nearest]

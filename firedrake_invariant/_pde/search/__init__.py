@@ -1,0 +1,1 @@
+"""The search for the Lie point symmetries of a PDE."""

@@ -1,0 +1,33 @@
+"""The outer part of a window, in which a solution must be flat."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..._shared.expressions.program import Array
+from .domain import Domain
+
+FLAT = 1e-3  # the share of its range by which a solution may vary on the rim
+_WIDTH = 0.04  # of the window
+
+
+class Rim:
+    """Pairs each node with the nearest on the edge. `outness` is 0 in the middle and 1 there."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain, whole = domain, domain.upper - domain.lower
+        edge = domain.gathered(domain.nodes[domain.edge])
+        distances, self._nearest = KDTree(edge / whole).query(domain.nodes / whole)
+        first_inside = -domain.largest(-distances[distances > 0])
+        self._rows = distances <= max(_WIDTH, 2 * first_inside)
+        radii = np.linalg.norm(domain.from_middle / whole, axis=1)
+        self.outness: Array = radii / (radii + distances).clip(1e-300)
+
+    def deviations(self, values: Array) -> Array:
+        """How much each value differs from that on the edge."""
+        return abs(values - self.domain.gathered(values[self.domain.edge])[self._nearest])
+
+    def unevenness(self, values: Array) -> Array:
+        """For each column, its largest deviation on the rim."""
+        return self.domain.largest(self.deviations(values)[self._rows])

@@ -1,0 +1,1 @@
+"""Solutions of linear differential equations among the sums of given terms."""

@@ -1,0 +1,1 @@
+"""Exact arithmetic on functions, and exact linear algebra."""

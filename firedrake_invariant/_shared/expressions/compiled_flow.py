@@ -1,0 +1,43 @@
+"""Numerical flows for numpy arrays, through the same C that the engines use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from ..runtime.compiler import interface
+from .c_source import Source
+
+
+@lru_cache(maxsize=128)
+def _library(field: sp.Lambda) -> Any:
+    source, size = Source(), len(field.variables)
+    name = source.field(field)
+    source.add(
+        "void flow_rows(long count, double *row) {\n"
+        f"  for (; count--; row += {size + 1}) flow({name}, {size}, row[0], row + 1);\n"
+        "}"
+    )
+    return source.library()
+
+
+def flow_evaluator() -> Callable[..., NDArray[Any]]:
+    """The "flow" operation for one evaluation of a program. It integrates each flow once."""
+    known: dict[tuple[Any, ...], NDArray[Any]] = {}
+
+    def evaluate(data: tuple[sp.Lambda, int], *time_and_start: NDArray[Any]) -> NDArray[Any]:
+        field, index = data
+        key = (field, *map(id, time_and_start))
+        if key not in known:
+            rows = np.ascontiguousarray(np.stack(np.broadcast_arrays(*time_and_start), axis=-1))
+            count = rows.size // len(time_and_start)
+            _library(field).flow_rows(count, interface().from_buffer("double[]", rows))
+            known[key] = rows
+        return known[key][..., 1 + index]
+
+    return evaluate

@@ -1,0 +1,158 @@
+"""Special functions: by scipy where it keeps its digits, and else by mpmath.
+
+Where sympy's value is complex, the value here is NaN.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..runtime.compiler import interface, load
+from .auxiliary import CarlsonD, Dawson, EllipticPiSlope, Pochhammer, ScaledBesselI, ScaledBesselK
+from .special_precise import PRECISE, precise_value
+from .special_routes import ARGUMENTS, ROUTES, Route, composed
+
+# For each sympy function and number of arguments, a name. Saved files hold these names. Most are
+# those of scipy's function of the same arguments.
+SPECIAL: dict[tuple[Any, int], str] = {
+    (sp.besselj, 2): "jv", (sp.bessely, 2): "yv", (sp.besseli, 2): "iv", (sp.besselk, 2): "kv",
+    (sp.airyai, 1): "ai", (sp.airyaiprime, 1): "aip", (sp.airybi, 1): "bi",
+    (sp.airybiprime, 1): "bip",
+    (sp.gamma, 1): "gamma", (sp.loggamma, 1): "loggamma", (sp.polygamma, 2): "polygamma",
+    (sp.lowergamma, 2): "lowergamma", (sp.uppergamma, 2): "uppergamma", (sp.beta, 2): "beta",
+    (sp.binomial, 2): "binom", (sp.LambertW, 1): "lambertw", (sp.LambertW, 2): "lambertw_branch",
+    (sp.elliptic_k, 1): "ellipk", (sp.elliptic_e, 1): "ellipe", (sp.elliptic_f, 2): "ellipkinc",
+    (sp.elliptic_e, 2): "ellipeinc", (sp.elliptic_pi, 2): "ellippi",
+    (sp.legendre, 2): "eval_legendre", (sp.chebyshevt, 2): "eval_chebyt",
+    (sp.chebyshevu, 2): "eval_chebyu", (sp.hermite, 2): "hermite",
+    (sp.laguerre, 2): "eval_laguerre",
+    (sp.assoc_laguerre, 3): "eval_genlaguerre", (sp.gegenbauer, 3): "eval_gegenbauer",
+    (sp.jacobi, 4): "eval_jacobi", (sp.erfi, 1): "erfi", (sp.erfinv, 1): "erfinv",
+    (sp.Ei, 1): "expi", (sp.expint, 2): "expint", (sp.Si, 1): "si", (sp.Ci, 1): "ci",
+    (sp.fresnels, 1): "fresnels", (sp.fresnelc, 1): "fresnelc",
+    (Pochhammer, 2): "poch", (Dawson, 1): "dawsn", (ScaledBesselI, 2): "ive",
+    (ScaledBesselK, 2): "kve", (CarlsonD, 3): "elliprd", (EllipticPiSlope, 3): "ellippi_slope",
+}  # fmt: skip
+FUNCTION_OF = {name: function for (function, _), name in SPECIAL.items()}
+
+
+@cache
+def evaluator(name: str) -> Callable[..., Any]:
+    """The function for numpy arrays. Each way to compute it fills in what those before left."""
+    from scipy import special
+
+    ways = [_on_arrays(route) for route in ROUTES.get(name, ())]
+    if name in composed():
+        ways.append(composed()[name])
+    if name in PRECISE:
+        ways.append(lambda *x: [precise_value(name, *map(float, point)) for point in zip(*x)])
+    if len(ways) < 2 and name not in ROUTES:
+        return ways[0] if ways else getattr(special, name)
+
+    def evaluate(*arguments: Any) -> Any:
+        arrays = np.array(np.broadcast_arrays(*arguments), dtype=float)
+        points = arrays.reshape(len(arguments), -1)
+        values = np.full(points.shape[1], np.nan)
+        for way in ways:
+            if not (is_open := ~np.isfinite(values)).any():
+                break
+            found = np.asarray(way(*points[:, is_open]))
+            values[is_open] = np.where(np.isnan(found), values[is_open], found)
+        return values.reshape(arrays.shape[1:])
+
+    return evaluate
+
+
+def _on_arrays(route: Route) -> Callable[..., Any]:
+    from scipy import special
+
+    function = getattr(special, route.name)
+    applies = sp.lambdify(ARGUMENTS, route.condition, "numpy")
+
+    def evaluate(*x: Any) -> Any:
+        values = np.full(len(x[0]), np.nan)
+        chosen = np.broadcast_to(applies(*x, *x[:1] * (len(ARGUMENTS) - len(x))), values.shape)
+        order, *rest = (column[chosen] for column in x)
+        values[chosen] = function(order.astype("l") if route.is_whole else order, *rest)
+        return values
+
+    return evaluate
+
+
+@cache
+def c_function(name: str, count: int) -> Any:
+    """A `double (*)(double, ..., int)`. It calls Python only where scipy's C does not serve."""
+    if name in ROUTES:
+        return _routed(name, count)
+    pointer = None if name in composed() else _scipy_pointer(name, ["double"] * count)
+    return pointer or _callback(name, count)
+
+
+def _routed(name: str, count: int) -> Any:
+    """C that takes the first route which applies and gives a finite value, and else calls back."""
+    pointers, lines = [_callback(name, count)], []
+    arguments = ", ".join(map(str, ARGUMENTS[:count]))
+
+    def call(k: int, types: list[str]) -> str:
+        return f"((double (*)({', '.join(types)}, int))bound[{k}])({arguments}, 0)"
+
+    for route in ROUTES[name]:
+        types = ["long" if route.is_whole else "double"] + ["double"] * (count - 1)
+        if pointer := _scipy_pointer(route.name, types):
+            value = call(len(pointers), types)
+            lines.append(f"if (({sp.ccode(route.condition)}) && isfinite(y = {value})) return y;")
+            pointers.append(pointer)
+    declared = "".join(f"double {x}, " for x in ARGUMENTS[:count])
+    library = load(
+        "#include <math.h>\n#include <stdbool.h>\n"
+        f"static void *bound[{len(pointers)}];\n"
+        "void bind_pointer(int k, void *pointer) { bound[k] = pointer; }\n"
+        f"static double routed_{name}({declared}int unused) {{\n  double y;\n  {' '.join(lines)}\n"
+        f"  return {call(0, ['double'] * count)};\n}}\n"
+        f"void *routed_function(void) {{ return (void *)routed_{name}; }}\n"
+    )
+    for k, pointer in enumerate(pointers):
+        library.bind_pointer(k, pointer)
+    return library.routed_function()
+
+
+def _scipy_pointer(name: str, types: list[str]) -> Any:
+    """scipy's C function of these types of argument, or None if it exports none."""
+    from scipy.special import cython_special
+
+    address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )
+    plain = f"double ({', '.join(types)}, int __pyx_skip_dispatch)"
+    for key, capsule in cython_special.__pyx_capi__.items():
+        if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name:
+            for signature in (plain, plain.replace("long", "Py_ssize_t")):
+                if signature in repr(capsule):
+                    return interface().cast("void *", address_of(capsule, signature.encode()))
+    return None
+
+
+_callbacks: list[Any] = []  # C may call them for as long as the process lives
+
+
+def _callback(name: str, count: int) -> Any:
+    quickest = composed().get(name)
+
+    def call(*values: float) -> float:
+        point = list(map(np.float64, values[:-1]))
+        with np.errstate(all="ignore"):
+            # On one point, the bookkeeping of `evaluator` costs more than most functions.
+            if quickest and math.isfinite(value := float(quickest(*point))):
+                return value
+            return float(evaluator(name)(*point))
+
+    callback = interface().callback(f"double({'double, ' * count}int)", call, error=np.nan)
+    _callbacks.append(callback)
+    return callback

@@ -1,0 +1,1 @@
+"""What all results share: error norms, and the careful reading of files."""

@@ -1,0 +1,1 @@
+"""What all time stepping shares: time meshes, tolerances, step control and statistics."""

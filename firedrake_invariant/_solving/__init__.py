@@ -1,1 +1,0 @@
-"""The front door: `solve`, its keywords, and the `Solution` that users hold."""
