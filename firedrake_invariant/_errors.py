@@ -45,7 +45,9 @@ class StepError(RuntimeError):
         super().__init__(
             f"Stopped at t = {t:.15g}: {cause} The solution so far is this error's `.solution`."
         )
-        self.t, self.cause, self.solution = t, cause, solution
+        self.t = t
+        self.cause = cause
+        self.solution = solution
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.t, self.cause, self.solution)
@@ -67,9 +69,12 @@ class Interrupted(KeyboardInterrupt):
 
 def warn(message: str) -> None:
     """A `UserWarning` that points at the user's own line."""
-    package, level, frame = os.path.dirname(__file__), 1, inspect.currentframe()
+    package = os.path.dirname(__file__)
+    level = 1
+    frame = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, stacklevel=level)
 
 

@@ -1,4 +1,4 @@
-"""The imports of the package, those inside functions and for type checking too, and its includes."""
+"""The imports of the package, inside functions and for type checking too, and its C includes."""
 
 import ast
 import re

@@ -218,7 +218,8 @@ def _in_space(
 
 
 def _measure(solution: Solution, step: float, exact: Any, points: int | None) -> Measure:
-    noise, span = 1e-14 * abs(solution.y).max(), abs(solution.t[-1] - solution.t[0])
+    noise = 1e-14 * abs(solution.y).max()
+    span = abs(solution.t[-1] - solution.t[0])
     errors = solution.errors(exact, points=points)
     return Measure(
         solution.degree, solution.stats["elements"], step, *errors, noise * math.sqrt(span), noise

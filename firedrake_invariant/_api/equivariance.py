@@ -53,7 +53,8 @@ def equivariance_defect(
         return pde_defect(problem, t_span, y0, group, element, options)
     action = bind(form_of(problem).ode, group_of(group))
     require_symmetry(action)
-    g, p = action.group.checked_element(element), action.ode.values(options.get("parameters"))
+    g = action.group.checked_element(element)
+    p = action.ode.values(options.get("parameters"))
     first = solve(problem, t_span, y0, **options)
     image: Array = action.program(action.images)(np.vstack([first.t, first.y]), (), g, p)
     if not np.isfinite(image).all() or len(set(np.sign(np.diff(image[0])))) > 1:

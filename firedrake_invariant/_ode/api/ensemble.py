@@ -74,7 +74,8 @@ def _across_lanes(
     """As `Solver.many` does, but with a `Solution` for each member."""
     if (racer := task.racer()) is None or task.t_eval is None:
         return run_members(task, members, None, progress)
-    times, (states, values) = task.t_eval, as_arrays(task, members)
+    times = task.t_eval
+    states, values = as_arrays(task, members)
     out = Outputs.empty(len(states), states.shape[1], len(times), with_last=True)
 
     def gathered(others: Iterable[Any]) -> list[Any]:

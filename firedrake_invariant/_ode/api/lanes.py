@@ -13,7 +13,8 @@ from ..._shared.runtime.progress import Progress
 from ..fast_path.integrator import FixedPointIntegrator, Outputs
 from .parallel import cores
 
-_LEAST_BLOCK, _BLOCKS_PER_CORE = 32, 4
+_LEAST_BLOCK = 32
+_BLOCKS_PER_CORE = 4
 
 
 def race_all(

@@ -23,7 +23,8 @@ from .task import Task
 
 
 def solve_many(task: Task, reader: PlainParameters, y0s: Any, parameters: Any) -> Members:
-    settings, ode = task.settings, task.settings.form.ode
+    settings = task.settings
+    ode = task.settings.form.ode
     times = np.empty(0) if task.t_eval is None else task.t_eval
     listed: Sequence[tuple[Any, Any]] | None = None
     arrays = _plain_members(reader, y0s, parameters, len(ode.state))
@@ -36,7 +37,8 @@ def solve_many(task: Task, reader: PlainParameters, y0s: Any, parameters: Any) -
         symbols = ode.parameters + settings.events.own
         return listed[k] if listed else (states[k], dict(zip(symbols, values[k].tolist())))
 
-    rest, outcomes = np.arange(len(states)), []
+    rest = np.arange(len(states))
+    outcomes = []
     try:
         if (racer := task.racer()) is not None and len(states):
             try:
@@ -61,14 +63,16 @@ def as_arrays(task: Task, members: Sequence[tuple[Any, Any]]) -> tuple[Array, Ar
     values = np.zeros((len(members), len(ode.parameters + task.settings.events.own)))
     for k, (y0, parameters) in enumerate(members):
         with suppress(InputError):
-            states[k], values[k] = ode.data(y0), task.values(parameters)
+            states[k] = ode.data(y0)
+            values[k] = task.values(parameters)
     return states, values
 
 
 def _plain_members(
     reader: PlainParameters, y0s: Any, parameters: Any, size: int
 ) -> tuple[Array, Array] | None:
-    states, columns = plain_array(y0s), reader.columns(parameters)
+    states = plain_array(y0s)
+    columns = reader.columns(parameters)
     if states is None or columns is None or np.ndim(y0s) == 0:
         return None
     states = states[:, None] if states.ndim == 1 else states
@@ -85,9 +89,13 @@ def _gathered(
     task: Task, times: Array, out: Outputs, rest: Any, outcomes: Sequence[Outcome | None]
 ) -> Members:
     """The results of the fast path, with the `outcomes` of the `rest`; None if interrupted."""
-    y_end, y, t_end = out.ends, out.samples, out.tallies["t"].copy()
+    y_end = out.ends
+    y = out.samples
+    t_end = out.tallies["t"].copy()
     errors: dict[int, BaseException] = {}
-    y_end[rest], y[rest], t_end[rest] = np.nan, np.nan, task.start
+    y_end[rest] = np.nan
+    y[rest] = np.nan
+    t_end[rest] = task.start
     if isinstance(ode := task.settings.form.ode, ComplexFields):
         y_end, y = (as_complex(ode.labels[1:], x.swapaxes(0, 1)).swapaxes(0, 1) for x in (y_end, y))
     for k, outcome in zip(rest.tolist(), outcomes):

@@ -95,12 +95,14 @@ def run_all(jobs: Sequence[Job], executor: Executor | None, progress: bool | Non
             if executor is None:
                 executor = stack.enter_context(ThreadPoolExecutor(cores()))
             shared = cancel if isinstance(executor, ThreadPoolExecutor) else None
-            size, done = -(-len(jobs) // max(_BATCHES, 4 * cores())), 0
+            size = -(-len(jobs) // max(_BATCHES, 4 * cores()))
+            done = 0
             for first in range(0, len(jobs), size):
                 batch = slice(first, first + size)
                 futures[executor.submit(_run_batch, jobs[batch], shared)] = batch
             for future in as_completed(futures):
-                count, error = len(jobs[futures[future]]), future.exception()
+                count = len(jobs[futures[future]])
+                error = future.exception()
                 outcomes[futures[future]] = future.result() if error is None else [error] * count
                 done += count
                 bar.update(done)

@@ -21,7 +21,8 @@ from .settings import ADAPTIVE, FIXED, KEYWORDS, Keywords
 from .task import checked_task
 
 _SCHEME = {"symmetry", "equivariant", "degree", "dense_output"}
-_FIXED, _ADAPTIVE = set(FIXED), set(ADAPTIVE)
+_FIXED = set(FIXED)
+_ADAPTIVE = set(ADAPTIVE)
 
 
 def resume(result: ODEResult, t_end: Any, options: dict[str, Any]) -> ODEResult:
@@ -37,7 +38,8 @@ def resume(result: ODEResult, t_end: Any, options: dict[str, Any]) -> ODEResult:
             f"resume keeps the scheme, so it takes no {changed[0]}. To change that, call solve "
             "from this solution's t_end and y_end."
         )
-    end, tail = time_span((0, t_end), may_be_endless=True)[1], result.trajectory.t[-2:]
+    end = time_span((0, t_end), may_be_endless=True)[1]
+    tail = result.trajectory.t[-2:]
     if (end - tail[-1]) * (tail[-1] - tail[0]) < 0:
         raise InputError(
             f"t_end = {end:g} lies behind the solution's end, {result.t_end:g}. Go further the "
@@ -64,7 +66,8 @@ def solve_like(
 ) -> ODEResult:
     """Solve with the form of `result`, and as free to change the frame as its run was. `left` are
     further fields of the `Task`."""
-    form, freedom = result.form, result.freedom
+    form = result.form
+    freedom = result.freedom
     if freedom == "group" and form.frame is None:
         keywords = keywords | {"symmetry": "auto"}
     task = replace(checked_task(form, t_span, Keywords.of(keywords)), **left).changed(
@@ -81,7 +84,8 @@ def solve_like(
 def _doubt(result: ODEResult) -> Array | None:
     """The errors that an absolute tolerance has left in the last state, if any. A file does not
     hold them, so there an entry below that tolerance counts as all error."""
-    doubt, settings = result.doubt, result.settings
+    doubt = result.doubt
+    settings = result.settings
     if doubt is None and result.stats.get("jacobians") and "rtol" in settings and result.y.size:
         floor = settings["atol"] or 1e-3 * settings["rtol"] * abs(result.y[:, 0])
         last = result.trajectory.y[:, -1]
@@ -125,7 +129,8 @@ def _joined(first: ODEResult, second: ODEResult) -> ODEResult:
         t_events = [np.concatenate(pair) for pair in zip(first.t_events, second.t_events)]
         y_events = [np.concatenate(pair) for pair in zip(first.y_events, second.y_events)]
     else:
-        t_events, y_events = first.t_events + second.t_events, first.y_events + second.y_events
+        t_events = first.t_events + second.t_events
+        y_events = first.y_events + second.y_events
     return replace(
         second,
         t=np.concatenate([first.t, second.t[new]]),

@@ -27,7 +27,8 @@ from ..results.result import Freedom
 from ..stepping.scheme import Symmetry, standard_form
 from ..stepping.time_loop.events import Events, checked_events
 
-FIXED, ADAPTIVE = ("step", "mesh"), ("rtol", "atol", "first_step", "max_step")
+FIXED = ("step", "mesh")
+ADAPTIVE = ("rtol", "atol", "first_step", "max_step")
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,8 @@ def form_of(problem: Any, data: Any = 0, parameters: Any = None) -> Form:
 
 
 def checked_settings(form: Form, given: Keywords) -> Settings:
-    ode, tolerances = form.ode, None
+    ode = form.ode
+    tolerances = None
     chosen = [name for name in FIXED + ADAPTIVE if getattr(given, name) is not None]
     if len(chosen) > 1 and chosen[0] in FIXED:
         raise InputError(
@@ -139,7 +141,8 @@ def checked_settings(form: Form, given: Keywords) -> Settings:
         guess=given.guess,
         has_frame=given.symmetry is not None or form.frame is not None,
     )
-    slope, events = given.initial_slope, checked_events(ode, given.events)
+    slope = given.initial_slope
+    events = checked_events(ode, given.events)
     may_race = (
         tolerances is not None
         and (method.engine, method.guess) == ("native", "continued")

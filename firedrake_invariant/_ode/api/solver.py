@@ -44,7 +44,9 @@ class Solver:
         if (defaults := given.get("parameters")) is not None:
             is_sweep = is_table(defaults) and len(defaults) != 1
             given["parameters"] = bare_parameters(defaults) if is_sweep else as_dict(defaults)
-        self._problem, self._given, self._keywords = problem, given, Keywords.of(given)
+        self._problem = problem
+        self._given = given
+        self._keywords = Keywords.of(given)
         form = form_of(problem, 0, self._keywords.parameters)
         self._settings = checked_settings(form, self._keywords)
         self._reader = PlainParameters(form.ode.parameters + self._settings.events.own)
@@ -64,7 +66,9 @@ class Solver:
         if keywords.parameters is not None:
             parameters = self._with_defaults(parameters)
         if self._racer is not None:
-            span, state, p = plain_span(t_span), plain_array(y0), self._reader.one(parameters)
+            span = plain_span(t_span)
+            state = plain_array(y0)
+            p = self._reader.one(parameters)
             if span and state is not None and state.shape == self._shape and p is not None:
                 is_free = keywords.t_eval is None and keywords.max_step is None
                 t_eval = None if is_free else self._on_span(span).t_eval

@@ -67,7 +67,8 @@ class FiredrakeStepper:
         **options: Any,
     ) -> None:
         refuse_unknown(options, (*_OPTIONS, "step", "parameters"))
-        t0, self._step = real_number(t0, "t0"), real_number(step, "step")
+        t0 = real_number(t0, "t0")
+        self._step = real_number(step, "step")
         keywords = Keywords(step=step, engine="firedrake", **options)
         task = checked_task(form_of(problem, y0, parameters), (t0, t0 + self._step), keywords)
         if task.settings.form.ode.kicks:
@@ -114,7 +115,8 @@ class FiredrakeStepper:
     @property
     def y(self) -> Array:
         """The current state."""
-        ode, y = self._loop.run.form.ode, self._loop.record.ends()[1:, -1]
+        ode = self._loop.run.form.ode
+        y = self._loop.record.ends()[1:, -1]
         return as_complex(ode.labels[1:], y) if isinstance(ode, ComplexFields) else y
 
     @property
@@ -127,9 +129,11 @@ class FiredrakeStepper:
 
         After a `StepError` the stepper is still at its last node, and can try a shorter step.
         """
-        origin, count = self._origin, self._count + 1
+        origin = self._origin
+        count = self._count + 1
         if step is not None:
-            origin, count = self.t + real_number(step, "step"), 0
+            origin = self.t + real_number(step, "step")
+            count = 0
         end = origin + count * self._step
         if np.sign(end - self.t) != np.sign(self._step):
             raise InputError(
@@ -140,5 +144,6 @@ class FiredrakeStepper:
             self._loop.step_to(end)
         except Stopped as stop:
             raise public_error(stop) from None
-        self._origin, self._count = origin, count
+        self._origin = origin
+        self._count = count
         return self.y

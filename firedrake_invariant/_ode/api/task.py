@@ -79,15 +79,11 @@ class Task:
         return self._scheme(self.point(y0), self.values(parameters))
 
     def _scheme(self, z: Array, values: Array) -> Form:
-        p, moved = (
-            values[: len(self.settings.form.ode.parameters)],
-            self.settings.method.equivariant,
-        )
-        form, symmetry, slope = (
-            self.settings.form,
-            self.settings.symmetry,
-            self.settings.initial_slope,
-        )
+        p = values[: len(self.settings.form.ode.parameters)]
+        moved = self.settings.method.equivariant
+        form = self.settings.form
+        symmetry = self.settings.symmetry
+        slope = self.settings.initial_slope
         return scheme(form, symmetry, moved, z, self.end, p, slope)
 
     def loop(
@@ -126,9 +122,11 @@ class Task:
     def solve(
         self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None
     ) -> ODEResult:
-        z, values = self.point(y0), self.values(parameters)
+        z = self.point(y0)
+        values = self.values(parameters)
         if (racer := self.racer()) is not None:
-            span, progress = (self.start, self.end), self.settings.progress
+            span = (self.start, self.end)
+            progress = self.settings.progress
             if result := racer.solve(span, z[1:], values, self.t_eval, progress, cancel):
                 return result
         return self.march(z, values, cancel)
@@ -181,7 +179,8 @@ class Task:
     ) -> tuple[Task, Array] | None:
         """A task and its values, with which "auto" may yet pass a pole. Its group may have been
         chosen for another run, or its formulas may fail for these values of the parameters."""
-        settings, ode = self.settings, self.settings.form.ode
+        settings = self.settings
+        ode = self.settings.form.ode
         is_free = settings.freedom == "group" and settings.method.equivariant
         if not is_free or not settings.form.is_standard or budget.left < SECONDS / 2:
             return None

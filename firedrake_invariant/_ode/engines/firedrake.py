@@ -37,10 +37,14 @@ class FiredrakeEngine:
             else ElementSolver(*self._recipe)
         )
         self._last_call: tuple[str, tuple[Any, ...]] | None = None
-        self._n, self._m, self._degree = form.size, len(form.g), degree
-        self._points, self._parameter_count = quadrature.points, len(form.jet.p)
+        self._n = form.size
+        self._m = len(form.g)
+        self._degree = degree
+        self._points = quadrature.points
+        self._parameter_count = len(form.jet.p)
 
-        self._ffi, self._c = interface(), convergence_library()
+        self._ffi = interface()
+        self._c = convergence_library()
         self._pending: BaseException | None = None
         self._remark: str | None = None
         self.solve = self._ffi.callback(
@@ -61,7 +65,8 @@ class FiredrakeEngine:
 
     def raise_pending(self) -> None:
         """Raise the exception, if any, that ended the last element. It could not cross C."""
-        error, self._pending = self._pending, None
+        error = self._pending
+        self._pending = None
         if error is not None:
             raise error
 
@@ -76,9 +81,12 @@ class FiredrakeEngine:
 
     def _solve(self, element: Any) -> int:
         """The `Engine` of interface.h."""
-        n, m = self._n, self._m
-        w, g = self._view(element.w, n, self._degree), self._view(element.g, self._points, m)
-        start, p = list(element.z[0 : n + 1]), list(element.p[0 : self._parameter_count])
+        n = self._n
+        m = self._m
+        w = self._view(element.w, n, self._degree)
+        g = self._view(element.g, self._points, m)
+        start = list(element.z[0 : n + 1])
+        p = list(element.p[0 : self._parameter_count])
         manner = {"hasty": element.hasty, "strict": element.strict}
         found = self._call("solve", start, element.step, p, w.copy(), g.copy(), manner)
         if not element.iterations:  # a new run, which has to be told again
@@ -86,7 +94,8 @@ class FiredrakeEngine:
         element.iterations += found.iterations
         element.jacobians += found.iterations
         if found.status == self._c.OK:
-            w[:], g[:] = found.w, found.g
+            w[:] = found.w
+            g[:] = found.g
         if found.remark and not self._remark:
             self._remark = found.remark
             warn(found.remark)

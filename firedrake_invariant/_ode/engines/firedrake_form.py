@@ -26,15 +26,20 @@ class ElementForm:
 
     def __init__(self, form: PointwiseForm, degree: int, quadrature: Quadrature) -> None:
         fd = self._fd = import_firedrake()
-        n, m, points = form.size, len(form.g), quadrature.points
+        n = form.size
+        m = len(form.g)
+        points = quadrature.points
         self.mesh = fd.UnitIntervalMesh(1, comm=fd.COMM_SELF)
         self._s = fd.SpatialCoordinate(self.mesh)[0]
-        self.degree, self.quadrature = degree, quadrature
+        self.degree = degree
+        self.quadrature = quadrature
         self._tabulated: list[_Tabulated] = []
         # t_n, U(t_n), τ and the parameters.
         self.data = fd.Constant(np.zeros(n + 2 + len(form.jet.p)))
         data = list(self.data)
-        self._start, self._step, p = data[: n + 1], data[n + 1], data[n + 2 :]
+        self._start = data[: n + 1]
+        self._step = data[n + 1]
+        p = data[n + 2 :]
 
         trial = fd.VectorFunctionSpace(self.mesh, "CG", degree, dim=n)
         # Tested in DG(points − 1), the normalisation holds at each integration point.
@@ -94,7 +99,8 @@ class ElementForm:
 
     def _lifted(self, phi: Any, w: Any, node_time: Program, inputs: Sequence[Sequence[Any]]) -> Any:
         """The polynomial in the moved time that has the values of `phi` at the nodes."""
-        (z, _, g, p), nodes = inputs, legendre.test_nodes(self.degree).tolist()
+        z, _, g, p = inputs
+        nodes = legendre.test_nodes(self.degree).tolist()
         places = [z, *(self._point(s, self._at(w, s, self.degree)) for s in nodes)]
         here, *times = (self._evaluate(node_time, [z, place, g, p])[0] for place in places)
         return sum(
@@ -130,7 +136,8 @@ class _Tabulated:
     def __init__(
         self, fd: Any, form: ElementForm, program: Program, inputs: Sequence[Sequence[Any]]
     ) -> None:
-        mesh, points = form.mesh, form.quadrature.points
+        mesh = form.mesh
+        points = form.quadrature.points
         self._sizes = [len(group) for group in inputs]
         self._inputs = fd.as_vector([x for group in inputs for x in group])
         self._count, width = len(program.outputs), sum(self._sizes)

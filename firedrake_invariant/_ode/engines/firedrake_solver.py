@@ -77,7 +77,9 @@ class ElementSolver:
         if not TOLERANCES & given.keys() and given.get("snes_type", "newtonls") == "newtonls":
             stop_by(self.solver.snes, self._test_convergence)
 
-        self._n, self._m, self._degree = form.size, len(form.g), degree
+        self._n = form.size
+        self._m = len(form.g)
+        self._degree = degree
         self._points = quadrature.points
         # Between Firedrake's values of w and the Legendre coefficients of its slope.
         self._to_values = legendre.value_basis(degree, self.form.dof_positions("CG", degree)).T
@@ -86,7 +88,8 @@ class ElementSolver:
         if self._m:
             self._frame_at_points = self.form.at_points(self._points - 1)
 
-        self._ffi, self._c = interface(), convergence_library()
+        self._ffi = interface()
+        self._c = convergence_library()
         self._manner: dict[str, int] = {}
 
     @untaped
@@ -105,7 +108,8 @@ class ElementSolver:
     ) -> Found:
         """The element from the point `start`, with w and g as the guess. `manner` is what the
         `Progress` of interface.h starts with."""
-        n, m = self._n, self._m
+        n = self._n
+        m = self._m
         self.form.place(start, step, p)
         self._w.dat.data.reshape(-1, n)[:] = self._to_values @ w.T
         for frame in self._frames:
@@ -145,8 +149,10 @@ class ElementSolver:
         if iteration == 0:
             self._progress = self._ffi.new("Progress *", self._manner)
             return reasons.ITERATING
-        solution, update = snes.getSolution().array_r, snes.getSolutionUpdate().array_r
-        data, n = self.form.data.values(), self._n
+        solution = snes.getSolution().array_r
+        update = snes.getSolutionUpdate().array_r
+        data = self.form.data.values()
+        n = self._n
         arrays = (data[1 : 1 + n], self._coefficients(solution), self._coefficients(update))
         pointers = [self._ffi.from_buffer("double[]", array) for array in arrays]
         verdict = self._c.judge_update(self._progress, n, self._degree, data[1 + n], *pointers)

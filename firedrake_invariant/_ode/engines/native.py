@@ -37,7 +37,9 @@ def _compiled(form: PointwiseForm, degree: int, quadrature: Quadrature) -> tuple
 
 def element_source(form: PointwiseForm, degree: int, quadrature: Quadrature) -> Source:
     """The C file for this form. `element.h` lists what it must define."""
-    n, jet, points = form.size, form.jet, quadrature.points
+    n = form.size
+    jet = form.jet
+    points = quadrature.points
     variables = jet.z[1:] + jet.v + form.g
     everything = form.program(_in_diagonal_order(form), variables)
     entries = [k for k in range(n * len(variables)) if not everything.is_zero(n + k)]
@@ -98,8 +100,10 @@ def _in_diagonal_order(form: PointwiseForm) -> list[sp.Expr]:
 
 def _tables(degree: int, quadrature: Quadrature, lanes: int, lifted: bool) -> dict[str, Array]:
     """The bases at the points. A padding lane repeats the last point with weight zero."""
-    (s, weights), points = quadrature.rule(), quadrature.points
-    s, weights = np.pad(s, (0, lanes - points), mode="edge"), np.pad(weights, (0, lanes - points))
+    s, weights = quadrature.rule()
+    points = quadrature.points
+    s = np.pad(s, (0, lanes - points), mode="edge")
+    weights = np.pad(weights, (0, lanes - points))
     tables = {
         "S": s,
         "VALUE": legendre.value_basis(degree, s),

@@ -25,7 +25,9 @@ class SparseEngine:
     def __init__(
         self, form: SparseForm, degree: int, quadrature: Quadrature, is_whole: bool
     ) -> None:
-        ffi, pattern, width = interface(), form.pattern, _width(degree)
+        ffi = interface()
+        pattern = form.pattern
+        width = _width(degree)
         n = pattern.size
         lengths = {
             "z": LANES * (1 + n),
@@ -83,7 +85,8 @@ def _bases(degree: int, quadrature: Quadrature) -> tuple[Array, Array, Array, Ar
 def _tables(degree: int, quadrature: Quadrature) -> dict[str, Any]:
     """The tables of a `Split`. Idle lanes repeat the last point, or the last eigenvalue."""
     s, value, slope, test = _bases(degree, quadrature)
-    width, idle = _width(degree), -len(s) % LANES
+    width = _width(degree)
+    idle = -len(s) % LANES
     shifts, vectors = np.linalg.eig(test @ value.T)
     kept = shifts.imag >= 0
     into = np.linalg.inv(vectors)[kept].T
@@ -121,7 +124,9 @@ def _solve_whole(
     element: Any,
 ) -> bool:
     """Newton's update with the Jacobian at every point. Returns whether there is one."""
-    ffi, pattern, n = interface(), form.pattern, form.pattern.size
+    ffi = interface()
+    pattern = form.pattern
+    n = form.pattern.size
     s, value, slope, test = _bases(degree, quadrature)
     w = view(element.w, n * degree).reshape(n, degree)
     linearised = np.empty((len(s), n + 2 * len(pattern.columns)))

@@ -64,8 +64,10 @@ def as_complex(labels: Sequence[str], y: Array) -> Any:
 
 
 def as_parts(labels: Sequence[str], y: Any) -> Array:
-    (real, imaginary), parts = places(labels), np.empty((len(labels), *np.shape(y)[1:]))
-    parts[real], parts[imaginary] = np.real(y), np.imag(y)
+    real, imaginary = places(labels)
+    parts = np.empty((len(labels), *np.shape(y)[1:]))
+    parts[real] = np.real(y)
+    parts[imaginary] = np.imag(y)
     return parts
 
 

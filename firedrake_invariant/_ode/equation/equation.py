@@ -72,7 +72,8 @@ class Equation(Immutable):
     def fields(self) -> tuple[sp.Expr, ...]:
         """U_0, U_1, ..., under another letter if the equations use those names."""
         taken = {x.name for x in sp.Tuple(*self.equations).atoms(sp.Symbol, AppliedUndef)}
-        letter, places = "U", range(len(self.state))
+        letter = "U"
+        places = range(len(self.state))
         while taken & {f"{letter}_{i}" for i in places}:
             letter += "U"
         return tuple(sp.Function(f"{letter}_{i}", real=True)(self.t) for i in places)
@@ -80,7 +81,8 @@ class Equation(Immutable):
     @cached_property
     def coordinates(self) -> dict[sp.Expr, sp.Symbol]:
         """The jet coordinate for everything that the user may write."""
-        jet, slopes = self._bare_jet, (rate(field, 1) for field in self.fields)
+        jet = self._bare_jet
+        slopes = (rate(field, 1) for field in self.fields)
         return self._own_coordinates | dict(zip((*self.fields, *slopes), jet.z[1:] + jet.v))
 
     @cached_property
@@ -96,7 +98,8 @@ class Equation(Immutable):
 
     @cached_property
     def _split(self) -> tuple[Jet, tuple[Kick, ...]]:
-        jet, coordinates = self._bare_jet, self._own_coordinates
+        jet = self._bare_jet
+        coordinates = self._own_coordinates
         equations = tuple(self._translated(e, "The equation", coordinates) for e in self.equations)
         smooth, kicks = set_kicks_aside(equations, jet)
         return Jet(jet.orders, jet.p, smooth), kicks

@@ -141,7 +141,8 @@ class Jet:
         for value in (1.0, -1.0):
             if not found.all():
                 others, found_now = self.slopes(z, p, np.full_like(slopes, value))
-                slopes, found = np.where(found, slopes, others), found | found_now
+                slopes = np.where(found, slopes, others)
+                found = found | found_now
         return slopes, found
 
     def defect(self, z: Array, v: Array, p: Array, floor: float = 0.0) -> Array:

@@ -24,11 +24,13 @@ def set_kicks_aside(
     equations: tuple[sp.Expr, ...], jet: Jet
 ) -> tuple[tuple[sp.Expr, ...], tuple[Kick, ...]]:
     """The equations between their kicks, and the kicks."""
-    t, kicks = jet.z[0], []
+    t = jet.z[0]
+    kicks = []
     deltas = sorted(sp.Tuple(*equations).atoms(sp.DiracDelta), key=sp.default_sort_key)
     for delta in deltas:
         argument, *order = delta.args
-        rate, impulse = argument.diff(t), sp.Dummy(real=True)
+        rate = argument.diff(t)
+        impulse = sp.Dummy(real=True)
         strengths = [
             e.xreplace({delta: impulse}).diff(impulse) if e.has(delta) else sp.S.Zero
             for e in equations
@@ -63,7 +65,8 @@ def kicked(jet: Jet, kicks: list[Kick], z: Array, p: Array, direction: float) ->
     from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 
-    n, links = len(jet.v), [sp.S.Zero] * len(jet.links)
+    n = len(jet.v)
+    links = [sp.S.Zero] * len(jet.links)
     strengths = [sp.Add(*parts) for parts in zip(*(kick.strengths for kick in kicks))] + links
     push = Program.build([jet.z, jet.p], strengths)
     inertia, *places = Program.sparse_jacobian([jet.z, jet.v, jet.p], jet.residuals, jet.v)

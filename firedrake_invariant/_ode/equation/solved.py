@@ -16,13 +16,16 @@ def solved_for_slopes(jet: Jet) -> tuple[dict[sp.Symbol, sp.Expr], list[sp.Expr]
     highest = set(jet.v) - jet.links.keys()
     blocks: list[tuple[set[sp.Symbol], list[sp.Expr]]] = []
     for equation in jet.equations:
-        slopes, equations = equation.free_symbols & highest, [equation]
+        slopes = equation.free_symbols & highest
+        equations = [equation]
         for block in [b for b in blocks if b[0] & slopes]:
             blocks.remove(block)
-            slopes, equations = slopes | block[0], equations + block[1]
+            slopes = slopes | block[0]
+            equations = equations + block[1]
         blocks.append((slopes, equations))
 
-    rates, determinants = dict(jet.links), []
+    rates = dict(jet.links)
+    determinants = []
     for slopes, equations in blocks:
         if not len(slopes) == len(equations) <= _MOST_COUPLED:
             return None

@@ -66,7 +66,8 @@ class Switches:
             sp.Add(*(x for x in sp.Add.make_args(residual) if x.has_xfree(functions)))
             for residual in self.residuals
         ]
-        jet, exprs = self.jet, [*terms, *self.reciprocal_masses]
+        jet = self.jet
+        exprs = [*terms, *self.reciprocal_masses]
         enclosure = Enclosure([jet.z, jet.v, jet.p], exprs, checks_tails=not jet.is_large)
         return enclosure if enclosure.has_checks else None
 

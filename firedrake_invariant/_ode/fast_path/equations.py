@@ -16,7 +16,8 @@ from ..equation.solved import solved_for_slopes
 from ..forms.form import Form
 from ..symmetry.action import Action
 
-_MOST_ENTRIES, _MOST_OPERATIONS = 128, 6000
+_MOST_ENTRIES = 128
+_MOST_OPERATIONS = 6000
 _KEPT_CLEAR = ("EDGE", "BORDER", "POLE", "DIVISOR")
 _MOST_DEPTH = 4  # so that even at degree 3 the Taylor polynomials of `coast` are exact
 

@@ -30,7 +30,8 @@ from .tables import DEGREE
 FINISHED, DECLINED = 1, 2  # see `Fate` in _fast_path/interface.h
 _COUNTS = ("fate", "elements", "rejected", "iterations", "samples")
 _TALLY = np.dtype([*((name, "long") for name in _COUNTS), ("t", float)])
-_FIRST_ROWS, _MOST_BYTES_AHEAD = 64, 1 << 23
+_FIRST_ROWS = 64
+_MOST_BYTES_AHEAD = 1 << 23
 _NO_STATS = dict.fromkeys(ODE_STATS, 0)
 _NOTHING = np.empty((0, 0))
 
@@ -68,9 +69,13 @@ class FixedPointIntegrator:
         tolerances: Tolerances,
         dense: bool,
     ) -> None:
-        self._form, self._equation, self._dense = form, equation, dense
-        self._size, self._width = equation.size, row_width(equation.size, DEGREE, None)
-        self._tolerances, self._names = tolerances, [x.name for x in form.ode.parameters]
+        self._form = form
+        self._equation = equation
+        self._dense = dense
+        self._size = equation.size
+        self._width = row_width(equation.size, DEGREE, None)
+        self._tolerances = tolerances
+        self._names = [x.name for x in form.ode.parameters]
         atol = None if tolerances.atol is None else tolerances.atol.tolist()
         self._settings: dict[str, Any] = vars(method) | {"degree": DEGREE, "dense_output": dense}
         self._settings |= vars(tolerances) | {"atol": atol}
@@ -84,7 +89,8 @@ class FixedPointIntegrator:
     @cached_property
     def _c(self) -> tuple[Any, Any, Any, Any]:
         """cffi's `new`, a view of an array, the `Aims`, and what those point to."""
-        ffi, aims = interface(), self._tolerances
+        ffi = interface()
+        aims = self._tolerances
         atol = ffi.new("double[]", self._settings["atol"] or self._size)
         rates = self._equation.enclosure.pointer if self._equation.enclosure else ffi.NULL
         given = aims.rtol, aims.first_step or 0, aims.max_step or math.inf, atol, rates
@@ -105,20 +111,25 @@ class FixedPointIntegrator:
         cancel: threading.Event | None = None,
     ) -> ODEResult | None:
         """The run from `y0`, or None if it is one for the time loop."""
-        (race_on, size), (new, view, aims, _) = self._alone, self._c
-        tally, memory = new("Tally *"), new("char[]", size)
+        race_on, size = self._alone
+        new, view, aims, _ = self._c
+        tally = new("Tally *")
+        memory = new("char[]", size)
         nodes_only = not self._dense and _are_ends(t_eval, span)
         race = new("Race *", (aims, *span, nodes_only, 1, view(y0), view(p), tally, memory))
         rows = last = samples = _NOTHING
         if self._dense or t_eval is None:
             rows = np.empty((_FIRST_ROWS, self._width if self._dense else 1 + self._size))
-            race.rows, (race.room, race.row_width) = view(rows), rows.shape
+            race.rows = view(rows)
+            race.room, race.row_width = rows.shape
         if not self._dense:
             race.last = view(last := np.zeros((2, self._width)))
         if t_eval is not None:
             race.samples = view(samples := np.empty((self._size, len(t_eval))))
-            race.times, race.time_count = view(t_eval), len(t_eval)
-        stop, table = None, [rows]
+            race.times = view(t_eval)
+            race.time_count = len(t_eval)
+        stop = None
+        table = [rows]
         try:
             if race_on(race) or progress:
                 self._go_on(race, table, progress, cancel)
@@ -137,11 +148,14 @@ class FixedPointIntegrator:
             rows = rows[: race.written]
         trajectory = Trajectory(rows if self._dense else last, self._size, DEGREE)
         if t_eval is None:
-            t, y = rows[:, 0].copy(), rows[:, 1 : 1 + self._size].T.copy()
+            t = rows[:, 0].copy()
+            y = rows[:, 1 : 1 + self._size].T.copy()
         elif stop is None or tally.samples:
-            t, y = t_eval[: tally.samples].copy(), samples[:, : tally.samples]
+            t = t_eval[: tally.samples].copy()
+            y = samples[:, : tally.samples]
         else:  # no point of t_eval was reached: show how far the run came
-            t, y = np.array([span[0], tally.t]), np.column_stack([y0, trajectory.y[:, -1]])
+            t = np.array([span[0], tally.t])
+            y = np.column_stack([y0, trajectory.y[:, -1]])
         result = self._result(t, y, trajectory, p, tally.elements, tally.rejected, tally.iterations)
         if stop is not None:
             is_full = isinstance(stop, MemoryError)
@@ -153,7 +167,8 @@ class FixedPointIntegrator:
     ) -> None:
         """Finish a race that has paused. Its outputs, with the rows in `table`, are whole
         wherever Ctrl-C may strike."""
-        tally, span = race.tallies, abs(race.end - race.start)
+        tally = race.tallies
+        span = abs(race.end - race.start)
         with Progress(progress, span) as bar:
             while True:
                 done = abs(tally.t - race.start)
@@ -164,15 +179,14 @@ class FixedPointIntegrator:
                     raise KeyboardInterrupt
                 if race.rows and race.written == race.room:
                     table[0] = _grown(table[0], self._room(table[0], done / span))
-                    race.rows, race.room = (
-                        interface().from_buffer("double[]", table[0]),
-                        len(table[0]),
-                    )
+                    race.rows = interface().from_buffer("double[]", table[0])
+                    race.room = len(table[0])
                 self._alone[0](race)
 
     def _room(self, rows: Array, share: float) -> int:
         """The rows to make room for, when these cover that share of the span."""
-        count, row_bytes = len(rows), rows.strides[0]
+        count = len(rows)
+        row_bytes = rows.strides[0]
         expected = min(1.2 * count / max(share, 1e-9), count + _MOST_BYTES_AHEAD / row_bytes)
         room = int(
             min(max(expected, 1.25 * count), memory_limit() / (row_bytes + 8 * (1 + self._size)))
@@ -185,13 +199,17 @@ class FixedPointIntegrator:
         self, span: tuple[float, float], y0s: Array, p: Array, t_eval: Array, out: Outputs
     ) -> Iterator[None]:
         """Run the members across the lanes, and yield at each pause."""
-        compiled, (new, view, aims, _) = race_library(self._equation, True), self._c
+        compiled = race_library(self._equation, True)
+        new, view, aims, _ = self._c
         tallies = interface().from_buffer("Tally[]", out.tallies)
-        memory, nodes_only = new("char[]", compiled.race_memory()), _are_ends(t_eval, span)
+        memory = new("char[]", compiled.race_memory())
+        nodes_only = _are_ends(t_eval, span)
         given = len(y0s), view(y0s), view(p), tallies, memory
         race = new("Race *", (aims, *span, nodes_only, *given))
-        race.ends, race.samples = view(out.ends), view(out.samples)
-        race.times, race.time_count = view(t_eval), len(t_eval)
+        race.ends = view(out.ends)
+        race.samples = view(out.samples)
+        race.times = view(t_eval)
+        race.time_count = len(t_eval)
         if out.last.size:
             race.last = view(out.last)
         while compiled.race_on(race):
@@ -206,7 +224,8 @@ class FixedPointIntegrator:
     def _result(
         self, t: Array, y: Array, trajectory: Trajectory, p: Array, *counts: int
     ) -> ODEResult:
-        stats, settings = _NO_STATS.copy(), self._settings.copy()
+        stats = _NO_STATS.copy()
+        settings = self._settings.copy()
         stats["elements"], stats["rejected"], stats["newton_iterations"] = counts
         settings["atol"] = settings["atol"] and [*settings["atol"]]
         settings["parameters"] = dict(zip(self._names, p.tolist())) if self._names else {}

@@ -47,7 +47,9 @@ def _add_tables(source: Source, tables: dict[str, Array]) -> None:
 
 
 def _equation_source(equation: Explicit, degree: int, across_members: bool) -> Source:
-    n, chains, program = equation.size, equation.chains, equation.program
+    n = equation.size
+    chains = equation.chains
+    program = equation.program
     constants, rest = hoisted(program, {(1, k) for k in range(equation.parameters)}, 1)
     of_time = {(0, 0)} | {(1, k) for k in range(len(constants.outputs))}
     forcings, rates = hoisted(rest, of_time, 2)
@@ -87,7 +89,8 @@ def _equation_source(equation: Explicit, degree: int, across_members: bool) -> S
         stores = (f"  {out.format(k)} = y{value};\n" for k, value in zip(which, needed.outputs))
         return f"{{\n{_statements(source, needed, inputs)}{''.join(stores)}}}"
 
-    part, inputs = "out[{}].part[j]", ["u[{} - 1].part[j]", "constant[{}]", "forcing[{}].part[j]"]
+    part = "out[{}].part[j]"
+    inputs = ["u[{} - 1].part[j]", "constant[{}]", "forcing[{}].part[j]"]
     cases = [f"if (group == {k}) {body(rates, inputs, part, g)}" for k, g in enumerate(groups)]
     source.add(
         "static void of_parameters(const Vector *p, Vector *restrict out) "

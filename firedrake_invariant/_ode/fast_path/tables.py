@@ -33,7 +33,8 @@ def element_tables(degree: int, depth: int) -> dict[str, Array]:
 
 def race_tables() -> dict[str, Array]:
     """What judges an element and continues it. The Lobatto points leave out the left end."""
-    (gauss, weights, to_legendre), series = _gauss(DEGREE), _legendre(DEGREE)
+    gauss, weights, to_legendre = _gauss(DEGREE)
+    series = _legendre(DEGREE)
     lobatto = np.append(_zeros(legendre.legder(series)), 1)
     highest = legendre.legval(lobatto, series)
     about_end = [[comb(k, j) * comb(k + j, j) for j in range(DEGREE)] for k in range(DEGREE)]

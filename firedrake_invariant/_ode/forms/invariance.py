@@ -31,7 +31,9 @@ class _Integrand:
         p: Array,
         start: Array | None = None,
     ) -> None:
-        self.form, self.z, self.p = form, z, p
+        self.form = form
+        self.z = z
+        self.p = p
         self.g = np.empty((0, z.shape[1]))
         if frame is not None and form.normalisation:
             g, found = frame.normalisation.solve(z, p, start)
@@ -58,7 +60,8 @@ class _Integrand:
 
 
 def is_invariant(whole: Form, action: Action, degree: int) -> bool:
-    form, frame = whole.pointwise, whole.frame
+    form = whole.pointwise
+    frame = whole.frame
     p = form.jet.generic_p
     z, v = _trial_points(form, frame)
     before = _Integrand(form, frame, z, p)
@@ -66,7 +69,8 @@ def is_invariant(whole: Form, action: Action, degree: int) -> bool:
     for g in map(action.element, sizes * [[1], [-1]]):
         moved, slopes, time_rate = action.transform(z, v, g, p)
         after = _Integrand(form, frame, moved, p, before.g if before.g.size else None)
-        old, new = before.residuals(v), after.residuals(slopes) * time_rate
+        old = before.residuals(v)
+        new = after.residuals(slopes) * time_rate
         usable = finite_columns(old, new)[: 24 + 2 * form.size]
         if usable.size < 4 + form.size:
             raise InputError(
@@ -115,9 +119,13 @@ def evaluate(
     p: Array,
     move: tuple[Action, Array] | None,
 ) -> Array:
-    form, frame, ode = whole.pointwise, whole.frame, whole.ode
-    jet, (start, end) = form.jet, time_span(t_span)
-    t, fields = jet.z[0], [ode.inward(x, "The curve") for x in listed(curve)]
+    form = whole.pointwise
+    frame = whole.frame
+    ode = whole.ode
+    jet = form.jet
+    start, end = time_span(t_span)
+    t = jet.z[0]
+    fields = [ode.inward(x, "The curve") for x in listed(curve)]
     if len(fields) != form.size or sp.Tuple(*fields).has(*jet.z[1:], *jet.v):
         raise InputError(
             f"The curve must hold one expression in {ode.t} for each of {list(ode.fields)}."
@@ -126,7 +134,8 @@ def evaluate(
     points, weights = gauss(_POINTS)
     s = np.concatenate([points, test_nodes(degree)])
     z, rates = np.split(program([start + (end - start) * s], p), 2)
-    v, time_rate = rates[1:], rates[0]
+    v = rates[1:]
+    time_rate = rates[0]
     if move is not None:
         action, g = move
         z, v, time_rate = action.transform(z, v, g, p)

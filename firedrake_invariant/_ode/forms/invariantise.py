@@ -33,7 +33,8 @@ def lift(form: PointwiseForm, action: Action) -> PointwiseForm:
 @lru_cache(maxsize=256)
 def invariantise(form: PointwiseForm, frame: Frame) -> PointwiseForm:
     """The lifted form, with g replaced by the frame at the integration point."""
-    lifted, closed = lift(form, frame.action), frame.closed
+    lifted = lift(form, frame.action)
+    closed = frame.closed
     signs = frame.normalisation.signs
     if closed is None:
         return replace(lifted, normalisation=frame.normalisation.equations, guards=signs)
@@ -53,7 +54,8 @@ def _simplified(
     form: PointwiseForm, lifted: PointwiseForm, plain: PointwiseForm, closed: ClosedFrame
 ) -> PointwiseForm:
     """`plain` made readable and free of its chart's singularities, if that checks numerically."""
-    jet, action = form.jet, closed.normalisation.action
+    jet = form.jet
+    action = closed.normalisation.action
     on_section = closed.normalisation.coordinates
 
     def residuals(pull: Pull) -> list[sp.Expr]:
@@ -66,7 +68,8 @@ def _simplified(
     if (node_time := lifted.node_time) is not None:
         result = replace(result, node_time=closed.derive(lambda pull: [pull(node_time)])[0])
 
-    z, p = closed.nearby, jet.generic_p
+    z = closed.nearby
+    p = jet.generic_p
     v = jet.slopes(z, p)[0] + np.random.default_rng(3).uniform(0.01, 0.05, z[1:].shape)
     new, old = (
         probe([jet.z, jet.v, jet.node, jet.p], [*f.residuals, f.node_time or sp.S.Zero])(
@@ -79,7 +82,8 @@ def _simplified(
 
 def _edges(exprs: Iterable[sp.Expr], form: PointwiseForm) -> set[sp.Expr]:
     """The functions of z at whose zeros the expressions are singular or change their branch."""
-    everything, jet = sp.Tuple(*exprs), form.jet
+    everything = sp.Tuple(*exprs)
+    jet = form.jet
     arguments = {e.args[0] for e in everything.atoms(sp.Abs, sp.sign, sp.log)}
     arguments |= {e.base for e in everything.atoms(sp.Pow) if not (e.exp.is_Integer and e.exp > 0)}
     factors = {f.as_base_exp()[0] for x in arguments for f in sp.Mul.make_args(factored(x))}

@@ -108,7 +108,8 @@ class WeakForm(Face[Form]):
         return invariance.evaluate(self._inner, curve, t_span, degree, p, move)
 
     def __repr__(self) -> str:
-        t, fields = self.ode.t, self.ode.fields
+        t = self.ode.t
+        fields = self.ode.fields
         short = {u.diff(t): sp.Symbol(f"({u.name})_{t}") for u in fields}
         short |= {u: sp.Symbol(u.name) for u in fields}
         test = "φ" if self._inner.pointwise.node_time is None else "φ̂"
@@ -116,7 +117,8 @@ class WeakForm(Face[Form]):
 
     def _repr_latex_(self) -> str:
         test = r"\phi" if self._inner.pointwise.node_time is None else r"\widehat{\phi}"
-        t, fields = self.ode.t, self.ode.fields
+        t = self.ode.t
+        fields = self.ode.fields
         rows = (
             rf"\int_{{I_n}} \left({with_subscripts(r, t, fields)}\right) {test} \, d{latex(t)} &= 0"
             for r in self.residuals

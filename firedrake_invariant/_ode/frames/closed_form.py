@@ -80,7 +80,8 @@ class ClosedFrame:
         return tuple(self._joined(versions, up_to_sign) for versions in zip(*results))
 
     def _joined(self, versions: Sequence[sp.Expr], up_to_sign: bool) -> sp.Expr:
-        first, signs = versions[0], self.normalisation.signs
+        first = versions[0]
+        signs = self.normalisation.signs
         ratios = [1 if e == first else -1 if sp.expand(e + first) == 0 else None for e in versions]
         if set(ratios) == {1} or (up_to_sign and None not in ratios):
             return first
@@ -125,13 +126,15 @@ def closed_frame(normalisation: Normalisation) -> ClosedFrame | None:
 
 
 def _on_sheet(normalisation: Normalisation, signs: Sequence[int]) -> Array:
-    jet, section = normalisation.action.jet, normalisation.section
+    jet = normalisation.action.jet
+    section = normalisation.section
     values = probe([jet.z, jet.p], normalisation.signs)(section, jet.generic_p)
     return section[:, np.equal(np.sign(values).T, signs).all(axis=1)]
 
 
 def _sheet(normalisation: Normalisation, signs: tuple[int, ...]) -> _Sheet | None:
-    action, jet = normalisation.action, normalisation.action.jet
+    action = normalisation.action
+    jet = normalisation.action.jet
     known = dict(zip(normalisation.signs, signs))
     inward = {sp.sign(x): sp.Integer(s) for x, s in known.items() if not x.is_Symbol}
     for i, target in normalisation.coordinates.items():
@@ -142,7 +145,8 @@ def _sheet(normalisation: Normalisation, signs: tuple[int, ...]) -> _Sheet | Non
     for z in jet.z:
         if z in known:
             size = sp.Symbol(f"{z.name}_size", positive=True)
-            inward[z], reference[size] = known[z] * size, abs(reference[z])
+            inward[z] = known[z] * size
+            reference[size] = abs(reference[z])
     equations = [substitute(e, inward) for e in normalisation.equations]
     frame = solve_near(equations, action.g, reference)
     return None if frame is None else _Sheet(signs, inward, frame)

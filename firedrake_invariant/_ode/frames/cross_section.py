@@ -27,7 +27,9 @@ from .normalisation import (
 _WELL_CONDITIONED = 1e-3
 _MOST_LOSS = 1e-12  # of the state, on its way onto the cross-section and back
 _STRIDE = 16
-_MOST_PLACES, _MOST_VALUES, _TRIED_PER_PLACES = 12, 1024, 3
+_MOST_PLACES = 12
+_MOST_VALUES = 1024
+_TRIED_PER_PLACES = 3
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,9 @@ def _planes(action: Action, z: Array, v: Array, p: Array) -> Iterator[Normalisat
 
 def _ellipsoids(plane: Normalisation, path: Array, p: Array) -> Iterator[Normalisation]:
     """`plane` with one z_i = ±1 replaced by a sum of squares, which survives the zeros of z_i."""
-    action, z, sizes = plane.action, plane.action.jet.z, abs(path).max(axis=1)
+    action = plane.action
+    z = plane.action.jet.z
+    sizes = abs(path).max(axis=1)
     others = [
         j
         for j in range(1, len(z))
@@ -195,7 +199,8 @@ def _frames(
 
 def _keeps_digits(normalisation: Normalisation, z: Array, g: Array, sizes: Array, p: Array) -> Mask:
     """Where the way onto the cross-section and back returns to z, with entries of these sizes."""
-    action, count = normalisation.action, len(z)
+    action = normalisation.action
+    count = len(z)
     image, jacobian = split(action.program(action.images, action.jet.z)(z, (), g, p), count)
     moved = image.copy()
     for i, target in normalisation.coordinates.items():
@@ -212,7 +217,8 @@ def _judged(
     normalisation: Normalisation, path: Array, slopes: Array, p: Array, equivariant: bool
 ) -> Choice:
     """Follows the frame along the path, a few points at a time, for as far as it goes."""
-    action, fixed = normalisation.action, normalisation.fixed
+    action = normalisation.action
+    fixed = normalisation.fixed
     targets = normalisation.values(path[:, :1], p)
     sizes = np.median(abs(path), axis=1, keepdims=True)
     sizes[0] = np.ptp(path[0])
@@ -226,7 +232,8 @@ def _judged(
             serves &= _keeps_digits(normalisation, path[:, ahead], g, sizes, p)
         if not (count := np.logical_and.accumulate(serves).sum()):
             break
-        g, qualities = g[:, [count - 1]], [*qualities, *quality[:count]]
+        g = g[:, [count - 1]]
+        qualities = [*qualities, *quality[:count]]
         if count < len(quality) and not serves[count] and quality[count] > SINGULAR:
             break  # it was found there, so a nearer start would change nothing
     return Choice(normalisation, len(qualities) / path.shape[1], float(min(qualities, default=0)))

@@ -68,7 +68,9 @@ class Frame:
 
     def invariantise(self, expr: Any) -> sp.Expr:
         """ι(expr), in the user's notation."""
-        ode, action, closed = self.ode, self.action, self.closed
+        ode = self.ode
+        action = self.action
+        closed = self.closed
         if closed is None:
             raise FrameError(
                 "A numerical frame gives no formula for an invariant. Try another cross-section; "
@@ -93,7 +95,8 @@ class Frame:
 
     def _beyond_the_order(self, derivative: sp.Derivative) -> sp.Expr:
         """ι of a derivative that is higher than any in the equation."""
-        ode, action = self.ode, self.action
+        ode = self.ode
+        action = self.action
         time, *images = (ode.outward(image, fields=False) for image in action.point)
         lifted = images[ode.unknowns.index(derivative.expr)]
         for _ in range(derivative.derivative_count):
@@ -132,7 +135,9 @@ def path_near(
 
 
 def given_cross_section(action: Action, cross_section: Any) -> Normalisation:
-    ode, jet, dimension = action.ode, action.jet, action.group.dimension
+    ode = action.ode
+    jet = action.jet
+    dimension = action.group.dimension
     if not isinstance(cross_section, Mapping):
         raise InputError("cross_section must be a dict, such as {t: 0, y: 1}.")
     targets = {}

@@ -28,7 +28,8 @@ def normalise(
     iterations: int = 150,
 ) -> tuple[Array, Mask]:
     """For each column, the g that takes `fixed` to `targets`, by continuation from `start`."""
-    jet, c = action.jet, real_symbols("c", len(fixed))
+    jet = action.jet
+    c = real_symbols("c", len(fixed))
     equations = [*(action.lift(f) - target for f, target in zip(fixed, c)), *action.constraints]
     program = probe([jet.z, c, action.g, jet.p], equations, action.g)
     start = action.identity[:, None] if start is None else start
@@ -38,7 +39,8 @@ def normalise(
 
 def crossing(action: Action, fixed: tuple[sp.Expr, ...], z: Array, p: Array) -> Array:
     """How each generator changes each function, shaped (generator, function, column of z)."""
-    jet, tangents = action.jet, action.orbit_tangents(z, p)
+    jet = action.jet
+    tangents = action.orbit_tangents(z, p)
     if all(f in jet.z for f in fixed):
         return tangents[:, list(map(jet.z.index, fixed))]
     _, gradients = split(probe([jet.z, jet.p], fixed, jet.z)(z, p), len(fixed))
@@ -49,7 +51,8 @@ def onto_section(
     action: Action, fixed: tuple[sp.Expr, ...], z: Array, targets: Array, p: Array
 ) -> Array:
     """For each column of z, a point nearby at which `fixed` are `targets`, or else NaN."""
-    jet, z = action.jet, z.copy()
+    jet = action.jet
+    z = z.copy()
     program = probe([jet.z, jet.p], fixed, jet.z)
     with np.errstate(all="ignore"):
         for _ in range(0 if all(f in jet.z for f in fixed) else 60):  # Gauss and Newton's method
@@ -70,7 +73,8 @@ def orbit_rank(action: Action, z: Array, p: Array) -> int:
 
 
 def require_free(action: Action) -> None:
-    jet, dimension = action.jet, action.group.dimension
+    jet = action.jet
+    dimension = action.group.dimension
     found = orbit_rank(action, jet.samples[0][:, :8], jet.generic_p)
     if found < dimension:
         raise FrameError(
@@ -81,7 +85,8 @@ def require_free(action: Action) -> None:
 
 
 def require_free_at(action: Action, z: Array, p: Array) -> None:
-    found, dimension = orbit_rank(action, z[:, None], p), action.group.dimension
+    found = orbit_rank(action, z[:, None], p)
+    dimension = action.group.dimension
     if found < dimension:
         raise FrameError(
             f"No frame exists at the initial data {z[1:].tolist()}: the orbit through them has "
@@ -135,7 +140,8 @@ class Normalisation:
     @cached_property
     def section(self) -> Array:
         """Points of the cross-section at which it is transverse and the equation is regular."""
-        action, p = self.action, self.action.jet.generic_p
+        action = self.action
+        p = self.action.jet.generic_p
         z = np.hstack([random_points(len(action.jet.z)), action.jet.samples[0]])
         z = onto_section(action, self.fixed, z, self.values(z, p), p)
         transverse = conditioning(crossing(action, self.fixed, z, p)) > SINGULAR

@@ -24,7 +24,8 @@ from ..symmetry.prolong import prolong_generator
 from .cross_section import Choice, choose_cross_section
 from .frame import Frame
 
-_MOST_GENERATORS, _TRIED_PER_DIMENSION = 16, 4
+_MOST_GENERATORS = 16
+_TRIED_PER_DIMENSION = 4
 _LONGEST_PLAIN = 24  # operations in a generator
 
 
@@ -120,7 +121,8 @@ def _free_subgroups(
     """
     if not (generators := _usable(generators)):
         return
-    jet, algebra = ode.jet, Algebra.of(generators)
+    jet = ode.jet
+    algebra = Algebra.of(generators)
     points = [
         {ode.inward(x, "A generator"): ode.inward(c, "A generator") for x, c in g.items()}
         for g in generators

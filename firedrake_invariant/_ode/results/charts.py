@@ -38,7 +38,8 @@ def encode_chart(chart: Chart) -> dict[str, Any]:
 def decode_chart(saved: Any, size: int, moved_by: int) -> Chart:
     """For a state of this `size`, in rows with room for `moved_by` group parameters."""
     require_shape(saved, _CHART, "chart")
-    inputs, point = {0: 1 + size, 2: moved_by, 3: len(saved["p"])}, 1 + size
+    inputs = {0: 1 + size, 2: moved_by, 3: len(saved["p"])}
+    point = 1 + size
     act = _decode_program(saved["act"], inputs, point * (1 + point))
     inverse = None if saved["inverse"] is None else _decode_program(saved["inverse"], inputs, point)
     return Chart(act, inverse, np.array(saved["p"], dtype=float), saved["projectable"])

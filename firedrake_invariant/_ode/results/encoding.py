@@ -17,11 +17,13 @@ from ..frames.frame import Frame, checked_action, given_cross_section
 
 _OF_FRAME = {"mapping", "identity", "constraints", "cross_section"}
 # A problem with more lists and dicts, or deeper ones, is built when it is first needed.
-_MOST_AT_ONCE, _DEEPEST_AT_ONCE = 5000, 64
+_MOST_AT_ONCE = 5000
+_DEEPEST_AT_ONCE = 64
 
 
 def encode_form(form: Form) -> dict[str, Any]:
-    ode, frame = form.ode, form.frame
+    ode = form.ode
+    frame = form.frame
     parts = {"equations": ode.equations, "unknowns": ode.unknowns}
     if not form.is_standard:
         parts["residuals"] = tuple(map(ode.outward, form.given))

@@ -57,7 +57,8 @@ def write_csv(result: ODEResult, path: FilePath) -> None:
 
 
 def save(result: ODEResult, path: FilePath) -> None:
-    trajectory, problem = result.trajectory, result.problem
+    trajectory = result.trajectory
+    problem = result.problem
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -100,7 +101,8 @@ def _from_version_1(header: dict[str, Any], rows: Array) -> tuple[dict[str, Any]
     """Version 1 has at most one chart, and no column for its number."""
     require("charts" not in header, "it is not of the version that it states")
     if (chart := header.get("chart")) is not None:
-        size, degree = len(header["problem"]["labels"]) - 1, header["settings"]["degree"]
+        size = len(header["problem"]["labels"]) - 1
+        degree = header["settings"]["degree"]
         rows = np.insert(rows, row_width(size, degree, None), 0.0, axis=1)
     is_moved = header["settings"]["equivariant"]
     require(is_moved == (chart is not None), "its chart does not suit its scheme")
@@ -108,15 +110,18 @@ def _from_version_1(header: dict[str, Any], rows: Array) -> tuple[dict[str, Any]
 
 
 def _trajectory(header: dict[str, Any], rows: Array) -> Trajectory:
-    settings, size = header["settings"], len(header["problem"]["labels"]) - 1
-    degree, is_moved = settings["degree"], settings["equivariant"]
+    settings = header["settings"]
+    size = len(header["problem"]["labels"]) - 1
+    degree = settings["degree"]
+    is_moved = settings["equivariant"]
     moved_by = rows.shape[1] - row_width(size, degree, 0 if is_moved else None)
     require(size > 0 and (moved_by >= 0 if is_moved else moved_by == 0), "its table is not valid")
     require(is_moved or not header["charts"], "its charts do not suit its scheme")
     charts = tuple(decode_chart(saved, size, moved_by) for saved in header["charts"])
     trajectory = Trajectory(rows, size, degree, charts)
 
-    column, steps = trajectory.chart_column, np.diff(trajectory.t)
+    column = trajectory.chart_column
+    steps = np.diff(trajectory.t)
     require(np.isfinite(rows[:, :column]).all(), "its table holds NaN or infinity")
     require((steps >= 0).all() or (steps <= 0).all(), "its times are out of order")
     require(rows[1:, 1 + size][steps != 0].all(), "an element has no length")
@@ -133,9 +138,11 @@ def _trajectory(header: dict[str, Any], rows: Array) -> Trajectory:
 
 def _result(header: dict[str, Any], trajectory: Trajectory, arrays: dict[str, Array]) -> ODEResult:
     """`arrays` are the output and the events."""
-    t, y = trajectory.t.copy(), trajectory.y.copy()
+    t = trajectory.t.copy()
+    y = trajectory.y.copy()
     if "t" in arrays:
-        t, y = arrays.pop("t"), arrays.pop("y")
+        t = arrays.pop("t")
+        y = arrays.pop("y")
     require(len(arrays) == 2 * header["events"], "it does not hold the arrays that it should")
     events = range(header["events"])
     t_events, y_events = ([arrays[f"{name}_events_{k}"] for k in events] for name in "ty")

@@ -47,11 +47,13 @@ def exact_state(result: ODEResult, exact: Any) -> Callable[[Array], Array]:
     given = [x.rhs if isinstance(x, sp.Eq) else x for x in listed(exact)]  # as dsolve returns it
     if isinstance(ode, ComplexFields):
         pairs = [ode.parts(expression(x, "exact")) for x in given]
-        given, size = [part for pair in pairs for part in pair], 2 * size
+        given = [part for pair in pairs for part in pair]
+        size = 2 * size
         if len(given) == size:  # one for each entry of the state
             order = np.argsort(np.transpose(places(ode.labels[1:])).ravel())
             given = [given[k] for k in order]
-    jet, exprs = ode.jet, [ode.inward(x, "exact") for x in given]
+    jet = ode.jet
+    exprs = [ode.inward(x, "exact") for x in given]
     if len(exprs) == len(ode.unknowns):
         exprs = [x.diff(jet.z[0], k) for x, order in zip(exprs, jet.orders) for k in range(order)]
     if len(exprs) != size or sp.Tuple(*exprs).has(*jet.z[1:], *jet.v):
@@ -59,10 +61,8 @@ def exact_state(result: ODEResult, exact: Any) -> Callable[[Array], Array]:
             f"exact must hold an expression in {ode.t} for each unknown, or for each entry of the "
             "state."
         )
-    program, p = (
-        Program.build([jet.z[:1], jet.p], exprs),
-        ode.values({x: result.settings["parameters"][x.name] for x in ode.parameters}),
-    )
+    program = Program.build([jet.z[:1], jet.p], exprs)
+    p = ode.values({x: result.settings["parameters"][x.name] for x in ode.parameters})
     return lambda times: program([times], p)
 
 

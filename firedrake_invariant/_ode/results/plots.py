@@ -20,7 +20,9 @@ _POINTS = 4000
 
 
 def plot_solution(result: ODEResult, ax: Axes | None, style: dict[str, Any]) -> Axes:
-    ax, (t, y), (time, *names) = axes(ax), _curve(result), map(literal, result.labels)
+    ax = axes(ax)
+    t, y = _curve(result)
+    time, *names = map(literal, result.labels)
     prefix = style.pop("label", None)
     for name, values in zip(names, y):
         ax.plot(t, values, label=name if prefix is None else f"{prefix}: {name}", **style)
@@ -32,7 +34,8 @@ def plot_solution(result: ODEResult, ax: Axes | None, style: dict[str, Any]) -> 
 def plot_errors(
     result: ODEResult, exact: Callable[[Array], Array], ax: Axes | None, style: dict[str, Any]
 ) -> Axes:
-    ax, (t, y) = axes(ax), _curve(result)
+    ax = axes(ax)
+    t, y = _curve(result)
     errors = abs(y - exact(t)).max(axis=0)
     ax.semilogy(t, np.where(errors > 0, errors, np.nan), **style)
     ax.set(xlabel=literal(result.labels[0]), ylabel="largest error in the state")
@@ -44,7 +47,8 @@ def plot_errors(
 def plot_convergence(
     table: Iterable[Any], ax: Axes | None, nodal: bool, style: dict[str, Any]
 ) -> Axes:
-    ax, prefix = axes(ax), style.pop("label", None)
+    ax = axes(ax)
+    prefix = style.pop("label", None)
     for degree, rows in groupby(table, key=lambda row: row.degree):
         steps, errors, orders = np.array(
             [(r.step, r.nodal, r.nodal_eoc) if nodal else (r.step, r.l2, r.l2_eoc) for r in rows]

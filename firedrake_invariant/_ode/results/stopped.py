@@ -19,5 +19,6 @@ class Stopped(Exception):
     """
 
     def __init__(self, cause: str | None, result: ODEResult, warnings: Sequence[str] = ()) -> None:
-        self.cause, self.result = cause, result
+        self.cause = cause
+        self.result = result
         self.warnings = warnings

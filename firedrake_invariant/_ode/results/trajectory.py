@@ -83,7 +83,8 @@ class Trajectory:
                 k = np.searchsorted(ordered, t)
             else:
                 k = len(ordered) - np.searchsorted(ordered, t, side="right")
-            values, inside = self.y[:, k], self.t[k] != t
+            values = self.y[:, k]
+            inside = self.t[k] != t
             if inside.any():
                 values[:, inside] = self._inside(k[inside], t[inside])
             result[:, first : first + batch] = values
@@ -100,9 +101,11 @@ class Trajectory:
 
     def followed_by(self, later: Trajectory) -> Trajectory:
         """This function and one that starts at its end, as one."""
-        first, second = self.rows, later.rows[1:]
+        first = self.rows
+        second = later.rows[1:]
         rows = np.zeros((len(first) + len(second), max(first.shape[1], second.shape[1])))
-        rows[: len(first), : first.shape[1]], rows[len(first) :, : second.shape[1]] = first, second
+        rows[: len(first), : first.shape[1]] = first
+        rows[len(first) :, : second.shape[1]] = second
         numbers = rows[len(first) :, self.chart_column :][:, :1]
         numbers[numbers >= 0] += len(self.charts)
         return Trajectory(rows, self.size, self.degree, (*self.charts, *later.charts))
@@ -112,29 +115,32 @@ class Trajectory:
             return self._element_by_element(k, t)
         if not self.charts:
             return self._in_chart(None, k, t)
-        numbers, values = self.rows[k, self.chart_column].astype(int), np.empty((self.size, len(t)))
+        numbers = self.rows[k, self.chart_column].astype(int)
+        values = np.empty((self.size, len(t)))
         for number in np.unique(numbers):
-            chart, here = None if number < 0 else self.charts[number], numbers == number
+            chart = None if number < 0 else self.charts[number]
+            here = numbers == number
             values[:, here] = self._in_chart(chart, k[here], t[here])
         return values
 
     def _element_by_element(self, k: np.ndarray, t: Array) -> Array:
-        n, steps = self.size, self.rows[k, 1 + self.size]
+        n = self.size
+        steps = self.rows[k, 1 + self.size]
         rises = (steps * value_basis(self.degree, (t - self.t[k - 1]) / steps)).T
-        values, order = np.empty((len(t), n)), np.argsort(k)
+        values = np.empty((len(t), n))
+        order = np.argsort(k)
         for here in np.split(order, 1 + np.flatnonzero(np.diff(k[order]))):
-            before, row = self.rows[k[here[0]] - 1], self.rows[k[here[0]]]
+            before = self.rows[k[here[0]] - 1]
+            row = self.rows[k[here[0]]]
             w = row[2 + n : self.chart_column].reshape(n, self.degree)
             values[here] = before[1 : 1 + n] + rises[here] @ w.T
         return values.T
 
     def _in_chart(self, chart: Chart | None, k: np.ndarray, t: Array) -> Array:
         n = self.size
-        left, right, step = (
-            self.rows[k - 1, : 1 + n].T,
-            self.rows[k, : 1 + n].T,
-            self.rows[k, 1 + n],
-        )
+        left = self.rows[k - 1, : 1 + n].T
+        right = self.rows[k, : 1 + n].T
+        step = self.rows[k, 1 + n]
         w, _, moved, g = np.split(self.rows[k, 2 + n :].T, np.cumsum([n * self.degree, 1, 1 + n]))
         w = w.reshape(n, self.degree, -1)
 

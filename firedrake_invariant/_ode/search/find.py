@@ -68,7 +68,8 @@ def _generators(
 
 
 def _note(findings: Findings) -> str:
-    found, dimension = len(findings.fields), findings.dimension
+    found = len(findings.fields)
+    dimension = findings.dimension
     if dimension == math.inf:
         return f"Found {found} of infinitely many symmetries: the search is not exhaustive."
     if dimension == found:

@@ -24,7 +24,8 @@ def by_substitution(
     determining: DeterminingEquations, given: tuple[sp.Expr, ...]
 ) -> Iterator[list[Field]]:
     """If some u = φ(t, y) obeys a linear equation, the symmetries that its solutions give."""
-    jet, [slopes, *_] = determining.jet, determining.branches
+    jet = determining.jet
+    [slopes, *_] = determining.branches
     t, y, *_ = jet.z
     # D^n φ = φ_y y^(n) + n φ_yy y' y^(n−1) + ..., so the equation itself gives φ_yy / φ_y.
     bend = -slopes[0].diff(jet.z[2], jet.z[-1]) / jet.orders[0]
@@ -42,10 +43,12 @@ def by_substitution(
 
 def _linear_in(u: sp.Expr, determining: DeterminingEquations) -> tuple[Field, sp.Expr] | None:
     """The coefficients of the linear equation that u obeys, and its right side."""
-    jet, derivatives = determining.jet, [u]
+    jet = determining.jet
+    derivatives = [u]
     for _ in jet.z[1:]:
         derivatives.append(determining.along_solution(derivatives[-1], determining.branches[0]))
-    rest, coefficients = derivatives.pop(), [sp.S.One]
+    rest = derivatives.pop()
+    coefficients = [sp.S.One]
     for derivative, x in zip(reversed(derivatives), reversed(jet.z)):
         if (a := free_of(-rest.diff(x) / u.diff(jet.z[1]), jet.z[1:], jet)) is None:
             return None
@@ -59,7 +62,9 @@ def _linear_symmetries(
     equation: LinearEquation, u: sp.Expr, particular: sp.Expr | None
 ) -> Iterator[list[Field]]:
     """Pairs (ξ, ψ). The fields are those of the unforced equation, moved by `particular`."""
-    t, n, zero = equation.jet.z[0], equation.order, sp.S.Zero
+    t = equation.jet.z[0]
+    n = equation.order
+    zero = sp.S.Zero
     yield [(zero, solution) for solution in equation.basis]
     if particular is None:
         return
@@ -76,7 +81,9 @@ def _linear_symmetries(
 
 def _time_fields(equation: LinearEquation) -> list[sp.Expr]:
     """The ξ(t) that keep the two highest coefficients: ξ''' + 4 I ξ' + 2 I' ξ = 0."""
-    jet, n, t = equation.jet, equation.order, equation.jet.z[0]
+    jet = equation.jet
+    n = equation.order
+    t = equation.jet.z[0]
     *_, b, a, _ = equation.coefficients
     if n == 2 and equation.wronskian is not None and equation.basis:
         pairs = combinations_with_replacement(equation.basis, 2)
@@ -123,7 +130,9 @@ def _coordinates(system: System, clocks: Sequence[sp.Expr]) -> Iterator[list[Fie
 
 def _projective_system(jet: Jet, f: sp.Expr) -> System | None:
     """w_ij − Γ^k_ij w_k + R_ij w = 0, where Γ has no trace and its geodesics solve y'' = f."""
-    slope, x, pair = jet.z[2], jet.point, (0, 1)
+    slope = jet.z[2]
+    x = jet.point
+    pair = (0, 1)
     if not is_zero(f.diff(slope, 4), jet):
         return None
     f0, f1, f2, f3 = (f.diff(slope, k).subs(slope, 0) / sp.factorial(k) for k in range(4))

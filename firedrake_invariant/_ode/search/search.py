@@ -63,7 +63,10 @@ class _Search:
     def __init__(
         self, jet: Jet, degree: int | None, given: tuple[sp.Expr, ...], seconds: float
     ) -> None:
-        self._jet, self._degree, self._given, self._seconds = jet, degree, given, seconds
+        self._jet = jet
+        self._degree = degree
+        self._given = given
+        self._seconds = seconds
         self._determining = DeterminingEquations(jet)
         self._basis: list[Field] = []
         self._bound: int | float | None = math.inf if max(jet.orders) == 1 else None
@@ -76,7 +79,8 @@ class _Search:
 
     def run(self) -> None:
         """From cheap to dear. Each step does nothing once there are enough generators."""
-        jet, determining = self._jet, self._determining
+        jet = self._jet
+        determining = self._determining
         self._keep([*translations(jet), *scalings(jet)])
         degree = max(3, *jet.orders) if self._degree is None else self._degree
         ansatz = Ansatz(determining.system, degree, self._degree is not None, self._given)
@@ -105,7 +109,8 @@ class _Search:
 
     def _linearise(self) -> bool:
         """Returns whether the equation is linear in some φ(t, y): no ansatz then adds anything."""
-        determining, [order] = self._determining, self._jet.orders
+        determining = self._determining
+        [order] = self._jet.orders
         if self._bound is not None and self._bound <= order:
             return False  # a linear equation has more
         is_linear = self._take(self._verified(by_substitution(determining, self._given)))
@@ -140,13 +145,15 @@ class _Search:
 
     def _is_trivial(self, field: Field) -> bool:
         """Whether it only moves each solution along itself."""
-        slopes, (xi, *etas) = self._determining.branches[0], field
+        slopes = self._determining.branches[0]
+        xi, *etas = field
         rates = (self._determining.along_solution(y, slopes) for y in self._jet.point[1:])
         return all(is_zero(eta - xi * rate, self._jet) for eta, rate in zip(etas, rates))
 
     def _brackets(self) -> Iterator[list[Field]]:
         """The bracket of two symmetries is a symmetry."""
-        x, known = self._jet.point, 0
+        x = self._jet.point
+        known = 0
         while len(self._basis) > known:
             known = len(self._basis)
             for a, b in combinations(self._basis, 2):

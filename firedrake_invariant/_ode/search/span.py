@@ -76,7 +76,8 @@ def _independent_in_value(jet: Jet, fields: Sequence[Field]) -> list[Field]:
     centre = next((start for start in random_starts(jet, 300) if _are_tame(fields, start)), None)
     if centre is None:
         return list(fields)
-    rng, rows = random.Random(4), []
+    rng = random.Random(4)
+    rows = []
     for _ in range(len(fields) + 2):
         line = Line(centre | {x: centre[x] * rng.uniform(0.9, 1) for x in jet.z})
         weights = [rng.uniform(1, 2) for _ in jet.point]

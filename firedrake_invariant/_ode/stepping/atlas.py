@@ -45,7 +45,9 @@ class Atlas:
     """Keeps a run supplied with a form. `freedom` says what of its frame may change."""
 
     def __init__(self, run: TimeLoop, freedom: Freedom, end: float, budget: Budget) -> None:
-        self._run, self.freedom, self._end = run, freedom, end
+        self._run = run
+        self.freedom = freedom
+        self._end = end
         self._budget = budget
         self.stats = {"frame_changes": 0, "group_changes": 0, "elements_without_symmetry": 0}
         self._forms: list[Form] = []  # those with a frame, the latest first
@@ -91,11 +93,14 @@ class Atlas:
         return has_changed
 
     def _change(self, z: Array) -> bool:
-        run, form, failure = self._run, self._run.form, self._run.failure
+        run = self._run
+        form = self._run.form
+        failure = self._run.failure
         if form.frame is None or failure in _NOT_THE_FRAMES_FAULT:
             return False
         # An impatient scheme stops at the first sign of its frame's end, and could yet go on.
-        patience, step = run.scheme.patience, abs(run.report.step)
+        patience = run.scheme.patience
+        step = abs(run.report.step)
         was_impatient = failure == "OUTSIDE_FRAME" and run.tolerances and patience < math.inf
         self._failed.add(form)
         if self.freedom != "none":
@@ -128,7 +133,8 @@ class Atlas:
 
     def review(self, record: Output) -> None:
         """Now and then, return to a frame, or give up one that makes the run crawl."""
-        run, form = self._run, self._run.form
+        run = self._run
+        form = self._run.form
         is_overdue = form.frame and time.thread_time() - self._review_clock > _REVIEW_SECONDS
         if self.freedom != "group" or (self._until_review > 0 and not is_overdue):
             return
@@ -172,7 +178,8 @@ class Atlas:
     @property
     def _slowest(self) -> float:
         """`_SLOWEST`, allowing for the run's own tolerance and degree."""
-        tolerances, degree = self._run.tolerances, self._run.method.degree
+        tolerances = self._run.tolerances
+        degree = self._run.method.degree
         return _SLOWEST * max(
             1, 0.1 * (tolerances.rtol if tolerances else 1) ** (-1 / (degree + 1))
         )
@@ -196,7 +203,8 @@ class Atlas:
         return served
 
     def _adopt(self, t: float, old: Form) -> None:
-        run, form = self._run, self._run.form
+        run = self._run
+        form = self._run.form
         if self.freedom == "none":
             return
         if (form.frame and form.frame.group) != (old.frame and old.frame.group):
@@ -224,7 +232,8 @@ class Atlas:
         if form.frame is None or not self._searches["cross-section"] or self._seconds <= 0:
             return
         self._searches["cross-section"] -= 1
-        action, p = form.frame.action, self._run.p
+        action = form.frame.action
+        p = self._run.p
         known = [f.frame.normalisation for f in self._forms if f.frame]
         with suppress(InputError, OutOfTime):
             path = self._pilot(z, 50).path()
@@ -239,10 +248,12 @@ class Atlas:
         if not self._searches["group"] or self._seconds <= 0:
             return
         self._searches["group"] -= 1
-        ode, run = form.ode, self._run
+        ode = form.ode
+        run = self._run
         known = [f.frame.group for f in self._forms if f.frame]
         with suppress(InputError):
-            path, moved = self._pilot(z).path(), run.method.equivariant
+            path = self._pilot(z).path()
+            moved = run.method.equivariant
             frame = best_frame(
                 ode,
                 symmetries_of(ode),
@@ -264,7 +275,8 @@ class Atlas:
         return not ahead.has_failed or ahead.reach > least
 
     def _pilot(self, z: Array, elements: int = 2000) -> Pilot:
-        form, run = Form(self._run.form.ode), self._run
+        form = Form(self._run.form.ode)
+        run = self._run
         return pilot(form, z, self._end, run.p, run.slope(), elements)
 
 

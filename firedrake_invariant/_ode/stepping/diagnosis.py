@@ -34,7 +34,8 @@ _CAUSES = {
 
 def cause(run: TimeLoop, z: Array) -> str:
     """The cause of `run.failure`, given the last good node."""
-    failure, last = run.failure, run.status_name(run.report.last_failure)
+    failure = run.failure
+    last = run.status_name(run.report.last_failure)
     if failure == "INCONSISTENT" or (failure, last) == ("STEP_UNDERFLOW", "INCONSISTENT"):
         return (
             "beyond this time the invariantised form disagrees with the equation. Either the group "
@@ -118,7 +119,8 @@ def doubts(run: TimeLoop) -> Iterator[str]:
 def _at_a_switch(run: TimeLoop, failure: str | None) -> str | None:
     if failure not in ("STICKING", "OUTSIDE_DOMAIN", "UNRESOLVED"):
         return None
-    k, switches = run.report.culprit, run.form.switches
+    k = run.report.culprit
+    switches = run.form.switches
     function = run.events.given[-1 - k].expr if k < 0 else switches.found[k].function
     for mode, switch in reversed(list(zip(switches.modes, switches.found))):
         value = (

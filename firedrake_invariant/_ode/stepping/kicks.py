@@ -27,7 +27,10 @@ class Kicks:
         mesh: TimeMesh | None,
         is_after_kick: bool = False,
     ) -> None:
-        self._ode, self._p, self._direction, self.mesh = ode, p, 1 if end >= start else -1, mesh
+        self._ode = ode
+        self._p = p
+        self._direction = 1 if end >= start else -1
+        self.mesh = mesh
         self._ahead: dict[float, list[Kick]] = {}
         if not ode.kicks:
             return

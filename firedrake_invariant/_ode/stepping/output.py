@@ -12,7 +12,9 @@ from ..._shared.expressions.program import Array
 from ..._shared.runtime.memory import memory_limit
 from ..results.trajectory import Trajectory
 
-_FIRST_ROWS, _MOST_BATCH_ROWS, _MOST_BATCH_BYTES = 256, 4096, 1 << 21
+_FIRST_ROWS = 256
+_MOST_BATCH_ROWS = 4096
+_MOST_BATCH_BYTES = 1 << 21
 
 
 class Output:
@@ -24,8 +26,11 @@ class Output:
     def __init__(
         self, start: Trajectory, count: int | None, t_eval: Array | None, dense: bool
     ) -> None:
-        self._start, self._t_eval, self._dense = start, t_eval, dense
-        width, point = start.rows.shape[1], 1 + start.size
+        self._start = start
+        self._t_eval = t_eval
+        self._dense = dense
+        width = start.rows.shape[1]
+        point = 1 + start.size
         self._batch_rows = max(1, min(_MOST_BATCH_ROWS, _MOST_BATCH_BYTES // (8 * width)))
         self._bytes_per_element = 8 * ((width if dense else 0) + (point if t_eval is None else 0))
         if count is not None and (needed := count * self._bytes_per_element) > memory_limit():
@@ -36,7 +41,8 @@ class Output:
         first_rows = min(_FIRST_ROWS, 16 * self._batch_rows)
         room = self._batch_rows + 1 if not dense else first_rows if count is None else count
         self._rows = np.empty((1 + room, width))
-        self._rows[0], self._used = start.rows[0], 1
+        self._rows[0] = start.rows[0]
+        self._used = 1
         self.elements = 0
         # Columns (t, y) of the output, where that is not simply the table's nodes.
         self._output = [start.rows[: 1 if t_eval is None else 0, :point].T]
@@ -62,7 +68,8 @@ class Output:
     def jump(self, z: Array) -> None:
         """Add a second node at the time of the last. No element lies between them."""
         row = self.free_rows()[0]
-        row[:], row[: len(z)] = 0, z
+        row[:] = 0
+        row[: len(z)] = z
         self._used += 1
         if self._t_eval is None and not self._dense:
             self._output.append(z[:, None])
@@ -70,14 +77,16 @@ class Output:
     def free_rows(self) -> Array:
         """Room for the next batch. Earlier views of the table are void after this."""
         if not self._dense and self._used > 2:
-            self._rows[:2], self._used = self._last_element(), 2
+            self._rows[:2] = self._last_element()
+            self._used = 2
         if self._used == len(self._rows):
             self._resize(self._used + max(self._batch_rows, self._used // 4))
         return self._rows[self._used : self._used + self._batch_rows]
 
     def batch(self, count: int) -> Trajectory:
         """The `count` elements just written to the free rows."""
-        start, rows = self._start, self._rows[self._used - 1 : self._used + count]
+        start = self._start
+        rows = self._rows[self._used - 1 : self._used + count]
         return Trajectory(rows, start.size, start.degree, start.charts)
 
     def keep(
@@ -114,7 +123,8 @@ class Output:
     def _sample(self, batch: Trajectory, count: int) -> None:
         """Extend the output to the first `count` points of t_eval."""
         if self._t_eval is not None and count > self._sampled:
-            times, self._sampled = self._t_eval[self._sampled : count], count
+            times = self._t_eval[self._sampled : count]
+            self._sampled = count
             self._output.append(np.vstack([times, batch(times)]))
 
     def _last_element(self) -> Array:

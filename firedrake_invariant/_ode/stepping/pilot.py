@@ -47,7 +47,8 @@ def pilot(
         run = TimeLoop(form, _METHOD, _TOLERANCES, p, engines, floors="unwatched")
         start(run, form, z, slope, end)
         first = run.initial_trajectory()
-        rows, used = np.vstack([first.rows, np.empty((elements, first.rows.shape[1]))]), 1
+        rows = np.vstack([first.rows, np.empty((elements, first.rows.shape[1]))])
+        used = 1
         while run.report.status == 0 and used < len(rows) and rows[used - 1, 0] != end:
             used += run.until(end, rows[used:])
             if run.failure == "NEEDS_RADAU":

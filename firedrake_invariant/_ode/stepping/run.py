@@ -40,8 +40,12 @@ class ODERun:
         dense: bool,
         endless: bool,
     ) -> None:
-        self.run, self._atlas, self._kicks, self._mesh = run, atlas, kicks, kicks.mesh
-        self._dense, self._endless = dense, endless
+        self.run = run
+        self._atlas = atlas
+        self._kicks = kicks
+        self._mesh = kicks.mesh
+        self._dense = dense
+        self._endless = endless
         count = self._mesh.count if self._mesh and not endless else None
         self.record = Output(run.initial_trajectory(), count, t_eval, dense)
         self._pace = StagnationCheck(self.record.t)
@@ -50,7 +54,8 @@ class ODERun:
         self, end: float, progress: bool | None, cancel: threading.Event | None = None
     ) -> ODEResult:
         """Step to `end`, or to a terminal event."""
-        start, stopped = self.record.t, False
+        start = self.record.t
+        stopped = False
         with CtrlC() as ctrl_c, Progress(progress, 0 if self._endless else abs(end - start)) as bar:
             try:
                 while not stopped and (self.record.t != end or self._kicks.next_time == end):
@@ -90,7 +95,8 @@ class ODERun:
 
     def _advance(self, end: float, ctrl_c: CtrlC) -> bool:
         """One batch. Returns whether a terminal event ended the run."""
-        run, record = self.run, self.record
+        run = self.run
+        record = self.record
         rows = record.free_rows()[: self._atlas.elements_to_review]
         if self._mesh is None:
             count = run.until(end, rows)
@@ -117,7 +123,8 @@ class ODERun:
 
     def _handle_failure(self, *, final: bool = True) -> None:
         """Give the run what it needs to go on, or raise."""
-        run, z = self.run, self.record.last_node()
+        run = self.run
+        z = self.record.last_node()
         if run.failure == "NEEDS_RADAU":
             return run.add_rule(1)
         if run.failure == "AMPLIFIED":
@@ -145,13 +152,15 @@ class ODERun:
         self, *, complete: bool = False, failed: bool = False, final: bool = True
     ) -> ODEResult:
         """What has been computed. Unless `final`, the run may go on afterwards."""
-        run, report = self.run, self.run.report
+        run = self.run
+        report = self.run.report
         for message in self._atlas.new_warnings():
             warn(message)
         t, y, trajectory = self.record.results(complete=complete, final=final)
         if failed and not t.size:  # no point of t_eval was reached: show how far the run came
             ends = self.record.ends()
-            t, y = ends[0], ends[1:]
+            t = ends[0]
+            y = ends[1:]
         stats = {
             "elements": self.record.elements,
             "rejected": report.rejected,
@@ -177,7 +186,8 @@ class ODERun:
         )
 
     def _settings(self) -> dict[str, Any]:
-        run, tolerances = self.run, self.run.tolerances
+        run = self.run
+        tolerances = self.run.tolerances
         settings = dict(vars(run.method), dense_output=self._dense)
         if run.method.quadrature is None and not (run.report.radau_elements or run.collocates):
             settings["quadrature"] = run.method.rules[0].points

@@ -78,7 +78,8 @@ def _chosen_frame(
     values: tuple[float, ...],
     slope: tuple[float, ...] | None,
 ) -> Frame | None:
-    z, p = np.array(point), np.array(values)
+    z = np.array(point)
+    p = np.array(values)
     deadline = time.thread_time() + SECONDS
     if isinstance(group, Group):
         action = checked_action(ode, group)

@@ -22,12 +22,15 @@ def only_slope(
     ode: Equation, point: tuple[float, ...], values: tuple[float, ...]
 ) -> tuple[float, ...]:
     """The slope of an implicit equation at the data. It is an error if there are several."""
-    jet, size, p = ode.jet, len(ode.state), np.array(values)
+    jet = ode.jet
+    size = len(ode.state)
+    p = np.array(values)
     scattered = random_points(size, 32)
     guesses = np.hstack([np.zeros((size, 1)), scattered, -scattered, _roots(jet, point, p)])
     z = np.tile(np.array(point)[:, None], guesses.shape[1])
     slopes, found = jet.slopes(z, p, guesses)
-    slopes, distinct = slopes[:, found], []
+    slopes = slopes[:, found]
+    distinct = []
     while slopes.size:
         # Two roots differ by more than round-off if the equation fails between them.
         between = 0.37 * slopes + 0.63 * slopes[:, :1]
@@ -74,7 +77,8 @@ def slope_at_singular_point(jet: Jet, z: Array, p: Array, span: float) -> Array 
 
     It is the limit of the slopes of ever shorter implicit Euler steps.
     """
-    n, length = len(jet.v), np.copysign(min(abs(span), max(1, abs(z[0]))), span)
+    n = len(jet.v)
+    length = np.copysign(min(abs(span), max(1, abs(z[0]))), span)
     steps = (z[0] + length * np.array([1e-3, 1e-5, 1e-7])) - z[0]
 
     def linearised(v: Array) -> tuple[Array, Array]:
@@ -90,10 +94,8 @@ def slope_at_singular_point(jet: Jet, z: Array, p: Array, span: float) -> Array 
         return None
     # Perturbations go like (t − t₀)^r, with r the eigenvalues below. One that vanishes together
     # with all the state's derivatives can be added to the solution unseen.
-    jacobian, orders = (
-        linearised(slopes)[1][..., 1],
-        np.concatenate(list(map(np.arange, jet.orders))),
-    )
+    jacobian = linearised(slopes)[1][..., 1]
+    orders = np.concatenate(list(map(np.arange, jet.orders)))
     rates = -np.linalg.lstsq(jacobian[:, 1 + n :], jacobian[:, 1 : 1 + n], rcond=0)[0]
     scaled = steps[1] ** (1.0 + orders[:, None] - orders) * rates + np.diag(orders)
     if np.linalg.eigvals(scaled).real.max() > orders.max() + 0.01:

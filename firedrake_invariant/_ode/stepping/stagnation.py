@@ -11,7 +11,10 @@ from ..._shared.stepping.time_mesh import MOST_ELEMENTS
 _HOPELESS = 100 * MOST_ELEMENTS  # more elements, by the present pace
 _WINDOW_ELEMENTS = 20_000
 # Costly elements are judged sooner, if their length has collapsed and is not recovering.
-_WINDOW_SECONDS, _LEAST_WINDOW_ELEMENTS, _COLLAPSE, _RECOVERY = 3.0, 500, 1e-4, 1.5
+_WINDOW_SECONDS = 3.0
+_LEAST_WINDOW_ELEMENTS = 500
+_COLLAPSE = 1e-4
+_RECOVERY = 1.5
 
 
 class _Mark(NamedTuple):
@@ -29,7 +32,8 @@ class StagnationCheck:
 
     def creeping(self, elements: int, t: float, end: float) -> str | None:
         """Note that so many elements have reached `t`. Says why `end` is out of reach, if it is."""
-        marks, now = self._marks, _Mark(elements, t, time.thread_time())
+        marks = self._marks
+        now = _Mark(elements, t, time.thread_time())
         if elements == marks[-1].elements:
             return None
         self._longest = max(self._longest, _mean_step(marks[-1], now))
@@ -47,7 +51,8 @@ class StagnationCheck:
 
     def _collapse(self) -> _Mark | None:
         """The start of the last few seconds, if the steps have been tiny and level throughout."""
-        now, window = self._marks[-1], []
+        now = self._marks[-1]
+        window = []
         for first in reversed(self._marks):
             window.append(first)
             if (
@@ -56,7 +61,8 @@ class StagnationCheck:
                 and len(window) > 2
             ):
                 middle = window[len(window) // 2]
-                earlier, later = _mean_step(first, middle), _mean_step(middle, now)
+                earlier = _mean_step(first, middle)
+                later = _mean_step(middle, now)
                 is_level = later <= _RECOVERY * earlier
                 return first if is_level and earlier < _COLLAPSE * self._longest else None
         return None

@@ -56,7 +56,8 @@ def try_form(run: TimeLoop, form: Form, z: Array) -> bool:
 
 
 def _refusal(run: TimeLoop, z: Array, p: Array) -> InputError:
-    ode, frame = run.form.ode, run.form.frame
+    ode = run.form.ode
+    frame = run.form.frame
     where = f"{ode.t} = {z[0]:g}, y0 = {shortened(z[1:].tolist())}"
     if run.failure == "NO_WAY_BACK":
         return FrameError(f"The initial data ({where}) cannot be moved back. {NO_WAY_BACK}")

@@ -146,7 +146,8 @@ class Action:
         return self.ode.inward(expr, "The group", {name: g for g, name in self.names.items()})
 
     def _point_map(self, mapping: Mapping[sp.Expr, sp.Expr]) -> tuple[sp.Expr, ...]:
-        point, images = self.jet.point, {}
+        point = self.jet.point
+        images = {}
         for x, image in mapping.items():
             if self.ode.respelt(x) not in (self.ode.t, *self.ode.unknowns):
                 raise InputError(
@@ -161,7 +162,8 @@ class Action:
         return tuple(images.get(x, x) for x in point)
 
     def _invert(self) -> tuple[sp.Expr, ...] | None:
-        point, before = self.jet.point, real_symbols("b", len(self.jet.point))
+        point = self.jet.point
+        before = real_symbols("b", len(self.jet.point))
         renamed = dict(zip(point, before))
         equations = [image.xreplace(renamed) - x for image, x in zip(self.point, point)]
         values = random_points(len(point))[:, 0]
@@ -175,7 +177,8 @@ class Action:
         return None if solution is None else tuple(solution[x] for x in before)
 
     def _undoes(self, point: Sequence[sp.Expr]) -> bool:
-        inputs, p = [self.jet.point, self.g, self.jet.p], self.jet.generic_p
+        inputs = [self.jet.point, self.g, self.jet.p]
+        p = self.jet.generic_p
         start = random_points(len(point))[:, :96]
         g = self.element(np.linspace(0.03, 0.08, self.group.dimension))
         moved = probe(inputs, self.point)(start, g, p)

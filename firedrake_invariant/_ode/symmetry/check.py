@@ -20,7 +20,8 @@ _TOLERANCE = 1e-8
 
 def is_generator(jet: Jet, field: Sequence[sp.Expr]) -> bool:
     """Whether the field, prolonged to z, is tangent to the equation at every sample."""
-    (z, v), p = jet.samples, jet.generic_p
+    z, v = jet.samples
+    p = jet.generic_p
     xi_rate, *rates = map(jet.along_curve, field)
     program = probe([jet.z, jet.v, jet.p], [*field, *rates, *(-slope * xi_rate for slope in jet.v)])
     on_z, *on_v = np.split(program(z, v, p), [len(z), len(z) + len(v)])
@@ -37,7 +38,8 @@ def is_generator(jet: Jet, field: Sequence[sp.Expr]) -> bool:
 @lru_cache(maxsize=256)
 def require_symmetry(action: Action) -> None:
     """Raise unless the action is that of a group, and maps solutions to solutions."""
-    jet, names = action.jet, list(action.group.directions)
+    jet = action.jet
+    names = list(action.group.directions)
     steps = 0.04 * np.eye(len(names))
     failing = [
         str(name)

@@ -83,7 +83,9 @@ class DeterminingEquations:
             return _sum(parts)
 
         xi, *etas = ({(c, (0,) * len(rates)): sp.S.One} for c in range(len(rates)))
-        on_z, highest, stretch = [xi], [], total(xi)
+        on_z = [xi]
+        highest = []
+        stretch = total(xi)
         for coefficient, block in zip(etas, jet.blocks):
             for i in block:
                 on_z.append(coefficient)

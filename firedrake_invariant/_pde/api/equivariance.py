@@ -39,7 +39,9 @@ def pde_defect(
     The second run has the images of the mesh, the data, the values on the
     walls, the span and the step.
     """
-    evolution, (start, end), get = evolution_of(pde), time_span(t_span), options.get
+    evolution = evolution_of(pde)
+    start, end = time_span(t_span)
+    get = options.get
     element = dict(zip(group_of(group).identity, group_of(group).checked_element(element)))
     Wish.of(group, evolution)
     problem = checked_problem(
@@ -89,14 +91,17 @@ def _are_in(x: Array, window: Array, domain: Domain) -> Any:
 
 def _matrix(problem: Problem, group: GroupAction, element: Mapping[sp.Symbol, float]) -> Array:
     """The element's matrix on (t, x, state, 1)."""
-    jet, names = problem.jet, problem.evolution.names
-    values, p = {g: sp.Float(x, 17) for g, x in element.items()}, dict(zip(jet.p, problem.p))
+    jet = problem.jet
+    names = problem.evolution.names
+    values = {g: sp.Float(x, 17) for g, x in element.items()}
+    p = dict(zip(jet.p, problem.p))
     given = {
         names.inward(z, "The group"): names.inward(image.xreplace(values), "The group")
         for z, image in group.mapping.items()
     }
     time, *rest = (given.get(z, z).xreplace(p) for z in jet.point)
-    x, u = rest[: jet.dimension], rest[jet.dimension :]
+    x = rest[: jet.dimension]
+    u = rest[jet.dimension :]
     slopes = sp.Matrix([time, *rest]).jacobian(jet.point).evalf()
     is_boost = max(jet.orders) > 1 and any(c.has(jet.t) for c in x)
     mixes = (
@@ -128,9 +133,11 @@ def _point_maps(evolution: Evolution, h: Array) -> tuple[sp.Matrix, sp.Matrix]:
 
 
 def _moved_walls(problem: Problem, h: Array) -> dict[Any, Any]:
-    jet, names = problem.jet, problem.evolution.names
+    jet = problem.jet
+    names = problem.evolution.names
     exact, z = _point_maps(problem.evolution, h)
-    before, count = dict(zip(jet.point[: 1 + jet.dimension], exact.inv() * z)), 1 + jet.dimension
+    before = dict(zip(jet.point[: 1 + jet.dimension], exact.inv() * z))
+    count = 1 + jet.dimension
     walls: dict[Any, Any] = {}
     for wall in problem.boundary.walls:
         given = {u: g for u, g in zip(jet.point[count:], wall.values) if g is not None}

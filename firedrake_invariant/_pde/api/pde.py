@@ -69,7 +69,8 @@ class PDE(Face[Evolution]):
         return f"PDE({list(self.equations)}, {list(self.unknowns)})"
 
     def _repr_latex_(self) -> str:
-        jet, names = self._inner.jet, self._inner.names
+        jet = self._inner.jet
+        names = self._inner.names
         sides = ((jet.in_time(i, n).symbol, jet.equations[i]) for i, n in enumerate(jet.orders))
         return aligned(" &= ".join(latex(names.short(x)) for x in pair) for pair in sides)
 

@@ -26,7 +26,8 @@ def checked_problem(
     parameters: Mapping[Any, Any] | None,
 ) -> Problem:
     irksome()  # its absence, or Firedrake's, is reported first
-    p, dimension = parameter_values(evolution.names.parameters, parameters), evolution.jet.dimension
+    p = parameter_values(evolution.names.parameters, parameters)
+    dimension = evolution.jet.dimension
     require_mesh(mesh, dimension)
     if space_degree is None:
         space_degree = 3 if dimension < 3 else 2

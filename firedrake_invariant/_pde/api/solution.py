@@ -164,7 +164,8 @@ class PDESolution(Face[PDEResult]):
         `solver_parameters`.
         """
         refuse_unknown(options, ("step", *_ADAPTIVE, "t_eval", "progress", "solver_parameters"))
-        old, end = self._inner, real_number(t_end, "t_end")
+        old = self._inner
+        end = real_number(t_end, "t_end")
         if (end - self.t_end) * (self.t_end - old.history.origin) < 0:
             raise InputError(
                 f"t_end = {end:g} lies behind the solution's end, {self.t_end:g}. Go further the "
@@ -173,7 +174,8 @@ class PDESolution(Face[PDEResult]):
         if "atol" in options:
             names = StateNames(face(PDE, old.problem.evolution).state)
             options["atol"] = names.ordered(options["atol"], "atol")
-        steps, method = _changed(old.steps, options, old.problem.size), old.method
+        steps = _changed(old.steps, options, old.problem.size)
+        method = old.method
         if "solver_parameters" in options:
             given = TimeScheme.of(None, None, options["solver_parameters"]).solver_parameters
             method = replace(method, solver_parameters=given)
@@ -221,7 +223,8 @@ class PDESolution(Face[PDEResult]):
 
     def _exact(self, exact: Any) -> Callable[[float, Array], Array]:
         problem = self._inner.problem
-        names, count = problem.evolution.names, len(problem.jet.orders)
+        names = problem.evolution.names
+        count = len(problem.jet.orders)
         if not callable(exact) or isinstance(exact, sp.Expr):
             exprs = [
                 names.known(x.rhs if isinstance(x, sp.Eq) else x, "exact") for x in listed(exact)
@@ -233,7 +236,8 @@ class PDESolution(Face[PDEResult]):
             return lambda time, x: problem.evaluated(exprs, time, x)
 
         def on_all_processes(time: float, x: Array) -> Array:
-            comm, points = problem.domain.comm, problem.domain.gathered(x)
+            comm = problem.domain.comm
+            points = problem.domain.gathered(x)
             values = np.atleast_2d(exact(time, points[:, 0] if x.shape[1] == 1 else points))
             if values.shape != (count, len(points)):
                 raise InputError(

@@ -107,13 +107,12 @@ def solve_pde(
         or a source, or the equation has amplified errors that could not be avoided.
     """
     refuse_unknown(unknown, KEYWORDS)
-    evolution, (start, end) = evolution_of(pde), time_span(t_span)
+    evolution = evolution_of(pde)
+    start, end = time_span(t_span)
     atol = StateNames(pde.state).ordered(atol, "atol")
     steps = Steps.of(len(pde.state), step, rtol, atol, first_step, max_step)
-    method, leg = (
-        TimeScheme.of(degree, scheme, solver_parameters),
-        Leg.of(start, end, steps, t_eval, progress),
-    )
+    method = TimeScheme.of(degree, scheme, solver_parameters)
+    leg = Leg.of(start, end, steps, t_eval, progress)
     problem = checked_problem(evolution, domain, boundary, space_degree, parameters)
     wish = Wish.of(symmetry, evolution)
     return finished(

@@ -61,7 +61,9 @@ class PDEStepper:
         **options: Any,
     ) -> None:
         refuse_unknown(options, _OPTIONS)
-        evolution, t0, get = evolution_of(pde), real_number(t0, "t0"), options.get
+        evolution = evolution_of(pde)
+        t0 = real_number(t0, "t0")
+        get = options.get
         options["atol"] = StateNames(pde.state).ordered(get("atol"), "atol")
         steps = Steps.of(
             len(pde.state), step, *map(get, ("rtol", "atol", "first_step", "max_step"))
@@ -72,12 +74,15 @@ class PDEStepper:
         problem = checked_problem(
             evolution, domain, get("boundary"), get("space_degree"), parameters
         )
-        way, wish = math.copysign(1, steps.step or 1), Wish.of(get("symmetry"), evolution)
+        way = math.copysign(1, steps.step or 1)
+        wish = Wish.of(get("symmetry"), evolution)
         self._run = started(
             problem, wish, t0, u0, way, method, steps, bool(get("dense_output", True))
         )
         stepper = self._run.stages.stepper
-        self.F, self.problem, self.solver = self._run.form.F, stepper.problem, stepper.solver
+        self.F = self._run.form.F
+        self.problem = stepper.problem
+        self.solver = stepper.solver
         self._origin, self._count = t0, 0  # times are counted from here, so round-off cannot add up
         self._run.watch.speak()
 
@@ -109,7 +114,8 @@ class PDEStepper:
 
         After a `StepError` the stepper is still at its last time, and can try a shorter step.
         """
-        run, steps = self._run, self._run.result.steps
+        run = self._run
+        steps = self._run.result.steps
         try:
             if step is not None:
                 self._step_to(self.t + real_number(step, "step"), 0)
@@ -129,4 +135,5 @@ class PDEStepper:
                 "step must move time the way that the stepper goes, and by more than round-off."
             )
         self._run.fixed(end)
-        self._origin, self._count = origin, count
+        self._origin = origin
+        self._count = count

@@ -43,14 +43,17 @@ class Gauge:
 
     def __init__(self, problem: Problem) -> None:
         fd = self._fd = firedrake()
-        domain, size = problem.domain, len(problem.jet.unknowns)
+        domain = problem.domain
+        size = len(problem.jet.unknowns)
         self._problem = problem
         self._domain = domain
         self._size = size
         self._v = fd.Function(domain.vectors(size))
         columns = 4 * size + 2 + domain.dimension
         test = fd.TestFunction(fd.VectorFunctionSpace(domain.mesh, "DG", 0, dim=columns))
-        p, h, squares = domain.degree, fd.avg(domain.width), self._squared_heights()
+        p = domain.degree
+        h = fd.avg(domain.width)
+        squares = self._squared_heights()
         slopes = [square * (5 * p) ** 2 / (2 * p + 1) / h for square in squares]
         on_facets = sum(x * fd.avg(test[k]) for k, x in enumerate([1, *squares, *slopes]))
         on_facets *= self._is_smooth()
@@ -63,7 +66,9 @@ class Gauge:
 
     def _is_smooth(self) -> Any:
         """Zero on a facet across which the equation jumps, and else one."""
-        fd, jet, domain = self._fd, self._problem.jet, self._domain
+        fd = self._fd
+        jet = self._problem.jet
+        domain = self._domain
         x = fd.SpatialCoordinate(domain.mesh)("+")
         across = _BESIDE * fd.avg(domain.width) * fd.FacetNormal(domain.mesh)("+")
         p = dict(zip(jet.p, constants(self._problem.p)))
@@ -75,8 +80,11 @@ class Gauge:
         return result
 
     def _squared_heights(self) -> list[Any]:
-        fd, domain = self._fd, self._domain
-        n, p, h = fd.FacetNormal(domain.mesh), domain.degree, fd.avg(domain.width)
+        fd = self._fd
+        domain = self._domain
+        n = fd.FacetNormal(domain.mesh)
+        p = domain.degree
+        h = fd.avg(domain.width)
         slope = fd.dot(fd.grad(self._v), n)
         heights = [h * (slope("+") + slope("-")) / (10 * p)]
         if p % 2 == 0:

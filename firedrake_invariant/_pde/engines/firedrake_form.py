@@ -33,12 +33,17 @@ class FramedForm:
     """
 
     def __init__(self, problem: Problem) -> None:
-        fd, dt = firedrake(), irksome().Dt
-        self._fd, self._problem, self._balances = fd, problem, by_parts(problem.jet)
+        fd = firedrake()
+        dt = irksome().Dt
+        self._fd = fd
+        self._problem = problem
+        self._balances = by_parts(problem.jet)
         self._fields = [*problem.jet.state, *self._balances.auxiliary]
         space = problem.domain.vectors(len(self._fields))
-        self.v, self._test = fd.Function(space, name="v"), fd.TestFunction(space)
-        self.tau, self.length = fd.Constant(0.0), fd.Constant(1.0)
+        self.v = fd.Function(space, name="v")
+        self._test = fd.TestFunction(space)
+        self.tau = fd.Constant(0.0)
+        self.length = fd.Constant(1.0)
         self._p = constants(problem.p)
         self._matrix = fd.Constant(np.zeros(problem.basis.shape[1:]))
         self._s, self._drift, self._penalty = (fd.Constant(0.0) for _ in range(3))
@@ -48,7 +53,8 @@ class FramedForm:
         self.degree = max(least, self.coefficients.degree) + 1  # of the quadrature
 
         self.F = self._form(dt(self.v))
-        self._rate, self._loads = fd.Function(space), fd.Cofunction(space.dual())
+        self._rate = fd.Function(space)
+        self._loads = fd.Cofunction(space.dual())
         self._assembler = assembler(self._form(self._rate))
         self.bcs = [
             dirichlet(problem.domain, space.sub(k), self._ufl(g), marker)
@@ -95,9 +101,11 @@ class FramedForm:
 
     @cached_property
     def _mass_assembler(self) -> Any:
-        fd, size = self._fd, self._problem.size
+        fd = self._fd
+        size = self._problem.size
         space = self._problem.domain.vectors(1 + size**2)
-        test, trial = fd.TestFunction(space), fd.TrialFunction(space)
+        test = fd.TestFunction(space)
+        trial = fd.TrialFunction(space)
         form = test[0] * trial[0] + sum(
             self._ufl(factor) * test[1 + size * i + j] * trial[1 + size * i + j]
             for i, row in enumerate(self._rows)
@@ -124,7 +132,9 @@ class FramedForm:
         return Balance(replaced(row.source), tuple(map(replaced, row.flux)), mass)
 
     def _form(self, rate: Any) -> Any:
-        fd, test, size = self._fd, self._test, self._problem.size
+        fd = self._fd
+        test = self._test
+        size = self._problem.size
         changes = [rate[k] + self._characteristic(k) for k in range(size)]
         inside = sum(
             (sum(self._ufl(c) * changes[j] for j, c in row.mass) - self._ufl(row.source)) * test[k]
@@ -137,8 +147,11 @@ class FramedForm:
         return sum(edge, inside * fd.dx(degree=self.degree))
 
     def _far_terms(self, rate: Any) -> list[Any]:
-        fd, jet, domain = self._fd, self._problem.jet, self._problem.domain
-        held, outflow = 0, 0
+        fd = self._fd
+        jet = self._problem.jet
+        domain = self._problem.domain
+        held = 0
+        outflow = 0
         for k, (row, whole) in enumerate(zip(self._balances.rows, jet.rates(jet.equations))):
             change = rate[k] - self._ufl(_flat(whole)) + self._moved(1 + jet.dimension + k)
             held += self._ufl(row.capacity) * change * self._test[k]
@@ -151,12 +164,15 @@ class FramedForm:
 
     def _wall_terms(self) -> list[Any]:
         """What integration by parts leaves on the walls, in the equations w = u_ij."""
-        fd, domain, terms = self._fd, self._problem.domain, []
+        fd = self._fd
+        domain = self._problem.domain
+        terms = []
         n = fd.FacetNormal(domain.mesh)
         for k, u in enumerate(
             self._balances.auxiliary if domain.has_boundary else (), self._problem.size
         ):
-            (i, j), gradient = u.axes, fd.grad(self.v[self._fields.index(u.field)])
+            i, j = u.axes
+            gradient = fd.grad(self.v[self._fields.index(u.field)])
             if domain.dimension > 1:
                 along = gradient[j] - fd.dot(gradient, n) * n[j]
                 terms.append(domain.on_boundary(-along * n[i] * self._test[k], degree=self.degree))
@@ -168,7 +184,9 @@ class FramedForm:
 
     def _wall_slope(self, u: Partial, wall: Wall, n: Any) -> Any:
         """The normal slope. Above second order, that of the wall's value is a condition too."""
-        fd, jet, k = self._fd, self._problem.jet, self._fields.index(u)
+        fd = self._fd
+        jet = self._problem.jet
+        k = self._fields.index(u)
         own = fd.dot(fd.grad(self.v[k]), n)
         order = max(w.space_order for w in partials_in(*jet.equations) if w.field == u)
         if order < 3:
@@ -200,7 +218,8 @@ class FramedForm:
             return 0
         if not self._problem.basis[:, 0, 0].any():
             return self._s + self._drift * self.tau
-        fd, z = self._fd, -self._matrix[0, 0] * self.tau
+        fd = self._fd
+        z = -self._matrix[0, 0] * self.tau
         series = 1 + z / 2 * (1 + z / 3 * (1 + z / 4 * (1 + z / 5)))
         exprel = fd.conditional(fd.lt(abs(z), 3e-3), series, (fd.exp(z) - 1) / z)
         return self._s + self._drift * self.tau * exprel
@@ -218,7 +237,8 @@ class FramedForm:
         return self._fd.as_vector([self._ufl(expr) for expr in exprs])
 
     def _ufl(self, expr: sp.Expr) -> Any:
-        jet, x = self._problem.jet, self._fd.SpatialCoordinate(self._problem.domain.mesh)
+        jet = self._problem.jet
+        x = self._fd.SpatialCoordinate(self._problem.domain.mesh)
         mapping = {jet.t: self._clock(), **dict(zip(jet.x, x)), **dict(zip(jet.p, self._p))}
         mapping |= self.coefficients.functions
         return to_ufl(expr, mapping | {u.symbol: self._partial(u) for u in partials_in(expr)})

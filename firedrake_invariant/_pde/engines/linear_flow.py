@@ -35,7 +35,8 @@ class LinearFlow:
 
     def __call__(self, trial: Trial, perturbation: Array, sizes: Array) -> Array:
         """The perturbation at the slab's end."""
-        domain, size = self._problem.domain, self._problem.size
+        domain = self._problem.domain
+        size = self._problem.size
         # An entry that is exactly zero has no error, so its own instabilities do not matter. Nor
         # do those of a far state that is exactly at rest.
         is_present = np.ones_like(perturbation)
@@ -77,7 +78,8 @@ class LinearFlow:
 
     def _masses(self, trial: Trial, unit: Array, sizes: Array) -> Array:
         """M e. Without factors on the rates or a penalty on the edge, that needs no assembly."""
-        problem, domain = self._problem, self._problem.domain
+        problem = self._problem
+        domain = self._problem.domain
         edge = domain.edge if problem.boundary.is_far else domain.edge[:0]
         if self._has_plain_mass and not domain.anywhere(abs(unit[edge]) > _ON_EDGE):
             return self._form.off_walls(problem.calculus.loads(unit))
@@ -89,7 +91,8 @@ class LinearFlow:
 
     def noise(self) -> Array:
         """A perturbation with a part in every mode. It is the same on any number of processes."""
-        domain, size = self._problem.domain, self._problem.size
+        domain = self._problem.domain
+        size = self._problem.size
         x = (domain.nodes - domain.lower) / (domain.upper - domain.lower)
         phase = (x + 0.3) ** 2 @ np.sqrt([2.0, 3.0, 5.0])[: domain.dimension]
         phases = np.outer(phase, np.sqrt(1.0 + np.arange(size)))
@@ -102,7 +105,8 @@ class LinearFlow:
 
     def growing_exponent(self, trial: Trial, sizes: Array) -> float:
         """The largest |λ h| among the modes exp(λ τ) that grow, by Arnoldi's method; or zero."""
-        domain, size = self._problem.domain, self._problem.size
+        domain = self._problem.domain
+        size = self._problem.size
         weights = self._problem.calculus.weights[:, None]
 
         def norm(rows: Array) -> float:

@@ -93,9 +93,11 @@ class StoppingRule:
     """
 
     def __init__(self, domain: Domain, width: int) -> None:
-        self._domain, self._width = domain, width
+        self._domain = domain
+        self._width = width
         self.goal: Callable[[Array], Array] = np.ones_like  # from the sizes of the first update
-        self._goal, self._last = np.ones(1), np.inf
+        self._goal = np.ones(1)
+        self._last = np.inf
 
     def __call__(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
         reasons = snes.ConvergedReason
@@ -106,9 +108,11 @@ class StoppingRule:
         update = snes.getSolutionUpdate().array_r.reshape(-1, self._width)
         change = self._domain.largest(abs(update))
         if iteration == 1:
-            self._goal, self._last = self.goal(change), np.inf
+            self._goal = self.goal(change)
+            self._last = np.inf
         size = float((change[: len(self._goal)] / self._goal).max())
-        ratio, self._last = size / self._last if self._last else 0.0, size
+        ratio = size / self._last if self._last else 0.0
+        self._last = size
         is_round_off = ratio > 0.5 and size < 300
         if size <= 1 or is_round_off or (0 < ratio < 0.5 and size * ratio / (1 - ratio) <= 1):
             return int(reasons.CONVERGED_SNORM_RELATIVE)

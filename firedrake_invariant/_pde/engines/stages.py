@@ -47,9 +47,12 @@ class Stages:
     def __init__(
         self, problem: Problem, form: FramedForm, method: TimeScheme, is_adaptive: bool
     ) -> None:
-        self._problem, self._form, scheme = problem, form, method.scheme
+        self._problem = problem
+        self._form = form
+        scheme = method.scheme
         self._is_tableau = hasattr(scheme, "A")
-        self._sizes, self._accuracy = np.ones(problem.size), 1.0
+        self._sizes = np.ones(problem.size)
+        self._accuracy = 1.0
         self.order, self.iterations = min(_order(scheme), 3), 0  # that of the error estimate
         kind = _stage_type(scheme)
         self._integrates_walls = "bc_type" in kind
@@ -76,7 +79,8 @@ class Stages:
         self, start: Array, motion: Motion, length: float, sizes: Array, accuracy: float
     ) -> Trial:
         """Newton's method goes on until each entry is within `accuracy` times its size."""
-        self._sizes, self._accuracy = sizes, accuracy
+        self._sizes = sizes
+        self._accuracy = accuracy
         return self._trial(start, motion, length)
 
     def _trial(self, start: Array, motion: Motion, length: float) -> Trial:
@@ -133,11 +137,13 @@ class Stages:
         fill(self._form.v, start)
         self._form.length.assign(length)
         unit = abs(length) if self._is_tableau else 1.0  # a tableau's unknowns are slopes
-        sizes, accuracy = self._sizes / unit, self._accuracy
+        sizes = self._sizes / unit
+        accuracy = self._accuracy
         self._rule.goal = lambda change: accuracy * np.maximum(sizes, change[: len(sizes)])
 
     def _guarded(self, solve: Any) -> None:
-        fd, snes = firedrake(), self.stepper.solver.snes
+        fd = firedrake()
+        snes = self.stepper.solver.snes
         try:
             with self._given.blamed():
                 solve()
@@ -166,12 +172,14 @@ class Collocation(Stages):
     ) -> None:
         super().__init__(problem, form, method, is_adaptive)
         c = method.scheme.c
-        self.order, self._guess = len(c), np.zeros_like(rows_of(form.v))
+        self.order = len(c)
+        self._guess = np.zeros_like(rows_of(form.v))
         # The integrals of the Lagrange polynomials on c, as columns of Legendre coefficients.
         lagrange = np.linalg.inv(legvander(2 * c - 1, len(c) - 1))
         self._integrals = legint(lagrange, lbnd=-1, scl=0.5)
         # The defect is a multiple of ω, which is zero at c, and the error is its integral.
-        omega, shares = Polynomial.fromroots(c), np.linspace(0, 1, 101)
+        omega = Polynomial.fromroots(c)
+        shares = np.linspace(0, 1, 101)
         inner = shares[shares < max(c[-1], 0.6)]
         probes = [inner[abs(inner * omega(inner)).argmax()], *[0.0] * (not problem.is_autonomous)]
         self._probes = {float(s): abs(omega.integ()(shares)).max() / abs(omega(s)) for s in probes}
@@ -196,7 +204,8 @@ class Collocation(Stages):
             return super().errors(trial)
         errors = []
         for share, factor in self._probes.items():
-            tau, values = share * trial.length, summed(trial.series, share)
+            tau = share * trial.length
+            values = summed(trial.series, share)
             rates = summed(np.asarray(legder(trial.series)), share) * (2 / trial.length)
             at_walls = self._form.with_wall_values(values, trial.motion.clock(tau))
             slopes = self._through_jacobian(self._form.residual(at_walls, rates, tau))
@@ -207,7 +216,8 @@ class Collocation(Stages):
         """The change of the stages under this defect. Stiff modes feel little of it."""
         snes = self.stepper.solver.snes
         ksp = krylov_solver(snes)
-        loads, result = snes.getSolution().duplicate(), snes.getSolution().duplicate()
+        loads = snes.getSolution().duplicate()
+        result = snes.getSolution().duplicate()
         loads.array_w[:] = np.tile(defect.ravel(), self.order)
         rtol = ksp.rtol
         ksp.rtol = max(rtol, 1e-2)

@@ -158,7 +158,8 @@ def _balance(jet: FieldJet, mass: Mass, right_side: sp.Expr) -> Balance:
 
 def _keep_flux(balance: Balance, outer: Outer) -> Balance:
     """c D f = D(c f) − f D c, for a flux f that the user wrote."""
-    (flux, variable), marker = outer.args, sp.Dummy(real=True)
+    flux, variable = outer.args
+    marker = sp.Dummy(real=True)
     source = balance.source.xreplace({outer: marker})
     factor = source.diff(marker)
     if factor.has(marker, Outer) or has_jumps(factor) or _order(factor):
@@ -169,7 +170,8 @@ def _keep_flux(balance: Balance, outer: Outer) -> Balance:
 
 def _lower(balance: Balance, u: Partial) -> Balance:
     """a u_xx = D A − (the rest of D A), with A = ∫ a du_x. This finds a flux that was expanded."""
-    factor, axes = balance.source.diff(u.symbol), sorted(set(u.axes))
+    factor = balance.source.diff(u.symbol)
+    axes = sorted(set(u.axes))
     below = [u.shifted(1 + axis, -1) for axis in axes]
     steep = [w for w in partials_in(factor) if w.space_order >= u.space_order - 1]
     if factor.has(sp.Piecewise) or (steep and steep != below[:1]) or (steep and len(axes) > 1):

@@ -45,7 +45,8 @@ class PDEForm:
 
     def _rows(self) -> Iterator[list[sp.Expr]]:
         """For each equation, the factors of the test function and of its derivatives."""
-        jet, names = self._evolution.jet, self._evolution.names
+        jet = self._evolution.jet
+        names = self._evolution.names
         balances = by_parts(jet)
         w = {u: sp.Symbol(self._auxiliary(k)) for k, u in enumerate(balances.auxiliary)}
         slopes = {u.shifted(1): sp.Symbol(f"{x}_{names.variables[1]}") for u, x in w.items()}

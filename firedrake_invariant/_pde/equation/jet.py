@@ -70,7 +70,8 @@ def carried_out(expr: sp.Expr) -> sp.Expr:
     """`expr` with each `Outer` derivative taken."""
     expr = expr.replace(Outer, lambda f, variable: total(f, int(variable)))
     for impulse in expr.atoms(sp.DiracDelta):  # u δ(u) is zero
-        (u, *order), marker = impulse.args, sp.Dummy()
+        u, *order = impulse.args
+        marker = sp.Dummy()
         weight = expr.xreplace({impulse: marker}).diff(marker)
         if u.is_Symbol and not order and weight.subs(u, 0) == 0:
             expr = expr.xreplace({impulse: sp.S.Zero})

@@ -36,7 +36,8 @@ class Suspect(NamedTuple):
 
 @lru_cache(maxsize=128)
 def suspects(evolution: Evolution) -> tuple[Suspect, ...]:
-    jet, names = evolution.jet, evolution.names
+    jet = evolution.jet
+    names = evolution.names
     if not jumps_along(sp.Tuple(*evolution.equations), names.variables[1:]):
         return ()
     # A Heaviside that sympy has differentiated leaves its impulse, from which the flux is found.

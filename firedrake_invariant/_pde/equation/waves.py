@@ -23,7 +23,8 @@ class Waves:
         self, jet: FieldJet, p: Array, t: float, x: Array, values: Mapping[Partial, Array]
     ) -> None:
         rates = [without_impulses(rate) for rate in jet.rates(jet.equations)]
-        self._jet, self._partials = jet, partials_in(*rates)
+        self._jet = jet
+        self._partials = partials_in(*rates)
         symbols = [u.symbol for u in self._partials]
         program = Program.build([[jet.t], jet.x, symbols, jet.p], rates, symbols)
         zero = np.zeros(len(x))

@@ -50,7 +50,9 @@ class Wish:
         self, evolution: Evolution, p: Array, around: Surroundings, comm: Any
     ) -> tuple[list[Field], str]:
         """A basis for the frame, and what to tell the user if the search was cut short."""
-        jet, fields, remark = evolution.jet, self.given, ""
+        jet = evolution.jet
+        fields = self.given
+        remark = ""
         if fields is None:  # on one process, since a time limit could divide them
             fields, remark = comm.bcast(_found(evolution) if comm.rank == 0 else None)
         values = {symbol: expression(float(x), "A parameter") for symbol, x in zip(jet.p, p)}
@@ -76,7 +78,8 @@ def _found(evolution: Evolution) -> tuple[Sequence[Field], str]:
 
 def checked_field(evolution: Evolution, generator: Mapping[Any, Any]) -> Field:
     """The coefficients of a generator of the user's, which must be a symmetry."""
-    jet, names = evolution.jet, evolution.names
+    jet = evolution.jet
+    names = evolution.names
     given = {
         names.inward(x, "A generator"): names.inward(c, "A generator") for x, c in generator.items()
     }

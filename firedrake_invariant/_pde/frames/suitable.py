@@ -56,7 +56,8 @@ def suitable(
         origin = dict.fromkeys(jet.point, sp.S.Zero)
         fields = [(f[0] - f[0].xreplace(origin), *f[1:]) for f in fields]
     rows: list[dict[int, sp.Expr]] = []
-    vectors, reasons = nullspace(rows, len(fields)), dict[int, str]()
+    vectors = nullspace(rows, len(fields))
+    reasons = dict[int, str]()
     for reason, condition in _Conditions(jet, around):
         rows += relations([[sp.sympify(x).xreplace(p) for x in condition(f)] for f in fields])
         vectors = nullspace(rows, len(fields))
@@ -74,7 +75,8 @@ class _Conditions:
     """The conditions on a field, each with what to say of one that fails it."""
 
     def __init__(self, jet: FieldJet, around: Surroundings) -> None:
-        self._jet, self._around = jet, around
+        self._jet = jet
+        self._around = around
         self._u = jet.point[1 + jet.dimension :]
 
     def __iter__(self) -> Iterator[tuple[str, Condition]]:
@@ -107,13 +109,16 @@ class _Conditions:
         ]
 
     def _keeps_state(self, field: Field) -> list[sp.Expr]:
-        (_, xi, phi), orders = self._split(field), self._jet.orders
+        _, xi, phi = self._split(field)
+        orders = self._jet.orders
         boosts = [c.diff(self._jet.t) for c in xi if max(orders) > 1]
         pairs = ((c, u) for c, m in zip(phi, orders) for u, n in zip(self._u, orders) if m > n)
         return boosts + [c.diff(u) for c, u in pairs]
 
     def _keeps_period(self, field: Field) -> list[sp.Expr]:
-        (_, xi, _), x, around = self._split(field), self._jet.x, self._around
+        _, xi, _ = self._split(field)
+        x = self._jet.x
+        around = self._around
         system = sp.Tuple(*self._jet.written)
         stuck = [k for k in around.periodic if k not in around.sliding or system.has(x[k])]
         return [
@@ -126,7 +131,8 @@ class _Conditions:
         return [c for k, c in enumerate(self._split(field)[1]) if k not in self._around.periodic]
 
     def _keeps_values(self, field: Field) -> list[sp.Expr]:
-        prolonged, changes = Prolonged(self._jet, field), []
+        prolonged = Prolonged(self._jet, field)
+        changes = []
         for wall in self._around.wall_values:
             values = {u: g for u, g in zip(self._u, wall) if g is not None}
             changes += [prolonged(u - g).xreplace(values) for u, g in values.items()]
@@ -134,8 +140,10 @@ class _Conditions:
 
     def _keeps_flux(self, field: Field) -> list[sp.Expr]:
         """Each flux must transform as the rate of its unknown does, and so stay zero."""
-        jet, (tau, _, phi) = self._jet, self._split(field)
-        prolonged, rows = Prolonged(jet, field), by_parts(jet).rows
+        jet = self._jet
+        tau, _, phi = self._split(field)
+        prolonged = Prolonged(jet, field)
+        rows = by_parts(jet).rows
         highest = (rows[k + order - 1] for k, order in zip(jet.unknowns, jet.orders))
         fluxes = [[flux / row.capacity for flux in row.flux] for row in highest]
         return [
@@ -147,5 +155,6 @@ class _Conditions:
         ]
 
     def _keeps_far_states(self, field: Field) -> list[sp.Expr]:
-        phi, states = self._split(field)[2], self._around.far_states
+        phi = self._split(field)[2]
+        states = self._around.far_states
         return [c.xreplace(dict(zip(self._u, state))) for state in states for c in phi]

@@ -22,7 +22,8 @@ def is_sealed(path: FilePath) -> bool:
     """Whether the file ends in a checksum. One that does not match is a `ValueError`."""
     with open(path, "rb") as file:
         size = file.seek(max(os.fstat(file.fileno()).st_size - LENGTH, 0))
-        mark, digest = file.read(len(_MARK)), file.read()
+        mark = file.read(len(_MARK))
+        digest = file.read()
         if mark != _MARK:
             return False
         file.seek(0)

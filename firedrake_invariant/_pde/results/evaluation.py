@@ -47,7 +47,8 @@ class View:
 
     def at(self, points: Any) -> Array:
         """Shaped (unknown, *points), without the last axis of points in two or three dimensions."""
-        domain, x = self.problem.domain, real_array(points, "points")
+        domain = self.problem.domain
+        x = real_array(points, "points")
         if domain.dimension == 1 and (x.ndim < 2 or x.shape[-1] != 1):
             x = x[..., None]
         if x.shape[-1:] != (domain.dimension,):
@@ -65,7 +66,8 @@ class View:
 
     def inside(self, x: Array) -> Array:
         """The values at the rows of x, and NaN at those that are outside the mesh."""
-        domain, xi = self.problem.domain, self.pose.preimages(x)
+        domain = self.problem.domain
+        xi = self.pose.preimages(x)
         whole = domain.upper - domain.lower
         for k in domain.periodic:
             xi[:, k] = domain.lower[k] + (xi[:, k] - domain.lower[k]) % whole[k]
@@ -80,9 +82,11 @@ class View:
 
     def function(self) -> Any:
         """On a moved copy of the mesh: scalar for one unknown, and else a vector of them."""
-        fd, domain = firedrake(), self.problem.domain
+        fd = firedrake()
+        domain = self.problem.domain
         mesh = moved_mesh(domain, self.pose) if self.problem.generators else domain.mesh
-        names, count = self.problem.evolution.names, self.values.shape[1]
+        names = self.problem.evolution.names
+        count = self.values.shape[1]
         if count == 1:
             space = fd.FunctionSpace(mesh, "CG", domain.degree)
         else:
@@ -93,7 +97,8 @@ class View:
 
     def errors(self, exact: Callable[[float, Array], Array]) -> Errors:
         """`exact` gives the unknowns as columns, at a time and at points that are rows."""
-        fd, domain = firedrake(), self.problem.domain
+        fd = firedrake()
+        domain = self.problem.domain
         at_nodes = self.values - exact(self.time, self.pose.points(domain.nodes))
         at_fine = domain.refined(self.values) - exact(
             self.time, self.pose.points(domain.fine_nodes)

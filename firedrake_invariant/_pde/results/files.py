@@ -46,7 +46,8 @@ def is_checkpoint(path: FilePath) -> bool:
 
 
 def save(result: PDEResult, path: FilePath) -> None:
-    history, domain = result.history, result.problem.domain
+    history = result.history
+    domain = result.problem.domain
     domain.require_unmoved()
     states = [history.first, history.last, *(history.outputs or {}).values()]
     blocks = [state.values for state in states] + [term for s in history.slabs for term in s.series]
@@ -105,7 +106,8 @@ def _chunks(blocks: Sequence[Array]) -> Iterator[Array]:
 
 @untaped
 def load(path: FilePath) -> PDEResult:
-    fd, _ = firedrake(), irksome()
+    fd = firedrake()
+    _ = irksome()
     with reading(path, "PDESolution"):
         saved = on_first_process(fd.COMM_WORLD, partial(_checked_header, path))
         with fd.CheckpointFile(os.fspath(path), "r") as file:
@@ -114,7 +116,8 @@ def load(path: FilePath) -> PDEResult:
                 saved["problem"], partial(header.decode_problem, saved["problem"], mesh)
             )
             history = _history(saved, _columns(file, problem.domain), problem)
-        method, steps = header.decode_method(saved["method"]), header.decode_steps(saved["steps"])
+        method = header.decode_method(saved["method"])
+        steps = header.decode_steps(saved["steps"])
         memory = header.decode_memory(saved["memory"], problem)
     if saved["version"] == 1:
         warn(
@@ -191,7 +194,9 @@ def _history(saved: dict[str, Any], columns: Iterator[Array], problem: Problem) 
 
 def _require_in_order(saved: dict[str, Any]) -> None:
     """The slabs must lead from the first state to the last, or values would be misread."""
-    states, slabs, (start, end) = saved["states"], saved["slabs"], saved["span"]
+    states = saved["states"]
+    slabs = saved["slabs"]
+    start, end = saved["span"]
     require(len(states) == 2 + len(saved["t_eval"] or ()), "its states do not suit its times")
     first, last = states[0][0], states[1][0]
     is_whole = first == 0 and abs(start + last - end) <= 1e-12 * max(abs(start), abs(end))

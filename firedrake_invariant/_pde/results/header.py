@@ -24,7 +24,9 @@ from .settings import MOST_DEGREE, Steps, TimeScheme
 
 _GALERKIN = ("ContinuousPetrovGalerkinScheme", "DiscontinuousGalerkinScheme")
 _COLLOCATION = ("RadauIIA", "GaussLegendre")
-_NUMBER, _MATRIX, _STAGES = OneOf(int, float), [[is_finite]], range(1, 33)
+_NUMBER = OneOf(int, float)
+_MATRIX = [[is_finite]]
+_STAGES = range(1, 33)
 _SCHEME = OneOf(
     None,
     {"kind": OneOf(*_COLLOCATION), "num_stages": _STAGES},
@@ -119,7 +121,8 @@ def decode_problem(saved: dict[str, Any], mesh: Any) -> Problem:
         return tuple(None if x is None else names.inward(decode(x), "The file") for x in trees)
 
     walls = tuple(Wall(tuple(markers), read(values)) for markers, values in saved["walls"])
-    domain, generators = Domain(mesh, saved["space_degree"]), tuple(map(read, saved["generators"]))
+    domain = Domain(mesh, saved["space_degree"])
+    generators = tuple(map(read, saved["generators"]))
     require(domain.dimension == evolution.jet.dimension, "its mesh does not suit its equation")
     require(len(saved["p"]) == len(names.parameters), "its parameters do not suit its equation")
     for wall in walls:
@@ -129,7 +132,8 @@ def decode_problem(saved: dict[str, Any], mesh: Any) -> Problem:
     require(all(is_field), "a generator does not suit its equation")
     curved = sp.Tuple(*generators).atoms(sp.Pow, sp.Function)
     require(all(x.is_number for x in curved), "a generator is not affine")
-    boundary, p = Boundary(saved["far"], walls), np.array(saved["p"], dtype=float)
+    boundary = Boundary(saved["far"], walls)
+    p = np.array(saved["p"], dtype=float)
     problem = Problem(evolution, p, domain, Calculus(domain), boundary, generators)
     require(np.isfinite(problem.basis).all(), "a generator is not affine")
     return problem
@@ -141,7 +145,8 @@ def _is_deep(trees: list[Any]) -> bool:
 
 def _is_implicit(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Expr]) -> bool:
     """Whether a highest time derivative stands inside a power or a function, or beside another."""
-    t, derivatives = unknowns[0].args[0], sp.Tuple(*equations).atoms(sp.Derivative)
+    t = unknowns[0].args[0]
+    derivatives = sp.Tuple(*equations).atoms(sp.Derivative)
     rates = [d for d in derivatives if d.expr in unknowns and set(d.variables) == {t}]
     highest = {d for d in rates if d.diff(t) not in rates}
 
@@ -181,7 +186,8 @@ def _encode_scheme(scheme: Any) -> dict[str, Any]:
 
 
 def _decode_scheme(saved: dict[str, Any]) -> Any:
-    kind, rest = saved["kind"], {name: x for name, x in saved.items() if name != "kind"}
+    kind = saved["kind"]
+    rest = {name: x for name, x in saved.items() if name != "kind"}
     if kind in _COLLOCATION + _GALERKIN:
         return getattr(irksome(), kind)(**rest)
     a, b, c = (np.array(rest[name]) for name in "Abc")

@@ -64,7 +64,8 @@ class History:
         # Close to a blow-up, slabs are too short for the floats to tell their ends apart.
         if self.is_dense and slab.end != slab.start:
             self.slabs.append(slab)
-        self.last, self.t_end = last, t_end
+        self.last = last
+        self.t_end = t_end
 
     @property
     def nodes(self) -> Array:
@@ -88,7 +89,8 @@ class History:
                 "resume to go further."
             )
         if self.slabs:
-            way, elapsed = np.sign(self.t_end - self.origin), time - self.origin
+            way = np.sign(self.t_end - self.origin)
+            elapsed = time - self.origin
             k = bisect_left(self.slabs, way * elapsed, key=lambda slab: way * slab.end)
             return self.slabs[min(k, len(self.slabs) - 1)].at(elapsed)
         nearest = min(known, key=lambda other: abs(other - time))

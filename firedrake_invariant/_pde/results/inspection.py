@@ -86,8 +86,10 @@ def _require_inert(name: str, value: Any) -> None:
 
 def _require_consistent(mesh: Any) -> None:
     """The numbers by which PETSc indexes its arrays."""
-    attributes, strata = mesh["topology"].attrs, mesh["topology/strata"]
-    depth, counts = attributes["depth"], [0]
+    attributes = mesh["topology"].attrs
+    strata = mesh["topology/strata"]
+    depth = attributes["depth"]
+    counts = [0]
     _require(depth == attributes["cell_dim"] == len(strata) - 1, "its mesh has no dimension")
     _require(_is_permutation(_flat(mesh["topology/permutation"]), depth + 1), _NO_MESH)
     for k in range(depth + 1):
@@ -105,8 +107,10 @@ def _require_consistent(mesh: Any) -> None:
     for label in ({} if "firedrake_extruded" in mesh else mesh["labels"]).values():
         _require(all(are_points(_flat(x["indices"])) for x in label.values()), _NO_MESH)
     for parts in mesh.get("distributions", {}).values():
-        sizes, points = _flat(parts["chart_sizes"]), _flat(parts["global_point_numbers"])
-        owners, starts = _flat(parts["owners"]), sizes.cumsum()[:-1]
+        sizes = _flat(parts["chart_sizes"])
+        points = _flat(parts["global_point_numbers"])
+        owners = _flat(parts["owners"])
+        starts = sizes.cumsum()[:-1]
         _require(len(sizes) == parts.attrs["comm_size"] and sizes.min() >= 0, _NO_MESH)
         _require(sizes.sum() == len(points) == len(owners), _NO_MESH)
         is_own = owners == np.repeat(range(len(sizes)), sizes)
@@ -132,7 +136,8 @@ def _require_consistent(mesh: Any) -> None:
 
 _STRATUM = ("cone_sizes", "cones", "orientations")
 _LAYOUT = ("order", "section/atlasDof", "section/atlasOff")
-_NO_MESH, _NO_LAYOUT = "its mesh is not valid", "its values do not fit its mesh"
+_NO_MESH = "its mesh is not valid"
+_NO_LAYOUT = "its values do not fit its mesh"
 
 
 def _flat(array: Any) -> Any:

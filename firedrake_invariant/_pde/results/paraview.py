@@ -28,7 +28,8 @@ def write_vtk(views: Sequence[View], path: str | os.PathLike[str]) -> None:
             f"Firedrake cannot name a ParaView series {Path(path).name}. Use ASCII, without &, <, "
             "> or quotes."
         )
-    fd, problem = firedrake(), views[0].problem
+    fd = firedrake()
+    problem = views[0].problem
     on_first_process(problem.domain.comm, partial(_prepare, Path(path)))
     mesh = moved_mesh(problem.domain, views[0].pose)
     space = fd.FunctionSpace(mesh, "CG", problem.domain.degree)

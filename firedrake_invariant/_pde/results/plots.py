@@ -42,7 +42,8 @@ def animate(
     in_frame: bool,
     style: dict[str, Any],
 ) -> FuncAnimation:
-    dimension, ax = _drawable(views), axes(None)
+    dimension = _drawable(views)
+    ax = axes(None)
     import matplotlib.pyplot as plt
     from matplotlib.animation import FuncAnimation
 
@@ -86,8 +87,10 @@ def _drawable(views: Sequence[View]) -> int:
 
 
 def _curves(view: View, ax: Axes, in_frame: bool, style: dict[str, Any], label: str) -> None:
-    domain, names = view.problem.domain, view.problem.evolution.names
-    xi, values = domain.gathered(domain.fine_nodes), domain.gathered(domain.refined(view.values))
+    domain = view.problem.domain
+    names = view.problem.evolution.names
+    xi = domain.gathered(domain.fine_nodes)
+    values = domain.gathered(domain.refined(view.values))
     order = xi[:, 0].argsort()
     for u, column in zip(names.unknowns, values[order].T):
         name = ", ".join(filter(None, [literal(u.name) * (len(names.unknowns) > 1), label]))
@@ -98,7 +101,8 @@ def _curves(view: View, ax: Axes, in_frame: bool, style: dict[str, Any], label: 
 
 
 def _surface(view: View, ax: Axes, in_frame: bool, style: dict[str, Any]) -> Any:
-    names, where = view.problem.evolution.names, " in the frame" * in_frame
+    names = view.problem.evolution.names
+    where = " in the frame" * in_frame
     x, y = (np.linspace(low, high, _PIXELS) for low, high in view.window)
     values: Array = view.inside(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
     image = ax.pcolormesh(x, y, values[:, 0].reshape(_PIXELS, _PIXELS), **style)

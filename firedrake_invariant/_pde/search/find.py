@@ -18,7 +18,8 @@ from .search import search, superposed
 def pde_symmetries(
     evolution: Evolution, degree: int | None, functions: Any, time_limit: float
 ) -> Generators:
-    jet, degree = evolution.jet, 3 if degree is None else whole_number(degree, "degree", 0, 20)
+    jet = evolution.jet
+    degree = 3 if degree is None else whole_number(degree, "degree", 0, 20)
     extra = tuple(evolution.names.inward(f, "A function of the ansatz") for f in listed(functions))
     if sp.Tuple(*extra).free_symbols - {*jet.point, *jet.p}:
         raise InputError(

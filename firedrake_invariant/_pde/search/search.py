@@ -59,7 +59,8 @@ def _monomials(variables: Sequence[sp.Symbol], degree: int) -> list[sp.Expr]:
 
 def _terms(jet: FieldJet, functions: Sequence[sp.Expr]) -> tuple[list[Term], list[Term]]:
     """Each function in each coefficient: the terms that could add a solution, and the others."""
-    linear, unknowns = superposed(jet), jet.point[1 + jet.dimension :]
+    linear = superposed(jet)
+    unknowns = jet.point[1 + jet.dimension :]
     terms = [(k, f) for f in functions for k in range(len(jet.point))]
     added = [(k, f) for k, f in terms if jet.point[k] in linear and not f.has(*unknowns)]
     return added, [term for term in terms if term not in added]
@@ -67,11 +68,14 @@ def _terms(jet: FieldJet, functions: Sequence[sp.Expr]) -> tuple[list[Term], lis
 
 def _time_factors(jet: FieldJet, equations: PDEDeterminingEquations) -> list[sp.Expr]:
     """The e^(λt), or t^λ, that some symmetry holds: λ is where the equations lose rank."""
-    t, found = jet.t, []
-    clock, functions = t, _monomials(jet.point[1:], 3 if len(jet.point) < 5 else 2)
+    t = jet.t
+    found = []
+    clock = t
+    functions = _monomials(jet.point[1:], 3 if len(jet.point) < 5 else 2)
     factor = sp.exp(RATE * t)
     if sp.Tuple(*jet.equations).has(t):
-        clock, factor = sp.log(t), t**RATE
+        clock = sp.log(t)
+        factor = t**RATE
         functions += [t * f for f in functions]
     ansatz = [(k, factor * f) for k, f in _terms(jet, functions)[1]]
     for rate in special_values([row for row in equations.rows(ansatz) if row], RATE):

@@ -108,7 +108,8 @@ def _markers(key: Any, domain: Domain) -> tuple[int | str, ...]:
 
 
 def _values(given: Any, evolution: Evolution) -> tuple[sp.Expr | None, ...]:
-    names, values = evolution.names, listed(given)
+    names = evolution.names
+    values = listed(given)
     if len(values) == 1:
         values *= len(names.unknowns)
     if len(values) != len(names.unknowns):

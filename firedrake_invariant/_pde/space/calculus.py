@@ -17,7 +17,8 @@ class Calculus:
     """Linear maps of nodal values, which act on each column."""
 
     def __init__(self, domain: Domain) -> None:
-        self._fd, self._domain = firedrake(), domain
+        self._fd = firedrake()
+        self._domain = domain
         self._trial = self._fd.TrialFunction(domain.space)
         self._mass = self._matrix(self._trial)
         self._in, self._out = self._mass.createVecs()

@@ -38,7 +38,8 @@ def along_axes(tensors: Array, matrices: Array) -> Array:
 
 def cell_nodes(space: Any) -> Indices:
     """The nodes of each of this process's cells, for a space that has no seam between layers."""
-    mesh, nodes = space.mesh(), space.cell_node_map()
+    mesh = space.mesh()
+    nodes = space.cell_node_map()
     if not mesh.extruded:
         return np.array(nodes.values)
     layers = np.arange(mesh.layers - 1)[:, None]
@@ -106,11 +107,13 @@ class Cells:
         A is the weighted Gram matrix of the polynomials of that degree, and b holds their means.
         """
         points, weights = gauss(2 * degree + 1)
-        single, double = legendre(points, degree), legendre(points, 2 * degree)
+        single = legendre(points, degree)
+        double = legendre(points, 2 * degree)
         products = np.einsum("q,qi,qj,qk->kij", weights, single, single, double)
         orders = np.array(list(product(range(degree + 1), repeat=self.dimension)))
         is_kept = orders.sum(axis=1) <= degree
-        orders, b = orders[is_kept], self.unit(degree)[is_kept]
+        orders = orders[is_kept]
+        b = self.unit(degree)[is_kept]
         factors = np.array(
             [products[:, i[:, None], i].reshape(len(products), -1) for i in orders.T]
         )
@@ -131,7 +134,8 @@ class Cells:
         """The Legendre series of each basis function of a space of that degree."""
         points, weights = gauss(degree + 1)
         cube = np.array(list(product(points, repeat=self.dimension)))
-        reference, first = cube.copy(), 0
+        reference = cube.copy()
+        first = 0
         for size in self._simplices:
             for axis in range(first + 1, first + size):
                 reference[:, axis] *= (1 - cube[:, first:axis]).prod(axis=1)

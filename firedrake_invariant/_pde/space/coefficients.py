@@ -41,7 +41,8 @@ class Coefficients:
         """`expr` in those symbols. `times_state` says that the form multiplies it by a rate."""
         jet = self._problem.jet
         narrow = [term for term in sp.Add.make_args(expr) if can_be_narrow(term, jet.x)]
-        terms, is_changed = [], False
+        terms = []
+        is_changed = False
         for rest, factor in separated(sp.Add(*narrow), jet.x, jet.p).items():
             degree = self._problem.domain.degree * (2 if times_state or partials_in(rest) else 1)
             if (factor, degree) not in self._symbols:
@@ -53,7 +54,8 @@ class Coefficients:
         return sp.Add(*others, *terms) if is_changed else expr
 
     def _projection(self, factor: sp.Expr, degree: int) -> sp.Symbol | None:
-        jet, domain = self._problem.jet, self._problem.domain
+        jet = self._problem.jet
+        domain = self._problem.domain
         if not can_be_narrow(factor, jet.x):
             return None
         moments = Moments(domain, factor, jet.x, dict(zip(jet.p, self._problem.p)))

@@ -26,7 +26,9 @@ class Data:
     """`u0`, with one expression or Firedrake function for each entry of the state."""
 
     def __init__(self, problem: Problem, t0: float, u0: Any) -> None:
-        self._fd, self._problem, self._t0 = firedrake(), problem, t0
+        self._fd = firedrake()
+        self._problem = problem
+        self._t0 = t0
         self._entries = self._checked(u0)
         domain = problem.domain
         self.values = self._sampled(domain.nodes, self._fd.Function(domain.vectors(1)))
@@ -48,7 +50,8 @@ class Data:
 
     def _integrate_narrow_features(self) -> None:
         """In cells where the fine nodes miss something, their values become the L2 projection."""
-        jet, domain = self._problem.jet, self._problem.domain
+        jet = self._problem.jet
+        domain = self._problem.domain
         fixed = {jet.t: self._t0, **dict(zip(jet.p, self._problem.p))}
         for entry, column in zip(self._entries, self.fine_values.T):
             if not isinstance(entry, sp.Expr) or not can_be_narrow(entry, jet.x):
@@ -66,7 +69,8 @@ class Data:
     def _checked(self, u0: Any) -> list[Any]:
         import ufl
 
-        names, state = self._problem.evolution.names, self._problem.jet.state
+        names = self._problem.evolution.names
+        state = self._problem.jet.state
         entries: list[Any] = []
         for entry in listed(u0):
             if not isinstance(entry, ufl.core.expr.Expr):
@@ -109,7 +113,8 @@ class Data:
 
     def projected(self) -> Array:
         """The L2 projection. Unlike the interpolant, it has the mass of data that jumps."""
-        fd, domain = self._fd, self._problem.domain
+        fd = self._fd
+        domain = self._problem.domain
         fine = domain.fine(self._problem.size)
         fill(fine, self.fine_values)
         loads = fd.assemble(
@@ -119,12 +124,11 @@ class Data:
 
     def far_values(self) -> Array:
         """The far state beyond each node of the edge. Those that cannot be told apart are equal."""
-        domain, edge = self._problem.domain, self.values[self._problem.domain.edge]
-        far, doubt, uneven = (
-            edge.copy(),
-            1e-14 * self.heights,
-            self._problem.rim.unevenness(self.values),
-        )
+        domain = self._problem.domain
+        edge = self.values[self._problem.domain.edge]
+        far = edge.copy()
+        doubt = 1e-14 * self.heights
+        uneven = self._problem.rim.unevenness(self.values)
         for k, entry in enumerate(self._entries):
             if isinstance(entry, sp.Expr):
                 for distance in _FURTHER:
@@ -140,7 +144,8 @@ class Data:
         return far
 
     def _require_flat(self, changes: Array) -> None:
-        names, state = self._problem.evolution.names, self._problem.jet.state
+        names = self._problem.evolution.names
+        state = self._problem.jet.state
         for u, change, extent, height in zip(state, changes, self.ranges, self.heights):
             if change > FLAT * extent + 1e-11 * height:
                 raise InputError(

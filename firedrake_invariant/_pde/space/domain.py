@@ -38,7 +38,9 @@ class Domain:
 
     def __init__(self, mesh: Any, degree: int) -> None:
         fd = self._fd = firedrake()
-        self.mesh, self.degree, self.comm = mesh, degree, mesh.comm
+        self.mesh = mesh
+        self.degree = degree
+        self.comm = mesh.comm
         self.dimension: int = mesh.geometric_dimension
         self._has_hexahedra = mesh.ufl_cell().cellname == "hexahedron"
         if self._has_hexahedra:
@@ -176,7 +178,8 @@ class Domain:
 
     def normals(self, markers: tuple[Any, ...]) -> Array:
         """The mean outward normal at each node of those parts of the boundary, and else zero."""
-        fd, test = self._fd, self._fd.TestFunction(self.vectors(self.dimension))
+        fd = self._fd
+        test = self._fd.TestFunction(self.vectors(self.dimension))
         # The test function is squared, in effect: its own integral can be zero or negative.
         pull = fd.TrialFunction(test.function_space())
         n = fd.FacetNormal(self.mesh)
@@ -184,7 +187,8 @@ class Domain:
         sums = rows_of(
             fd.assemble(self.on_boundary(form, markers, degree=2 * self.degree), diagonal=True)
         )
-        rows, normals = self.rows_on(markers), np.zeros_like(sums)
+        rows = self.rows_on(markers)
+        normals = np.zeros_like(sums)
         normals[rows] = sums[rows] / np.linalg.norm(sums[rows], axis=1, keepdims=True).clip(1e-300)
         return normals
 

@@ -82,11 +82,13 @@ class Features:
         return max(worst, float(domain.total(errors @ sections))), place
 
     def _quadrature_error(self, factor: sp.Expr, s: float) -> float:
-        jet, domain = self._problem.jet, self._problem.domain
+        jet = self._problem.jet
+        domain = self._problem.domain
         moments = Moments(domain, factor, jet.x, {jet.t: s, **dict(zip(jet.p, self._problem.p))})
         if moments.doubt > 10 * DOUBT or not domain.anywhere(moments.is_rough):
             return moments.doubt
-        exact, sampled = moments.means(0)[:, 0], moments.sampled(0, self._points)[:, 0]
+        exact = moments.means(0)[:, 0]
+        sampled = moments.sampled(0, self._points)[:, 0]
         errors = np.where(moments.is_rough, sampled - exact, 0.0)
         error, size = domain.total(np.array([errors, abs(exact)]) @ domain.cells.volumes)
         return float(abs(error) / size) if size > 0 else 0.0
@@ -107,7 +109,8 @@ def _moving_factors(problem: Problem) -> Iterator[sp.Expr]:
 
 def _layers(problem: Problem, values: Array, s: float) -> Iterator[tuple[int, Array]]:
     """Entries of the state, each with the resistance that each cell misses, over what it has."""
-    jet, domain = problem.jet, problem.domain
+    jet = problem.jet
+    domain = problem.domain
     conductivities = {
         (jet.state.index(u.field), without_impulses(flux.diff(u.symbol))): None
         for row in by_parts(jet).rows
@@ -133,13 +136,15 @@ def _missed_resistance(problem: Problem, k: sp.Expr, fixed: dict[Any, float]) ->
     The true resistance of a cell is the mean of 1/k. Theirs is b·A⁻¹b, where A holds the means
     of k times two basis polynomials of the slope, and b the means of those alone.
     """
-    domain, degree = problem.domain, problem.domain.degree - 1
+    domain = problem.domain
+    degree = problem.domain.degree - 1
     conductance = Moments(domain, abs(k), problem.jet.x, fixed)
     missed = np.zeros(domain.cells.count)
     if not domain.anywhere(conductance.is_rough):
         return missed
     # A perfect insulator is given a resistance that is large, but finite.
-    least, averages = sp.Dummy(positive=True), conductance.means(0)[:, 0]
+    least = sp.Dummy(positive=True)
+    averages = conductance.means(0)[:, 0]
     floor = {least: _INSULATOR * float(domain.largest(averages))}
     resistance = Moments(domain, 1 / (abs(k) + least), problem.jet.x, fixed | floor)
     # Where k vanishes at a vertex, as x**m does, so does the flux, and no fall is missed.

@@ -21,7 +21,8 @@ class Locator:
     """A mesh stands for a curved domain, so points between a facet and its arc count as on it."""
 
     def __init__(self, domain: Domain) -> None:
-        self._fd, self._domain = firedrake(), domain
+        self._fd = firedrake()
+        self._domain = domain
 
     def values(self, rows: Array, x: Array) -> Array:
         """At the rows of x, the function with these values at the nodes; NaN outside the mesh."""
@@ -37,7 +38,8 @@ class Locator:
         return values
 
     def _evaluated(self, mesh: Any, rows: Array, x: Array) -> Array:
-        fd, size = self._fd, rows.shape[1]
+        fd = self._fd
+        size = rows.shape[1]
         function = fd.Function(fd.VectorFunctionSpace(mesh, "CG", self._domain.degree, dim=size))
         fill(function, rows)
         evaluator = fd.PointEvaluator(mesh, x, missing_points_behaviour="ignore")
@@ -61,10 +63,12 @@ class Locator:
 
     def _feet(self, x: Array) -> tuple[Array, Any]:
         """The points moved onto the boundary, and whether it bends enough to have held them."""
-        domain, (tree, normals) = self._domain, self._boundary
+        domain = self._domain
+        tree, normals = self._boundary
         count = min((domain.degree + 1) ** (domain.dimension - 1), tree.n)
         near = np.reshape(tree.query(x, k=count)[1], (len(x), count))
-        nodes, normals = tree.data[near], normals[near]
+        nodes = tree.data[near]
+        normals = normals[near]
         angles = np.linalg.norm(normals - normals[:, :1], axis=2)
         distances = np.linalg.norm(nodes - nodes[:, :1], axis=2)
         bulges = _BULGE * np.where(angles < _CORNER, angles * distances, 0.0).max(axis=1)

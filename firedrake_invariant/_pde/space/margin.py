@@ -16,7 +16,8 @@ class Rim:
     """Pairs each node with the nearest on the edge. `outness` is 0 in the middle and 1 there."""
 
     def __init__(self, domain: Domain) -> None:
-        self.domain, whole = domain, domain.upper - domain.lower
+        self.domain = domain
+        whole = domain.upper - domain.lower
         edge = domain.gathered(domain.nodes[domain.edge])
         distances, self._nearest = KDTree(edge / whole).query(domain.nodes / whole)
         first_inside = -domain.largest(-distances[distances > 0])

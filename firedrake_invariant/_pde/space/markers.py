@@ -33,7 +33,8 @@ class Tags:
         own = mesh.exterior_facets.unique_markers
         self.numbers = sorted({int(m) for part in mesh.comm.allgather(list(own)) for m in part})
         facets = [_facets(mesh.topology_dm, number) for number in self.numbers]
-        exterior, interior = mesh.exterior_facets.facets, mesh.interior_facets.facets
+        exterior = mesh.exterior_facets.facets
+        interior = mesh.interior_facets.facets
 
         def found_among(among: Any) -> list[int]:
             flags = mesh.comm.allgather([np.isin(tagged, among).any() for tagged in facets])

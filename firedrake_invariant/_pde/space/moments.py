@@ -43,7 +43,8 @@ class Moments:
     def __init__(
         self, domain: Domain, expr: sp.Expr, x: tuple[sp.Symbol, ...], fixed: Mapping[Any, float]
     ) -> None:
-        self._domain, self._cells = domain, domain.cells
+        self._domain = domain
+        self._cells = domain.cells
         self._program = Program.build([x, list(fixed)], [expr])
         self._fixed = np.array(list(fixed.values()), dtype=float)
         self._all = np.arange(self._cells.count)
@@ -68,7 +69,8 @@ class Moments:
             count = degree // 2 + 5 if is_smooth else _LAST_POINTS
             for batch in self._batches(len(cells), count):
                 is_kept = self.is_rough[cells[batch]]
-                own, corners = cells[batch][is_kept], low[batch][is_kept]
+                own = cells[batch][is_kept]
+                corners = low[batch][is_kept]
                 shares = gauss(count)[0] if is_smooth else self._scattered(own, corners, width)
                 grid = corners[:, :, None] + width * shares
                 values = (self._values(own, grid).T - self._levels[own]).T
@@ -94,9 +96,13 @@ class Moments:
         return values
 
     def _subdivide(self) -> None:
-        domain, volumes = self._domain, self._cells.volumes
+        domain = self._domain
+        volumes = self._cells.volumes
         children = np.array(list(product((0.0, 1.0), repeat=domain.dimension)))
-        cells, low, heights, width = self._all, self._origins, self._heights, 1.0
+        cells = self._all
+        low = self._origins
+        heights = self._heights
+        width = 1.0
         whole, level = domain.total(np.array([volumes.sum(), volumes @ self._levels]))
         level /= whole
         most = max(_MOST_BOXES, _BOXES_FOR_A_CELL * int(domain.total(np.array(len(cells)))))
@@ -160,7 +166,8 @@ class Moments:
         values: Array,
         is_gauss: bool = True,
     ) -> Array:
-        count, dimension = grid.shape[2], grid.shape[1]
+        count = grid.shape[2]
+        dimension = grid.shape[1]
         rule = gauss(count)[1] if is_gauss else np.full(count, 1 / count)
         matrices = legendre(grid, degree) * self._cells.weights(grid, width * rule)[..., None]
         return along_axes(values, matrices).reshape(len(values), (degree + 1) ** dimension)

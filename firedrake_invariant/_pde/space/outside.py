@@ -70,7 +70,8 @@ class Outside:
 
     def of_sources(self, t: float, far: Array, edge: Array, arrows: Array) -> list[Patch]:
         """Where the far state would change at another rate than on the edge of a moved window."""
-        jet, patches = self._problem.jet, []
+        jet = self._problem.jet
+        patches = []
         for k, rate in flat_rates(jet).items():
             x, rays, reaches = self._samples(rate, t, edge, arrows)
             inputs = [[jet.t], jet.x, [u.symbol for u in jet.state], jet.p]
@@ -107,15 +108,18 @@ class Outside:
 
     def _features(self, expr: sp.Expr, t: float, starts: Array) -> Array:
         """Points at which the argument of a function is zero or extreme, however narrow it is."""
-        jet, p = self._problem.jet, self._problem.p
-        dimension, found = jet.dimension, [starts[:0]]
+        jet = self._problem.jet
+        p = self._problem.p
+        dimension = jet.dimension
+        found = [starts[:0]]
         for kind in ("zero", "extreme"):
             chained = starts  # meets several conditions at once, as the corner of a box does
             for program in _arguments(jet, expr):
                 x = np.vstack([starts, chained])
                 for _ in range(_NEWTON_STEPS):
                     outputs = np.nan_to_num(program([t], x.T, p).T, posinf=0, neginf=0)
-                    g, slope = outputs[:, :1], outputs[:, 1 : 1 + dimension]
+                    g = outputs[:, :1]
+                    slope = outputs[:, 1 : 1 + dimension]
                     with np.errstate(all="ignore"):
                         if kind == "zero":
                             step = g * slope / np.sum(slope**2, axis=1, keepdims=True)
@@ -150,7 +154,8 @@ class Outside:
         counts = abs(deviations) > max(noise, 1e-250)
         if not counts.any():
             return []
-        domain, arrows = self._problem.domain, self._arrows[rays]
+        domain = self._problem.domain
+        arrows = self._arrows[rays]
         whole = domain.upper - domain.lower
         axes = abs(self._arrows / whole).argmax(axis=1)
         sides = (2 * axes + (self._arrows[np.arange(len(axes)), axes] > 0))[rays]
@@ -158,7 +163,8 @@ class Outside:
         on_edge = abs(values[reaches == 0] - levels[rays[reaches == 0]])
         cut_off = np.nan_to_num(on_edge, posinf=0).max()
         # The share of a spherical shell that each sample stands for.
-        d, radii = domain.dimension, np.linalg.norm(arrows, axis=1)
+        d = domain.dimension
+        radii = np.linalg.norm(arrows, axis=1)
         surface = 2 * np.pi ** (d / 2) / gamma(d / 2) / len(self._arrows)
         volumes = surface * radii**d * (1 + reaches) ** (d - 1) * (_RATIO - 1)
         masses = abs(deviations) * volumes * np.maximum(reaches, _NEAREST)

@@ -46,7 +46,8 @@ class Watch:
         gradient. Over a long way that adds up to more than the error on any one slice. Diffusion
         forgets it, though, as the time scale changes by the factor exp(`scaling`).
         """
-        memory, sizes = self._memory, sizes[self._unknowns]
+        memory = self._memory
+        sizes = sizes[self._unknowns]
         errors, missed, whole = self._gauge(values[:, self._unknowns], sizes)
         self._sizes = np.maximum(self._sizes, sizes)
         self._is_fine = bool((errors < FAINT / 3 * sizes).all())
@@ -79,7 +80,8 @@ class Watch:
         """Where the mesh misses most, the solution may be far smaller than its range."""
         if "mesh" in self._memory.warnings or t == self._history.origin or self._is_fine:
             return
-        domain, pose = self._problem.domain, state.pose
+        domain = self._problem.domain
+        pose = state.pose
         values = pose.states(state.values[:, : self._problem.size])[:, self._unknowns]
         peaks = (abs(pose.on_state) @ self._memory.peaks)[self._unknowns]
         heights = domain.largest(abs(values))

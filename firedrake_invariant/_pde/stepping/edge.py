@@ -19,12 +19,14 @@ def holds_edge(problem: Problem, motion: Motion, now: Snapshot, way: float) -> b
 
     The solution then flows out, and a value at the edge would only make a boundary layer.
     """
-    domain, velocity = problem.domain, motion.velocity
+    domain = problem.domain
+    velocity = motion.velocity
     if not problem.boundary.is_far or way * np.trace(velocity.on_space) >= 0:
         return problem.boundary.is_far
     outward = domain.from_middle[domain.edge]
     radius = np.linalg.norm(outward, axis=1, keepdims=True)
-    normals, k = outward / radius, _PECLET / radius
+    normals = outward / radius
+    k = _PECLET / radius
     exponents = _waves(problem, now).exponents(k * normals)
     inward = -way * (velocity.points(domain.nodes[domain.edge]) * normals).sum(
         axis=1, keepdims=True
@@ -46,7 +48,8 @@ def keep_equilibria(problem: Problem, now: Snapshot, end: Array, sizes: Array) -
 
     An unstable one would amplify the leak until the whole far state had changed.
     """
-    edge, size = problem.domain.edge, problem.size
+    edge = problem.domain.edge
+    size = problem.size
     has_leaked = abs(end - now.values)[edge, :size] <= _LEAK * sizes
     rows = edge[(has_leaked & (_waves(problem, now).rates == 0)).all(axis=1)]
     end[rows] = now.values[rows]

@@ -52,8 +52,11 @@ class Forcing:
     """The terms of a problem that have features in time, in a run that starts at `start`."""
 
     def __init__(self, problem: Problem, origin: float, start: float, rtol: float) -> None:
-        self._t, self._symbols, self._p = problem.jet.t, problem.jet.p, problem.p
-        self._origin, self._rtol = origin, rtol
+        self._t = problem.jet.t
+        self._symbols = problem.jet.p
+        self._p = problem.p
+        self._origin = origin
+        self._rtol = rtol
         self._passed, self._next = start, math.nan  # the features behind and ahead
         self._terms = [x for x in dict.fromkeys(_terms(problem)) if self._has_features(x)]
         parts = sorted(sp.Tuple(*self._terms).atoms(sp.Function, sp.Pow), key=sp.default_sort_key)
@@ -112,7 +115,8 @@ class Forcing:
         distances = abs(reach) * _GRADING ** -np.arange(40.0)
         distances = distances[distances > abs(10 * self._moment(middle, reach))]
         values = self._values(middle + np.copysign(distances, reach))
-        width, extent = abs(reach), 0.0
+        width = abs(reach)
+        extent = 0.0
         with np.errstate(all="ignore"):
             changes = np.nan_to_num(abs(np.diff(values)), posinf=0)
             changes[changes < 1e-10 * abs(values[:, 1:])] = 0  # round-off
@@ -195,7 +199,8 @@ def _integrals(terms: tuple[sp.Expr, ...], t: sp.Symbol) -> ODE:
 
 def _terms(problem: Problem) -> Iterator[sp.Expr]:
     """What holds time in the equations and on the walls, as functions of t and the parameters."""
-    jet, domain = problem.jet, problem.domain
+    jet = problem.jet
+    domain = problem.domain
     walls = [g for wall in problem.boundary.walls for g in wall.values if g is not None]
     whole = sp.Tuple(*jet.written, *walls).replace(Outer, lambda flux, variable: flux)
     # A region of space and time, such as a disc, may miss all the places. It is widest somewhere.

@@ -41,7 +41,8 @@ class Influence:
         """Take note of what the sources outside have given between these times."""
         if self._outside is None:
             return
-        problem, now = self._result.problem, self._result.history.last
+        problem = self._result.problem
+        now = self._result.history.last
         far = now.pose.states(self._outside.on_rays(now.values))
         is_same = problem.is_autonomous and not problem.generators
         if self._sources is None or not is_same or not np.allclose(far, self._far, 1e-3, 0):
@@ -49,7 +50,8 @@ class Influence:
             moved = now.pose.points(edge), arrows @ now.pose.on_space.T
             self._sources = self._outside.of_sources((start + end) / 2, far, *moved)
             self._far = far
-        kept, duration = self._result.memory.outside_sources, abs(end - start)
+        kept = self._result.memory.outside_sources
+        duration = abs(end - start)
         for patch in self._sources:
             given = patch._replace(height=duration * patch.height, mass=duration * patch.mass)
             for k, (birth, old) in enumerate(kept):
@@ -66,7 +68,9 @@ class Influence:
 
         `is_unstable` says that the far state amplifies disturbances.
         """
-        problem, history, memory = self._result.problem, self._result.history, self._result.memory
+        problem = self._result.problem
+        history = self._result.history
+        memory = self._result.memory
         every = [(history.origin, patch, False) for patch in memory.outside_data]
         every += [(birth, patch, True) for birth, patch in memory.outside_sources]
         if not every:
@@ -92,8 +96,10 @@ class Influence:
 
     def _arrived(self, patch: Patch, birth: float, t: float, is_source: bool) -> float:
         """The share of the patch's height that can have reached the window."""
-        problem, pose = self._result.problem, self._result.history.last.pose
-        domain, dimension = problem.domain, problem.jet.dimension
+        problem = self._result.problem
+        pose = self._result.history.last.pose
+        domain = problem.domain
+        dimension = problem.jet.dimension
         corners = pose.points(np.array(list(product(*zip(domain.lower, domain.upper)))))
         lower, upper = np.array(patch.lower), np.array(patch.upper)
         middle = (lower + upper) / 2
@@ -124,7 +130,8 @@ class Influence:
         problem = self._result.problem
         states = np.tile(patch.far, (2 * len(places), 1))
         states[len(places) :, patch.entry] += patch.height
-        x, state = np.vstack([places, places]), dict(zip(problem.jet.state, states.T))
+        x = np.vstack([places, places])
+        state = dict(zip(problem.jet.state, states.T))
         count = 1 if problem.is_autonomous else 4
         times = birth + (t - birth) * (np.arange(count) + 0.5) / count
         orders = range(problem.jet.space_order + 1)

@@ -29,7 +29,8 @@ class LocalGrowth(NamedTuple):
 
 
 def local_growth(problem: Problem, waves: Waves, way: float) -> LocalGrowth:
-    domain, order = problem.domain, problem.jet.space_order
+    domain = problem.domain
+    order = problem.jet.space_order
     if problem.size == 1 and order < 4:  # only the flat wave can grow fastest
         rate = float(domain.largest(way * waves.symbol(np.zeros(domain.dimension)).real).max())
         return LocalGrowth(rate, max(rate, 0.0))

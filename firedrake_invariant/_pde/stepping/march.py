@@ -44,7 +44,8 @@ class Leg:
 
 def march(run: PDERun, leg: Leg) -> None:
     """Cover the leg. Whatever ends it early, the run's result is whole up to its last slab."""
-    history, comm = run.result.history, run.result.problem.domain.comm
+    history = run.result.history
+    comm = run.result.problem.domain.comm
     wanted = [] if leg.t_eval is None else leg.t_eval[::-1].tolist()
     if leg.t_eval is not None and history.outputs is None:
         history.outputs = {}
@@ -79,7 +80,8 @@ def _slabs(run: PDERun, leg: Leg) -> Iterator[Slab]:
 
 def _keep(run: PDERun, slab: Slab | None, wanted: list[float], leg: Leg) -> None:
     """Move the times that have been passed from `wanted` to the outputs."""
-    history, slack = run.result.history, time_slack(leg.start, leg.end)
+    history = run.result.history
+    slack = time_slack(leg.start, leg.end)
     while (
         wanted and history.outputs is not None and leg.way * (wanted[-1] - history.t_end) <= slack
     ):

@@ -21,7 +21,8 @@ _MOST_GROWTH = 3  # as an exponent. Beyond it the tail may matter more than the 
 
 def response(problem: Problem, form: FramedForm, now: Snapshot, pulse: Pulse) -> Array:
     """For each entry of the state, a rough size, or zero if the tail must be followed."""
-    domain, wait = problem.domain, pulse.flank - now.pose.s
+    domain = problem.domain
+    wait = pulse.flank - now.pose.s
     longest = 2 * np.pi / float((domain.upper - domain.lower).max())
     for s in np.linspace(now.pose.s, pulse.flank, 3):
         waves = linearised(problem, s, now.values)

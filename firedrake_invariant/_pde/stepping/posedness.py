@@ -17,7 +17,8 @@ _NOISE = 1e-2  # of the strongest term of its order: an interpolant undershoots 
 
 def linearised(problem: Problem, s: float, values: Array) -> Waves:
     """The equation's waves on this state, at the nodes."""
-    jet, calculus = problem.jet, problem.calculus
+    jet = problem.jet
+    calculus = problem.calculus
     known = dict(zip(jet.state, values.T))
     for u in partials_in(*jet.equations):
         below = u.field
@@ -62,7 +63,9 @@ def require_well_posed(problem: Problem, waves: Waves, way: float) -> None:
 
 def _require_enough_conditions(problem: Problem, waves: Waves, way: float) -> None:
     """No flux is a condition only where there is a flux, and only one for each field."""
-    jet, domain, names = problem.jet, problem.domain, problem.evolution.names
+    jet = problem.jet
+    domain = problem.domain
+    names = problem.evolution.names
     for k, (u, row) in enumerate(zip(jet.state, by_parts(jet).rows)):
         markers = problem.boundary.bare_markers(u.unknown, domain)
         order = max((w.space_order for w in partials_in(jet.rates(jet.equations)[k])), default=0)
@@ -85,10 +88,12 @@ def _require_enough_conditions(problem: Problem, waves: Waves, way: float) -> No
 
 def misses_the_clamp(problem: Problem, t0: float, values: Array) -> bool:
     """Whether data of fourth order has another slope on a wall than the wall imposes."""
-    jet, domain = problem.jet, problem.domain
+    jet = problem.jet
+    domain = problem.domain
     fourth = {jet.state.index(u.field) for u in partials_in(*jet.equations) if u.space_order == 4}
     for wall in problem.boundary.walls if fourth else ():
-        rows, slopes = domain.rows_on(wall.markers), problem.calculus.gradients(values)[..., 0]
+        rows = domain.rows_on(wall.markers)
+        slopes = problem.calculus.gradients(values)[..., 0]
         for k, g in wall.on_state(jet).items():
             given = problem.evaluated([without_impulses(g.diff(jet.x[0]))], t0, domain.nodes[rows])
             steepest = domain.largest(abs(slopes))[k]
@@ -101,7 +106,8 @@ def misses_the_clamp(problem: Problem, t0: float, values: Array) -> bool:
 
 def _flows_in(problem: Problem, waves: Waves, way: float, entry: int, marker: int | str) -> bool:
     """Whether waves of that entry enter there, and no entry with a value there can feed them."""
-    domain, jet = problem.domain, problem.jet
+    domain = problem.domain
+    jet = problem.jet
     normals = domain.normals((marker,))
     speeds = -way * waves.symbol(normals, order=1).imag
     given = [

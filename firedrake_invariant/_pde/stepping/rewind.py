@@ -12,8 +12,10 @@ from ..results.result import Memory, PDEResult
 @contextmanager
 def rewound(result: PDEResult) -> Iterator[None]:
     """If the second attempt raises, the first comes back. Solutions share both objects."""
-    history, memory = result.history, result.memory
-    old_history, old_memory = history.copy(), copy.deepcopy(memory)
+    history = result.history
+    memory = result.memory
+    old_history = history.copy()
+    old_memory = copy.deepcopy(memory)
     discarded = {"elements": 0, "rejected": memory.stats["rejected"] + memory.stats["elements"]}
     fresh = Memory(
         follows_transients=True,

@@ -49,11 +49,15 @@ class PDERun:
     """Adds slabs to `result`, in the direction of time `way`."""
 
     def __init__(self, result: PDEResult, form: FramedForm, way: float) -> None:
-        problem, now = result.problem, result.history.last
+        problem = result.problem
+        now = result.history.last
         problem.domain.require_unmoved()
-        self.result, self.form, self.way = result, form, way
+        self.result = result
+        self.form = form
+        self.way = way
         waves = linearised(problem, now.pose.s, now.values)
-        method, is_adaptive = result.method, result.steps.step is None
+        method = result.method
+        is_adaptive = result.steps.step is None
         is_damped = Growth(problem, waves, way).is_damped
         if method.scheme is None:
             # Gauss keeps quadratic invariants. Radau damps stiff modes, and so allows long slabs.
@@ -72,7 +76,10 @@ class PDERun:
 
     def _begin(self) -> None:
         """Set up all that depends on the last state."""
-        result, problem, now, way = self.result, self.result.problem, self.now, self.way
+        result = self.result
+        problem = self.result.problem
+        now = self.now
+        way = self.way
         self._control = Control(self.stages.order)
         self._sizes = Sizes(problem, linearised(problem, now.pose.s, now.values), result.memory)
         self._sizes.remember(now.values)
@@ -139,11 +146,13 @@ class PDERun:
 
     def _adaptive(self, end: float, longest: float) -> Slab | None:
         """None if earlier errors have been amplified, so that the run must start again."""
-        memory, history = self.result.memory, self.result.history
+        memory = self.result.memory
+        history = self.result.history
         sizes = self._sizes(self.now.values)
         motion = self._speeds.best(self.now, sizes, self.watch.mesh_error)
         remaining = end - history.origin - self.now.elapsed
-        to_end, limit = abs(motion.length(remaining)), abs(motion.length(self.way * longest))
+        to_end = abs(motion.length(remaining))
+        limit = abs(motion.length(self.way * longest))
         limit = min(limit, motion.longest(self.way))
         wish = first_wish = min(memory.next_length or self._first_length(motion, remaining), limit)
         stop = self._forcing.stop(motion.pose.s, motion.clock(self.way * wish))
@@ -176,7 +185,8 @@ class PDERun:
 
     def _damps_growth(self, trial: Trial, errors: Array, sizes: Array) -> bool:
         """Whether a fixed slab is too long for a growing mode, which a shorter one can show."""
-        stability, is_resolved = self._stability, self._transients.is_resolved(trial, errors)
+        stability = self._stability
+        is_resolved = self._transients.is_resolved(trial, errors)
         if "step" in self.result.memory.warnings:
             return False
         if stability.allows(trial, sizes, _TOO_LONG, is_resolved):
@@ -194,7 +204,8 @@ class PDERun:
 
     def _has_amplified(self, trial: Trial, errors: Array, hides_growth: bool) -> bool:
         """Whether the run should start again. If it has done so before, it warns instead."""
-        memory, steps = self.result.memory, self.result.steps
+        memory = self.result.memory
+        steps = self.result.steps
         sizes = self._sizes.with_floor(self._sizes(trial.start, trial.end, length=trial.length))
         # Errors in the time of a blow-up grow without bound in the frame that follows it.
         if "growth" in memory.warnings or self.way * trial.motion.growth < 0:
@@ -217,7 +228,8 @@ class PDERun:
         If that fails or is interrupted, the first attempt stays, with a warning.
         """
         history = self.result.history
-        end, wanted = history.t_end, list(history.outputs or ())[::-1]
+        end = history.t_end
+        wanted = list(history.outputs or ())[::-1]
         slack = time_slack(history.origin, end)
         try:
             with rewound(self.result):
@@ -243,7 +255,8 @@ class PDERun:
         self, motion: Motion, length: float, first_wish: float
     ) -> tuple[Trial | None, Array, float]:
         """A trial slab, the error of each entry, and the largest in units of the tolerance."""
-        steps, start = self.result.steps, self.now.values
+        steps = self.result.steps
+        start = self.now.values
         sizes = self._sizes.for_newton(self._sizes(start, length=length))
         try:
             trial = self._solve(motion, length, sizes, max(_NEWTON_SHARE * steps.rtol, _ROUND_OFF))
@@ -277,7 +290,8 @@ class PDERun:
 
     def _first_length(self, motion: Motion, remaining: float) -> float:
         """A share of the time in which the state would change by its own size."""
-        problem, steps = self.result.problem, self.result.steps
+        problem = self.result.problem
+        steps = self.result.steps
         scale = float(self.now.pose.matrix[0, 0])
         if steps.first_step is not None:
             return steps.first_step / scale
@@ -289,8 +303,11 @@ class PDERun:
         return float(share / (max(pace, 10 * scale / abs(remaining)) or 1e3))
 
     def _accept(self, trial: Trial, end: float | None) -> Slab:
-        history, memory, size = self.result.history, self.result.memory, self.result.problem.size
-        pose, before = trial.motion.after(trial.length), self.now.elapsed
+        history = self.result.history
+        memory = self.result.memory
+        size = self.result.problem.size
+        pose = trial.motion.after(trial.length)
+        before = self.now.elapsed
         heights = self.result.problem.domain.largest(abs(trial.end))
         if not abs(pose.matrix).max() < 1e290 or heights.max() > 1e150:
             raise Stuck(
@@ -342,7 +359,9 @@ class PDERun:
             raise Stuck(self._diagnosis())
 
     def _diagnosis(self) -> str:
-        problem, history, now = self.result.problem, self.result.history, self.now
+        problem = self.result.problem
+        history = self.result.history
+        now = self.now
         waves = linearised(problem, now.pose.s, now.values)
         if Growth(problem, waves, self.way).is_unbounded:
             return (

@@ -27,7 +27,9 @@ class Sizes:
     """
 
     def __init__(self, problem: Problem, waves: Waves, memory: Memory) -> None:
-        self._domain, self._size, self._memory = problem.domain, problem.size, memory
+        self._domain = problem.domain
+        self._size = problem.size
+        self._memory = memory
         longest = 2 * np.pi / (self._domain.upper - self._domain.lower)
         self._coupling = self._domain.largest(np.abs(waves.symbol(longest)))
         self._pace = float(abs(np.linalg.eigvals(self._coupling)).max())
@@ -35,7 +37,8 @@ class Sizes:
         mixed = Affine(abs(problem.basis).sum(axis=0), 0, problem.jet.dimension).on_state
         groups = connected_components(mixed != 0, directed=False)[1]
         self._are_alike = groups[:, None] == groups
-        self._expected, self._arrival = np.zeros(self._size), 0.0
+        self._expected = np.zeros(self._size)
+        self._arrival = 0.0
 
     def own(self, *values: Array) -> Array:
         rows = np.vstack(values)[:, : self._size]
@@ -44,7 +47,8 @@ class Sizes:
 
     def __call__(self, *values: Array, length: float = 0.0) -> Array:
         """The sizes over these states, after a further slab of that length."""
-        own, time = self.own(*values), self._memory.total_length + abs(length)
+        own = self.own(*values)
+        time = self._memory.total_length + abs(length)
         if self._memory.total_length < self._arrival:
             own = np.maximum(own, _EXPECTED * self._expected)
         driven = (self._coupling * own).max(axis=1) * time / max(1, self._pace * time)

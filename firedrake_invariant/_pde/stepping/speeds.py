@@ -25,13 +25,17 @@ class Speeds:
     """
 
     def __init__(self, problem: Problem, form: FramedForm, way: float, is_damped: bool) -> None:
-        self._problem, self._form, self._way, self._is_damped = problem, form, way, is_damped
+        self._problem = problem
+        self._form = form
+        self._way = way
+        self._is_damped = is_damped
         self.pace = 0.0  # at which the last motion changes the solution, in its own sizes
 
     def best(
         self, now: Snapshot, sizes: Array, mesh_error: float, scales_time: bool = True
     ) -> Motion:
-        problem, basis = self._problem, self._problem.basis
+        problem = self._problem
+        basis = self._problem.basis
         if not scales_time and len(basis):
             basis = np.tensordot(null_space(basis[None, :, 0, 0]).T, basis, 1)
         state = now.values[:, : problem.size] / sizes
@@ -49,7 +53,9 @@ class Speeds:
 
     def _zoomed(self, fit: _Fit, speeds: Array, mesh_error: float) -> Array:
         """The best speeds that zoom as the window needs, and move its middle as these do."""
-        problem, way, shown = self._problem, self._way, self._problem.jet.unknowns
+        problem = self._problem
+        way = self._way
+        shown = self._problem.jet.unknowns
 
         def rates() -> Array:
             return (
@@ -83,12 +89,12 @@ class _Fit:
     def __init__(
         self, problem: Problem, form: FramedForm, now: Snapshot, sizes: Array, basis: Array
     ) -> None:
-        self._problem, self._pose, domain = problem, now.pose, problem.domain
+        self._problem = problem
+        self._pose = now.pose
+        domain = problem.domain
         state = now.values[:, : problem.size]
-        self.v, self.loads = (
-            state / sizes,
-            form.loads(now.pose, now.values)[:, : problem.size] / sizes,
-        )
+        self.v = state / sizes
+        self.loads = form.loads(now.pose, now.values)[:, : problem.size] / sizes
         self.gradients = problem.calculus.gradients(self.v)
         velocities = [Affine(matrix, now.pose.s, domain.dimension) for matrix in basis]
         xi = np.array([velocity.points(domain.nodes) for velocity in velocities])
@@ -100,9 +106,11 @@ class _Fit:
             form.off_walls(characteristic)
         weighted = np.array([*map(problem.calculus.loads, self.q), self.loads])
         products = domain.total(np.einsum("ank,bnk->ab", self.q, weighted))
-        self._gram, self._right = products[:, :-1], products[:, -1]
+        self._gram = products[:, :-1]
+        self._right = products[:, -1]
         # How fast each grows the window, and moves its middle in units of its width.
-        middle, whole = (domain.lower + domain.upper) / 2, domain.upper - domain.lower
+        middle = (domain.lower + domain.upper) / 2
+        whole = domain.upper - domain.lower
         axes = max(domain.dimension - len(domain.periodic), 1)
         self.zooms = sums @ [np.trace(velocity.on_space) / axes for velocity in velocities]
         self.shifts = sums @ np.array([velocity.points(middle) / whole for velocity in velocities])
@@ -121,7 +129,8 @@ class _Fit:
     def least_squares(self, speeds: Array, free: Array) -> Array:
         """The best speeds that differ from these by a sum of the orthonormal columns of `free`."""
         squares, axes = np.linalg.eigh(free.T @ self._gram @ free)
-        axes, squares = free @ axes[:, squares > _CUT_OFF**2], squares[squares > _CUT_OFF**2]
+        axes = free @ axes[:, squares > _CUT_OFF**2]
+        squares = squares[squares > _CUT_OFF**2]
         return np.asarray(speeds + axes @ ((self._right - self._gram @ speeds) @ axes / squares))
 
     def motion(self, speeds: Array) -> Motion:

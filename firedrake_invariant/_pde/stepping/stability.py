@@ -45,7 +45,8 @@ class Stability:
 
     def allows(self, trial: Trial, sizes: Array, tolerance: float, is_resolved: bool) -> bool:
         """Whether the slab is short enough. `is_resolved` if its error is far below its change."""
-        length, before = abs(trial.length), self.local
+        length = abs(trial.length)
+        before = self.local
         # A frame that closes in on a blow-up has the shift of its time as a growing mode.
         if self._way * trial.motion.growth < 0 or not self._moves(trial):
             self._exponent = 0.0
@@ -80,7 +81,8 @@ class Stability:
 
     def _moves(self, trial: Trial) -> bool:
         if not self._has_moved:
-            domain, first = self._result.problem.domain, self._result.history.first.values
+            domain = self._result.problem.domain
+            first = self._result.history.first.values
             size = self._result.problem.size
             changes = domain.largest(abs(trial.end - first))[:size]
             self._has_moved = bool((changes > _AT_REST * domain.largest(abs(first))[:size]).any())

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 
-_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.1, 6.0
+_SAFETY = 0.85
+_LEAST_FACTOR = 0.1
+_MOST_FACTOR = 6.0
 _AFTER_FAILURE = 0.3
 
 

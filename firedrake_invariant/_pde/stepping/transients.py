@@ -53,7 +53,8 @@ class Transients:
 
         `rate` bounds all growth. The slab `hides_growth` if a mode too faint to be seen limits it.
         """
-        rtol, changes = self._result.steps.rtol, self._changes(trial)
+        rtol = self._result.steps.rtol
+        changes = self._changes(trial)
         if self._error is not None:
             self._error = self._advanced(self._error, trial, sizes, rate)
         heights = self._heights()
@@ -76,7 +77,8 @@ class Transients:
         self._error = None
 
     def _advanced(self, error: Array, trial: Trial, sizes: Array, rate: float) -> Array:
-        length, before = abs(trial.length), self._heights()
+        length = abs(trial.length)
+        before = self._heights()
         if rate <= 0:
             faded = np.minimum(before * math.exp(rate * length), self._result.steps.rtol * sizes)
             return self._scaled(error, np.maximum(faded, _TINY * (before > 0)))

@@ -36,10 +36,8 @@ def extra_zoom(
     counts = rim.deviations(v).max(axis=1) > noise
     reach = float(domain.largest(rim.outness[counts]))
     if reach < 0.8:
-        has_room, is_coarse = (
-            _ramp(reach, 0.65, 0.45),
-            _ramp(np.log10(mesh_error or 1e-99), -5, -4.3),
-        )
+        has_room = _ramp(reach, 0.65, 0.45)
+        is_coarse = _ramp(np.log10(mesh_error or 1e-99), -5, -4.3)
         return -max(zoom, 0) * has_room * is_coarse
     tail = counts & (rim.outness > reach - 0.1)
     stretch = np.einsum("nx,nkx->nk", domain.from_middle[tail], gradients[tail])

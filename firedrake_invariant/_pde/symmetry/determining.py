@@ -52,9 +52,11 @@ class PDEDeterminingEquations:
         return symbol
 
     def _total(self, expr: sp.Expr, variable: int) -> sp.Expr:
-        rates, terms = [total(x, variable) for x in self._point], [total(expr, variable)]
+        rates = [total(x, variable) for x in self._point]
+        terms = [total(expr, variable)]
         for symbol in expr.free_symbols & self._unknown.keys():
-            (component, by), factor = self._unknown[symbol], expr.diff(symbol)
+            component, by = self._unknown[symbol]
+            factor = expr.diff(symbol)
             raised = (self._symbol(component, tuple(sorted((*by, k)))) for k in range(len(rates)))
             terms.append(factor * sp.Add(*map(sp.Mul, rates, raised)))
         return sp.Add(*terms)

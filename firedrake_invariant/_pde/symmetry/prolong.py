@@ -33,8 +33,10 @@ class Prolonged:
         field: Sequence[sp.Expr],
         derivative: Callable[[sp.Expr, int], sp.Expr] = total,
     ) -> None:
-        self._jet, self._total = jet, cache(derivative)
-        self._xi, self._phi = field[: 1 + jet.dimension], field[1 + jet.dimension :]
+        self._jet = jet
+        self._total = cache(derivative)
+        self._xi = field[: 1 + jet.dimension]
+        self._phi = field[1 + jet.dimension :]
         self.coefficient = cache(self._coefficient)
 
     def _coefficient(self, u: Partial) -> sp.Expr:
@@ -92,7 +94,8 @@ def _vanishes(jet: FieldJet, expr: sp.Expr) -> bool:
 
 def characteristic(jet: FieldJet, field: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
     """φ − ξ·∇u for each entry of the state: how a generator changes it on a slice of time."""
-    xi, prolonged = field[1 : 1 + jet.dimension], Prolonged(jet, field)
+    xi = field[1 : 1 + jet.dimension]
+    prolonged = Prolonged(jet, field)
     return tuple(
         prolonged.coefficient(u) - sum(c * u.shifted(1 + k).symbol for k, c in enumerate(xi))
         for u in jet.state

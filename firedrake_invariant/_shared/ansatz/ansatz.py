@@ -52,7 +52,8 @@ class Ansatz:
 
     def wider(self, clocks: Sequence[sp.Expr]) -> Iterator[list[Field]]:
         """With poles and logarithms where the equation is singular, products, and other rates."""
-        one, (t, *unknowns) = sp.S.One, self.system.variables
+        one = sp.S.One
+        t, *unknowns = self.system.variables
         poles = [sp.Mul(*(q**-k for q in self._singular)) for k in (1, 2) if self._singular]
         for pole in poles:
             yield self._solve([pole * f for f in (one, *self._own)], more=self._degree(1 / pole))
@@ -91,7 +92,8 @@ class Ansatz:
         return solutions(self.system, terms_of(self.system, factors, monomials))
 
     def _monomials(self, factors: int, degree: int, lowest: int) -> list[Index]:
-        count, most = len(self.system.variables), _MOST_TERMS // (factors * self.system.size)
+        count = len(self.system.variables)
+        most = _MOST_TERMS // (factors * self.system.size)
         if not self.exact:
             while degree > 0 and comb(count + degree, degree) > most:
                 degree -= 1
@@ -101,7 +103,8 @@ class Ansatz:
 
     def _exponentials(self, clock: sp.Expr, wide: bool) -> Iterator[list[Field]]:
         """With e^(λ clock), and if `wide` with its products by own functions and a logarithm."""
-        jet, is_power = self.system.jet, isinstance(clock, sp.log)
+        jet = self.system.jet
+        is_power = isinstance(clock, sp.log)
         others = [sp.S.One, *(f for f in self._own if wide and not f.has(*clock.free_symbols))]
         rates = attempt(_RATE_SECONDS, lambda: self._rates(clock, others), list[sp.Expr]())
         if is_power:  # the monomials hold the low whole powers
@@ -119,7 +122,8 @@ class Ansatz:
 
     def _rates(self, clock: sp.Expr, others: Sequence[sp.Expr]) -> list[sp.Expr]:
         """The λ, small ones first, at which e^(λ clock) times a polynomial may be a solution."""
-        system, is_power = self.system, isinstance(clock, sp.log)
+        system = self.system
+        is_power = isinstance(clock, sp.log)
         base = clock.args[0] if is_power else clock
         factors = [
             self.gauge * f * (base**RATE if is_power else sp.exp(RATE * base)) for f in others

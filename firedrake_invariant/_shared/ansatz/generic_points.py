@@ -24,7 +24,8 @@ def generic_parameters(jet: JetSpace) -> Point:
     first = {p: 12 * x - 1 if p.is_integer else x for p, x in zip(jet.p, map(float, jet.generic_p))}
     calls = sp.Tuple(*jet.equations).atoms(sp.Function, sp.Pow)
     constants = [call for call in calls if call.free_symbols <= set(jet.p)]
-    rng, values = random.Random(5), first
+    rng = random.Random(5)
+    values = first
     with suppress(NoValue), precision(64):
         for _ in range(200):
             if all(map(is_real, map(Line(values).value, constants))):
@@ -42,7 +43,8 @@ def random_starts(jet: JetSpace, count: int) -> Iterator[Point]:
     """Values of z and of the parameters: first near 1, then of either sign and ever wilder size."""
     rng = random.Random(2)
     for tried in range(count):
-        signs, decades = (1, 1, -1) if tried > 3 else (1,), min(tried / 8, 12)
+        signs = (1, 1, -1) if tried > 3 else (1,)
+        decades = min(tried / 8, 12)
         yield generic_parameters(jet) | {
             x: rng.choice(signs) * rng.uniform(0.4, 1.2) * 10 ** rng.uniform(-decades, decades)
             for x in jet.z

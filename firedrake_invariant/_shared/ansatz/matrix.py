@@ -33,7 +33,8 @@ class Matrix:
     """A column is a term times a surd, such as √2, so that the unknowns are free of surds."""
 
     def __init__(self, system: System, terms: Sequence[Term], surds: bool = True) -> None:
-        self._system, self._terms = system, terms
+        self._system = system
+        self._terms = terms
         self._seeds = list(dict.fromkeys(seed for seed, _ in terms))
         functions = [c for seed in self._seeds for c in seed]
         exprs = [*system.multipliers, system.surface]
@@ -91,7 +92,8 @@ class Matrix:
 
     def modular_rows(self) -> Iterable[dict[int, int]]:
         """The rows modulo the prime, at random values of the constants."""
-        rng, first = random.Random(0), self.ring.first_constant
+        rng = random.Random(0)
+        first = self.ring.first_constant
         values = [rng.randrange(PRIME) for _ in range(self.ring.constants.nvars())]
         at = cache(lambda powers: prod(pow(x, int(k), PRIME) for x, k in zip(values, powers)))
         inverse = cache(lambda q: pow(int(q), -1, PRIME))
@@ -126,7 +128,8 @@ class Matrix:
             return [(key * count + shift, c) for key, c in pairs]
 
         def column(place: int) -> dict[int, Any]:
-            (seed, power), surd = self._terms[place // len(self.surds)], place % len(self.surds)
+            seed, power = self._terms[place // len(self.surds)]
+            surd = place % len(self.surds)
             shift = sum(k * step for k, step in zip(power, steps))
             entries: dict[int, Any] = defaultdict(int)
             for k, table in enumerate(self._tables):
@@ -142,7 +145,8 @@ class Matrix:
         """The sum of the terms with these coefficients."""
         parts = []
         for place, coefficient in vector.items():
-            (seed, power), surd = self._terms[place // len(self.surds)], place % len(self.surds)
+            seed, power = self._terms[place // len(self.surds)]
+            surd = place % len(self.surds)
             scale = self.ring.expression(coefficient) * self.surds[surd][0]
             scale *= sp.Mul(*map(sp.Pow, self._system.variables, power))
             parts.append([scale * c for c in seed])

@@ -34,7 +34,8 @@ def solutions(system: System, terms: Sequence[Term]) -> list[Field]:
     if not terms:
         return []
     matrix = Matrix(system, terms)
-    count, one = len(matrix.ring.surds), matrix.ring.constants.constant(1)
+    count = len(matrix.ring.surds)
+    one = matrix.ring.constants.constant(1)
     # A solution times a surd is a solution too: keep those whose last coefficient has none.
     wanted = [s for s in supports(matrix.modular_rows(), matrix.columns) if s[-1] % count == 0]
     vectors = (null_vector(matrix.exact_rows(support), support, one) for support in wanted)

@@ -12,7 +12,8 @@ from sympy.core.function import AppliedUndef
 from ..expressions.factoring import factored
 from ..runtime.work_limit import attempt
 
-_SECONDS, _FACTOR_SECONDS = 4, 1
+_SECONDS = 4
+_FACTOR_SECONDS = 1
 _ELEMENTARY = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.erf)
 _INVERSES = (sp.asin, sp.acos, sp.atan, sp.asinh, sp.acosh, sp.atanh)
 
@@ -50,7 +51,8 @@ def growth(rate: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     """exp ∫ rate dx, with powers in the place of exponentials of logarithms."""
     if (exponent := integral(simplified(rate), x)) is None:
         return None
-    rest, bases = sp.S.One, defaultdict(list)
+    rest = sp.S.One
+    bases = defaultdict(list)
     for term in sp.Add.make_args(sp.expand_mul(exponent)):
         weight, f = term.as_independent(x, as_Add=False)
         if isinstance(f, sp.log):

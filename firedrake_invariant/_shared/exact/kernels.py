@@ -92,7 +92,8 @@ def _power(base: sp.Expr, term: sp.Expr, variables: Variables) -> sp.Expr:
     multiple, exponent = term.as_coeff_Mul(rational=True)
     logarithms = [f for f in sp.Mul.make_args(exponent) if isinstance(f, sp.log)]
     if base == sp.E and len(logarithms) == 1 and not exponent.has(sp.I):
-        base, exponent = logarithms[0].args[0], exponent / logarithms[0]
+        base = logarithms[0].args[0]
+        exponent = exponent / logarithms[0]
     if exponent != 1 or base == sp.E:
         return Power(base, exponent) ** multiple
     whole = rational(base, variables) ** sp.floor(multiple)
@@ -108,8 +109,10 @@ def _wave(wave: sp.Expr, variables: Variables) -> sp.Expr:
     if angle == 0:
         return Call(wave)
     turn = rational(sp.exp(sp.I * angle), variables)
-    cos, sin = (turn + 1 / turn) / 2, _I * (1 / turn - turn) / 2
-    c, s = rational(sp.cos(phase), variables), rational(sp.sin(phase), variables)
+    cos = (turn + 1 / turn) / 2
+    sin = _I * (1 / turn - turn) / 2
+    c = rational(sp.cos(phase), variables)
+    s = rational(sp.sin(phase), variables)
     return c * cos - s * sin if isinstance(wave, sp.cos) else s * cos + c * sin
 
 
@@ -117,7 +120,8 @@ def _call(call: sp.Expr, variables: Variables) -> sp.Expr:
     if isinstance(call, HyperbolicFunction):
         simpler = call.rewrite(sp.exp)
     elif isinstance(call, TrigonometricFunction):
-        sin, cos = sp.sin(call.args[0]), sp.cos(call.args[0])
+        sin = sp.sin(call.args[0])
+        cos = sp.cos(call.args[0])
         quotients = {sp.tan: sin / cos, sp.cot: cos / sin, sp.sec: 1 / cos, sp.csc: 1 / sin}
         simpler = quotients[call.func]
     else:  # recurrences, such as those of the Bessel functions

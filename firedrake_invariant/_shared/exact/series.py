@@ -34,7 +34,8 @@ def precision(bits: int) -> Iterator[None]:
     with _LOCK():
         before = ctx.prec, ctx.cap
         try:
-            ctx.prec, ctx.cap = bits, _LONGEST
+            ctx.prec = bits
+            ctx.cap = _LONGEST
             yield
         finally:
             ctx.prec, ctx.cap = before
@@ -49,7 +50,9 @@ class Line:
         direction: Mapping[sp.Symbol, float] = {},
         length: int = 1,
     ) -> None:
-        self._start, self._direction, self._length = start, direction, length
+        self._start = start
+        self._direction = direction
+        self._length = length
         self._known: dict[tuple[sp.Expr, int], acb_series] = {}
 
     def coefficients(self, expr: sp.Expr) -> list[acb]:

@@ -39,7 +39,8 @@ def peeled(
     for row in rows:
         for column in row:
             holders[column].append(row)
-    zero, pending = set(), list(rows)
+    zero = set()
+    pending = list(rows)
     while pending:
         if len(row := pending.pop()) == 1 and is_unit(*row.values()):
             [column] = row

@@ -16,7 +16,8 @@ from .c_source import Source
 
 @lru_cache(maxsize=128)
 def _library(field: sp.Lambda) -> Any:
-    source, size = Source(), len(field.variables)
+    source = Source()
+    size = len(field.variables)
     name = source.field(field)
     source.add(
         "void flow_rows(long count, double *row) {\n"

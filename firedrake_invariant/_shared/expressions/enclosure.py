@@ -69,7 +69,8 @@ class Enclosure:
     @property
     def pointer(self) -> Any:
         if not self._parts:
-            new, listing = interface().new, self._listing
+            new = interface().new
+            listing = self._listing
             instructions = new("Instruction[]", list(self._instructions()))
             outputs = new("int[]", listing.outputs)
             library = load(SOURCE)

@@ -23,7 +23,8 @@ from .auxiliary import (
 Formulas = dict[Any, Callable[..., Any]]
 
 # Below these, a quotient's derivative cancels, and the series given for it are exact to round-off.
-_SMALL_SINC, _SMALL_JN = sp.Rational(1, 8), sp.Rational(1, 100)
+_SMALL_SINC = sp.Rational(1, 8)
+_SMALL_JN = sp.Rational(1, 100)
 _FAR_DIGAMMA = 10**4  # from here on, three terms of its series are exact to round-off
 
 

@@ -68,7 +68,8 @@ def rates(shapes: Shapes) -> Loops:
     """The derivatives when z moves at the rates v. Those of "work" follow its values."""
     loops = []
     for shape in shapes.shapes:
-        taped, seeds = _Taped(shape), {}
+        taped = _Taped(shape)
+        seeds = {}
         for x, (array, places) in list(taped.inputs.items()):
             if array in ("t", "z"):
                 seeds[x] = {0: taped.read(Column("v", places))}
@@ -94,15 +95,20 @@ class Linearised:
 
 def linearised(shapes: Shapes, most_entries: int) -> Linearised | None:
     """None if the chain rule through long sums alone would make more than `most_entries`."""
-    n, work = shapes.count, shapes.work
-    moving, with_slopes = _work_that_reads(shapes, "z", "v"), _work_that_reads(shapes, "v")
-    loops, is_linear = [], True
+    n = shapes.count
+    work = shapes.work
+    moving = _work_that_reads(shapes, "z", "v")
+    with_slopes = _work_that_reads(shapes, "v")
+    loops = []
+    is_linear = True
     # Derivatives as rows (of what, by what, kept where). U_j counts as 2j and v_j as 2j + 1.
-    of_work, by_work = [np.empty((3, 0), dtype=np.int64)], [np.empty((3, 0), dtype=np.int64)]
+    of_work = [np.empty((3, 0), dtype=np.int64)]
+    by_work = [np.empty((3, 0), dtype=np.int64)]
     # Entries of the Jacobian as (row, by what, places to be filled in once the pattern is known).
     entries: list[tuple[Indices, Indices, Indices]] = []
     for shape in shapes.shapes:
-        taped, rows = _Taped(shape), shape.target.places
+        taped = _Taped(shape)
+        rows = shape.target.places
         inputs = {
             x: column
             for x, column in taped.inputs.items()
@@ -121,7 +127,8 @@ def linearised(shapes: Shapes, most_entries: int) -> Linearised | None:
             array, places = inputs[x]
             by = {"z": 2 * places - 2, "v": 2 * places + 1, "work": places}[array]
             if "work" in (array, shape.target.array):
-                kept, work = Column("work", work + np.arange(len(rows))), work + len(rows)
+                kept = Column("work", work + np.arange(len(rows)))
+                work = work + len(rows)
                 (by_work if array == "work" else of_work).append(np.array([rows, by, kept.places]))
             else:
                 kept = Column("out", np.empty_like(rows))
@@ -129,7 +136,8 @@ def linearised(shapes: Shapes, most_entries: int) -> Linearised | None:
             results.append((derivative, kept))
         loops.append(taped.loop(results))
 
-    outer, inner = np.hstack(by_work), np.hstack(of_work)
+    outer = np.hstack(by_work)
+    inner = np.hstack(of_work)
     inner = inner[:, np.argsort(inner[0], kind="stable")]
     first, last = (np.searchsorted(inner[0], outer[1], side) for side in ("left", "right"))
     if (count := int((last - first).sum())) > most_entries:
@@ -147,7 +155,8 @@ def linearised(shapes: Shapes, most_entries: int) -> Linearised | None:
 
 def _ingredients(tape: Tape, value: int) -> set[int]:
     """The values from which this one is computed, itself among them."""
-    found, waiting = set(), [value]
+    found = set()
+    waiting = [value]
     while waiting:
         if (value := waiting.pop()) not in found:
             found.add(value)

@@ -97,7 +97,8 @@ def c_function(name: str, count: int) -> Any:
 
 def _routed(name: str, count: int) -> Any:
     """C that takes the first route which applies and gives a finite value, and else calls back."""
-    pointers, lines = [_callback(name, count)], []
+    pointers = [_callback(name, count)]
+    lines = []
     arguments = ", ".join(map(str, ARGUMENTS[:count]))
 
     def call(k: int, types: list[str]) -> str:

@@ -85,7 +85,8 @@ def _series(name: str) -> Callable[..., Any]:
 
 def _gegenbauer(mp: Any, n: Any, a: Any, x: Any) -> Any:
     if n >= 0 and _is_whole(n):  # mpmath's formula is singular for some a ≤ 0
-        before, value = mp.zero, mp.one
+        before = mp.zero
+        value = mp.one
         for k in range(int(n)):
             before, value = value, (2 * (k + a) * x * value - (k + 2 * a - 1) * before) / (k + 1)
         return value

@@ -105,7 +105,8 @@ def composed() -> dict[str, Callable[..., Any]]:
 
     def incomplete_gamma(regularised: Any) -> Callable[..., Any]:
         def evaluate(a: Any, x: Any) -> Any:
-            share, whole = regularised(a, x), special.gamma(a)
+            share = regularised(a, x)
+            whole = special.gamma(a)
             vanishes = (x == 0) | ((a - 1) * np.log(x) - x < _LOG_UNDERFLOW) & (x > a)
             return _only((a > 0) & ((share > _TINY) | vanishes), share * whole)
 
@@ -126,7 +127,9 @@ def composed() -> dict[str, Callable[..., Any]]:
         return _only((n < 1) & (value > _NEAR * first), value)
 
     def elliptic_pi_slope(k: Any, n: Any, m: Any) -> Any:
-        first, second, third = special.ellipk(m), special.ellipe(m), elliptic_pi(n, m)
+        first = special.ellipk(m)
+        second = special.ellipe(m)
+        third = elliptic_pi(n, m)
         by_n = (second + (m - n) * first / n + (n * n - m) * third / n) / (n - 1)
         slope = np.where(k == 0, -by_n, second / (m - 1) + third) / (2 * (n - m))
         return np.where((abs(n - m) > _NEAR) & ((k == 1) | (abs(n) > _NEAR)), slope, np.nan)
@@ -134,12 +137,14 @@ def composed() -> dict[str, Callable[..., Any]]:
     def gegenbauer(n: Any, a: Any, x: Any) -> Any:
         """By the recurrence in the order, from the two lowest orders of the same fraction."""
         is_safe = (n > 0) & (n < _LARGE_GAMMA) & (a > _NEAR) & (a <= 2) & (x > -1)
-        steps, order = np.where(is_safe, np.floor(n), 0), n - np.floor(n)
+        steps = np.where(is_safe, np.floor(n), 0)
+        order = n - np.floor(n)
         value, after = (special.eval_gegenbauer(order + k, a, x) for k in (0, 1))
         for k in range(int(steps.max())):
             nu = order + k + 1
             following = (2 * (nu + a) * x * after - (nu + 2 * a - 1) * value) / (nu + 1)
-            value, after = np.where(k < steps, after, value), following
+            value = np.where(k < steps, after, value)
+            after = following
         return np.where(is_safe, value, np.nan)
 
     return {

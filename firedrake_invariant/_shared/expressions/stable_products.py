@@ -15,7 +15,8 @@ from .auxiliary import Dawson, Erfc, Exp, Pochhammer, ScaledBesselI, ScaledBesse
 # leaves that enough range, and would only add to the exponent's round-off.
 _EXTREME_LOG = 230
 # From here on, nine terms of the asymptotic series give erfc to round-off.
-_ERFC_TAIL, _ERFC_TERMS = 20, 9
+_ERFC_TAIL = 20
+_ERFC_TERMS = 9
 _LARGE_GAMMA = 50  # below this argument, a product of four Gamma functions is still finite
 _SCALED = (sp.erfc, Erfc, sp.erfi, sp.besseli, sp.besselk)
 _GAMMA_SHIFT = {sp.gamma: 0, sp.factorial: 1}
@@ -133,11 +134,14 @@ def _quotient(exponent: sp.Expr, divisor: sp.Pow) -> sp.Expr | None:
             continue
         ratio = sp.Rational(ratio)
         if ratio >= n:
-            count, shift = n, u
+            count = n
+            shift = u
         elif ratio >= 1:
-            count, shift = sp.floor(ratio), u
+            count = sp.floor(ratio)
+            shift = u
         else:
-            count, shift = n, exponent / n
+            count = n
+            shift = exponent / n
         divided = sp.Add(*(sp.Mul(_exp(v - shift), *rest) for v, rest in terms))
         left = _exp(exponent - count * shift) * divisor.base ** (count - n)
         return Times(divided**-count, left)
@@ -178,9 +182,11 @@ def _with_bessels_scaled(factors: Sequence[sp.Expr]) -> sp.Expr | None:
     bessels = {x: pair for x, pair in powers.items() if pair[0].func in (sp.besseli, sp.besselk)}
     if len(bessels) < 2:
         return None
-    scaled, exponent = [], sp.S.Zero
+    scaled = []
+    exponent = sp.S.Zero
     for function, power in bessels.values():
-        x, grows = function.args[-1], function.func is sp.besseli
+        x = function.args[-1]
+        grows = function.func is sp.besseli
         scaled.append((ScaledBesselI if grows else ScaledBesselK)(*function.args) ** power)
         exponent += power * (sp.Abs(x, evaluate=False) if grows else -x)
     return sp.Mul(*scaled, _exp(exponent), *_without(factors, *bessels))

@@ -25,7 +25,8 @@ _COMPLEMENTS: dict[Any, dict[int, Callable[[sp.Expr], sp.Expr]]] = {
 }
 # Written out, a Chebyshev polynomial of the lower degree loses four digits. At the higher one,
 # the roots take about a second to find.
-_LEAST_DEGREE, _MOST_DEGREE = 12, 300
+_LEAST_DEGREE = 12
+_MOST_DEGREE = 300
 _LEAST_TERMS = 6
 _LEAST_GAMMA = 4  # of a lower order, the formula is far quicker and loses little
 _EXTREME_ROOT = 1e30  # with a root beyond this or its reciprocal, the product may overflow
@@ -44,7 +45,8 @@ def stable_sum(expr: sp.Add) -> sp.Expr:
 
 def _partners(term: sp.Expr, function: sp.Expr) -> Iterator[tuple[sp.Expr, Callable[[], sp.Expr]]]:
     """Terms that would cancel this one, each with a way to build the sum of both."""
-    x, factors = function.args[0], sp.Mul.make_args(term)
+    x = function.args[0]
+    factors = sp.Mul.make_args(term)
     if not x.free_symbols:
         return
     if function.func in (sp.exp, Exp) and split_exponential(factors)[0] != x:

@@ -26,7 +26,9 @@ class Table(sp.AtomicExpr):
 
     def __new__(cls, xs: NDArray[Any], values: NDArray[Any], kind: str) -> Table:
         table = super().__new__(cls)
-        table.xs, table.values, table.kind = xs, values, kind
+        table.xs = xs
+        table.values = values
+        table.kind = kind
         table.digest = hashlib.sha256(xs.tobytes() + values.tobytes() + kind.encode()).hexdigest()
         table.pieces = np.zeros((len(xs), 1 + DEGREES[kind]))
         table.pieces[:, 0] = values

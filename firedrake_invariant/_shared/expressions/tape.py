@@ -190,7 +190,8 @@ class Tape:
 
     def _power(self, base: int, exponent: sp.Rational) -> int:
         """A rational power as products of one shared root or reciprocal."""
-        p, q = exponent.p, exponent.q
+        p = exponent.p
+        q = exponent.q
         if not is_product(exponent):
             return self.push("pow", base, self.constant(exponent))
         if q > 1:
@@ -227,7 +228,8 @@ class Tape:
             # The square of the value would underflow long before the slope does.
             return self._times(self.push("damp", value, rates[0]), value, self.constant(-1))
         if name == "damp":
-            first, second = self.push(name, rates[0], args[1]), self.push(name, args[0], rates[1])
+            first = self.push(name, rates[0], args[1])
+            second = self.push(name, args[0], rates[1])
             return self.push("add", first, second)
         terms = (
             self.push(

@@ -25,7 +25,8 @@ _NEAR_OVERFLOW = 1e292  # the slope of a larger value may have overflowed
 _TANH_TAIL = 20  # beyond this, exp(−4 |x|) is far below round-off
 _UNDERFLOW = -746  # of exp
 # The trapezoidal rule for erfc has the error exp(−π²/h²), and its last weight is as small.
-_ERFC_STEP, _ERFC_TERMS = 0.5, 12
+_ERFC_STEP = 0.5
+_ERFC_TERMS = 12
 _ERFC_TAIL = 1  # below this, 1 − erf loses less than a digit
 
 

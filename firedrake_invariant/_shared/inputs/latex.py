@@ -44,7 +44,8 @@ def latex(expr: Any) -> str:
 
 def with_subscripts(expr: sp.Expr, t: sp.Symbol, functions: Collection[sp.Expr]) -> str:
     """LaTeX as in the paper: these functions without (t), and their derivatives as subscripts."""
-    names, functions = {}, set(functions)
+    names = {}
+    functions = set(functions)
     for x in expr.atoms(sp.Derivative, AppliedUndef):
         function, order = (x.expr, x.derivative_count) if x.is_Derivative else (x, 0)
         if function in functions:

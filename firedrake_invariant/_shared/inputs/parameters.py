@@ -90,7 +90,8 @@ class _Piece(NamedTuple):
 @lru_cache(maxsize=256)
 def _plan(symbols: tuple[sp.Symbol, ...]) -> tuple[dict[str, None], list[_Piece], list[int]]:
     """The names; those that are pieces of a value; and the places of symbols with assumptions."""
-    names, pieces = dict.fromkeys(x.name for x in symbols), []
+    names = dict.fromkeys(x.name for x in symbols)
+    pieces = []
     for name in names:
         match = re.fullmatch(r"(Re |Im )?(.*?)(?:\[([-\d, ]+)\])?", name)
         if match and match[2] != name:
@@ -111,7 +112,8 @@ def _entry_by_entry(
     shapes: Mapping[str, tuple[int, ...]],
 ) -> dict[Any, Any]:
     """`given` with arrays and complex numbers taken apart."""
-    entries, arrays = {}, {}
+    entries = {}
+    arrays = {}
     for name, part, whole, place in pieces:
         if name in given or whole not in given:
             continue

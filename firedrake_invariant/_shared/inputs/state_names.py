@@ -108,8 +108,10 @@ class StateNames:
     def _places(self) -> dict[str, int]:
         """The names are spelt here, since sympy takes seconds to print a large state."""
         variables = self._state[0].args
-        time, arguments = str(variables[0]), f"({', '.join(map(str, variables))})"
-        printed, short = {}, dict.fromkeys([time, csv_heading(variables[0].name)], _TIME)
+        time = str(variables[0])
+        arguments = f"({', '.join(map(str, variables))})"
+        printed = {}
+        short = dict.fromkeys([time, csv_heading(variables[0].name)], _TIME)
         for k, entry in enumerate(self._state):
             label = self._primed(entry)
             short |= dict.fromkeys([csv_heading(label), label, label + arguments], k)

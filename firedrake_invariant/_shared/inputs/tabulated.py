@@ -25,7 +25,8 @@ def tabulated(
     until the next point, and "cubic" is a not-a-knot spline. Outside `xs` the expression is
     undefined, and a run that goes there stops. The data is never compiled.
     """
-    xs, values = real_array(xs, "xs"), real_array(values, "values")
+    xs = real_array(xs, "xs")
+    values = real_array(values, "values")
     if not isinstance(kind, str) or kind not in DEGREES:
         raise InputError(f"kind must be 'previous', 'linear' or 'cubic', not {kind!r}.")
     if xs.ndim != 1 or xs.shape != values.shape or len(xs) < 2:

@@ -108,7 +108,8 @@ class Algebra:
 
     def _sampled(self) -> tuple[Array, Array]:
         """The fields and their gradients at random points, shaped (field, entry, ..., point)."""
-        x, count = self.space.coordinates, len(self.fields)
+        x = self.space.coordinates
+        count = len(self.fields)
         constants = self.space.symbols[len(x) :]
         program = probe([x, constants], [c for field in self.fields for c in field], x)
         outputs = program(random_points(len(x), 16 + 2 * count), generic_values(constants))
@@ -118,9 +119,11 @@ class Algebra:
     @cached_property
     def brackets(self) -> dict[tuple[int, int], frozenset[int] | None]:
         """For each pair of fields, those that its bracket is a sum of, or None."""
-        count, (values, gradients) = len(self.fields), self._sampled()
+        count = len(self.fields)
+        values, gradients = self._sampled()
         points = finite_columns(values, gradients)[: 32 + 4 * count]
-        values, gradients = values[..., points], gradients[..., points]
+        values = values[..., points]
+        gradients = gradients[..., points]
         if not _are_independent(values):
             raise InputError(
                 "The generators are not independent. Leave out those that are sums of others."
@@ -151,7 +154,9 @@ class Algebra:
     def require_closed(self) -> None:
         for (i, j), part in self.brackets.items():
             if part is None:
-                a, b, x = self.fields[i], self.fields[j], self.space.coordinates
+                a = self.fields[i]
+                b = self.fields[j]
+                x = self.space.coordinates
                 bracket = {
                     y: self.space.outward(
                         sp.expand(

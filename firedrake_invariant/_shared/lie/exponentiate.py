@@ -62,7 +62,9 @@ def flow(field: Field, x: Point) -> Point:
 
 def _checked(images: Point, field: Field, x: Point, constants: Sequence[sp.Symbol]) -> Point:
     """`images`, if they start at x and follow the field, also far from the origin."""
-    inputs, points, values = [x, [_A], constants], random_points(len(x)), generic_values(constants)
+    inputs = [x, [_A], constants]
+    points = random_points(len(x))
+    values = generic_values(constants)
     defined = np.isfinite(probe(inputs, field)(points, [0], values)).all(axis=0)
     starts = probe(inputs, images)(points, [0], values)
     moved = dict(zip(x, images))
@@ -113,7 +115,8 @@ def _linear(
     stretches: list[tuple[sp.Expr, sp.Expr]],
 ) -> sp.Expr:
     """The flow of y' = h y + f, where h and f depend on variables whose flows are known."""
-    h, f = rate.diff(y), rate.xreplace({y: sp.S.Zero})
+    h = rate.diff(y)
+    f = rate.xreplace({y: sp.S.Zero})
     if h.has(y):
         raise _NoClosedForm
     steady, varying = h.as_independent(*images, as_Add=True)
@@ -163,13 +166,16 @@ def _autonomous(rate: sp.Expr, y: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:
     angles = {wave.args[0] for wave in rate.atoms(sp.sin, sp.cos) if wave.has(y)}
     if len(angles) == 1:
         [angle] = angles
-        k, b, c = angle.diff(y), rate.coeff(sp.cos(angle)), rate.coeff(sp.sin(angle))
+        k = angle.diff(y)
+        b = rate.coeff(sp.cos(angle))
+        c = rate.coeff(sp.sin(angle))
         a = sp.expand(rate - b * sp.cos(angle) - c * sp.sin(angle))
         if not sp.Tuple(k, a, b, c).has(y):
             # tan(angle/2) obeys a Riccati equation. Measuring the turn from the starting
             # direction keeps the formula continuous through the poles of tan.
             even, odd = _exponential(k**2 * (b**2 + c**2 - a**2) / 4)
-            across, along = odd * k * rate / 2, even - odd * rate.diff(y) / 2
+            across = odd * k * rate / 2
+            along = even - odd * rate.diff(y) / 2
             return y + 2 * sp.atan2(across, along) / k, 1 / sp.sqrt(across**2 + along**2)
     linear = rate.coeff(y, 1)
     factor, varying = sp.factor_terms(sp.expand(rate - linear * y)).as_independent(y, as_Add=False)

@@ -149,8 +149,11 @@ def _angles(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     angles = {wave.args[0] for wave in expr.atoms(sp.sin, sp.cos) if wave.has(x)}
     if len(angles) != 1:
         return []
-    [angle], expr = angles, sp.expand(expr)
-    a, b, rate = expr.coeff(sp.cos(angle)), expr.coeff(sp.sin(angle)), angle / x
+    [angle] = angles
+    expr = sp.expand(expr)
+    a = expr.coeff(sp.cos(angle))
+    b = expr.coeff(sp.sin(angle))
+    rate = angle / x
     if sp.Tuple(a, b, rate).has(x) or sp.expand(expr - a * sp.cos(angle) - b * sp.sin(angle)) != 0:
         return []
     return [sp.atan2(-sign * a, sign * b) / rate for sign in (1, -1)]
@@ -179,7 +182,8 @@ def tidy(expr: sp.Expr) -> sp.Expr:
 def _positive_factors(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     """Pairs (f, k) such that, wherever `expr` is positive, each f is and `expr` is Π f^k."""
     number, rest = factored(sp.together(expr)).as_coeff_Mul()
-    positive, signed = [(abs(number), sp.S.One)], []
+    positive = [(abs(number), sp.S.One)]
+    signed = []
     for f, k in (factor.as_base_exp() for factor in sp.Mul.make_args(rest)):
         if f.is_nonnegative or not k.is_Integer:
             positive.append((f, k))

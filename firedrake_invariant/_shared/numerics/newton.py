@@ -47,7 +47,8 @@ def newton(
     x = np.array(start, dtype=float)
     values, jacobian = system(x)
     damping = np.ones(x.shape[1])
-    found, active = np.zeros(x.shape[1], dtype=bool), np.ones(x.shape[1], dtype=bool)
+    found = np.zeros(x.shape[1], dtype=bool)
+    active = np.ones(x.shape[1], dtype=bool)
     with np.errstate(all="ignore"):
         for _ in range(iterations):
             step = np.where(np.all(values == 0, axis=0), 0.0, -solve_linear(jacobian, values))

@@ -29,7 +29,8 @@ def feature_points(
     arguments |= {f.args[0] - f.args[1] for f in expr.atoms(sp.Min, sp.Max)}
     goals = np.array([-0.7, -0.4, 0.4, 0.7])
     for argument in sorted((x for x in arguments if x.has(*z)), key=sp.default_sort_key):
-        program, points = probe([z, p], [argument], z), random_points(len(z))[:, : len(goals)]
+        program = probe([z, p], [argument], z)
+        points = random_points(len(z))[:, : len(goals)]
         for _ in range(40):  # Newton's method, by the shortest steps. It need not converge.
             value, *gradient = program(points, generic_values(p))
             yield points[:, (abs(value) < 30) & (abs(points) < 1e9).all(axis=0)]

@@ -21,13 +21,15 @@ class Pattern:
     """Where a Jacobian is not zero, row by row. `pointer` is the `Pattern` of `interface.h`."""
 
     def __init__(self, starts: Indices, columns: Indices) -> None:
-        self.starts, self.columns = starts, columns
+        self.starts = starts
+        self.columns = columns
         n = self.size = len(starts) - 1
         self.rows = np.repeat(np.arange(n), np.diff(starts))
         order = _minimum_degree(n, self.rows, columns)
         turn = np.argsort(order)
         rows, columns = turn[self.rows], turn[columns]
-        first, second = np.minimum(rows, columns), np.maximum(rows, columns)
+        first = np.minimum(rows, columns)
+        second = np.maximum(rows, columns)
         later_starts, later = _filled(n, first, second)
         self.fill = len(later)
         pivots = np.repeat(np.arange(n), np.diff(later_starts))
@@ -62,7 +64,9 @@ class Sparse:
     """Room for the factors of one matrix. SuperLU steps in where the diagonal does not serve."""
 
     def __init__(self, pattern: Pattern) -> None:
-        ffi, library, n = interface(), _library(), pattern.size
+        ffi = interface()
+        library = _library()
+        n = pattern.size
         factors: list[Any] = [None]
 
         def factor(jacobian: Any, reach: float) -> bool:
@@ -143,7 +147,8 @@ def _filled(n: int, first: Indices, second: Indices) -> tuple[Indices, Indices]:
     meets: list[set[int]] = [set() for _ in range(n)]
     for i, j in zip(first.tolist(), second.tolist()):
         meets[i].add(j)
-    later, starts = [], [0]
+    later = []
+    starts = [0]
     for k, others in enumerate(meets):
         later.append(sorted(others - {k}))
         others.clear()

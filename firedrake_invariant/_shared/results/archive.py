@@ -14,13 +14,15 @@ from numpy.typing import NDArray
 from .checks import require
 
 # `save` compresses nothing. A file that was packed afterwards may unpack to this much.
-MOST_RATIO, FREE_BYTES = 50, 4 << 20
+MOST_RATIO = 50
+FREE_BYTES = 4 << 20
 
 
 def read_arrays(file: IO[bytes]) -> dict[str, NDArray[Any]]:
     """All the arrays, each of which has passed its checksum."""
     with zipfile.ZipFile(file) as archive:
-        members, size = archive.infolist(), os.fstat(file.fileno()).st_size
+        members = archive.infolist()
+        size = os.fstat(file.fileno()).st_size
         require(
             sum(member.file_size for member in members) <= max(MOST_RATIO * size, FREE_BYTES),
             f"it unpacks to more than {MOST_RATIO} times its size",

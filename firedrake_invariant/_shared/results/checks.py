@@ -83,9 +83,12 @@ def parsed(text: bytes, name: str, version: int) -> dict[str, Any]:
 
 def sizes(value: Any, enough: float = math.inf) -> tuple[int, int]:
     """How deeply the lists and dicts of a JSON value nest, and how many there are, or `enough`."""
-    level, depth, count = [value], 0, 0
+    level = [value]
+    depth = 0
+    count = 0
     while level := [x for x in level if isinstance(x, list | tuple | dict)]:
-        depth, count = depth + 1, count + len(level)
+        depth = depth + 1
+        count = count + len(level)
         if count > enough:
             break
         level = [item for x in level for item in (x.values() if isinstance(x, dict) else x)]

@@ -39,7 +39,8 @@ _FLAGS = ["-O2", "-ftree-vectorize", "-fno-math-errno", "-fno-trapping-math", "-
 PLAIN_LOOPS = "// plain loops\n"
 _PLAIN_FLAGS = ["-fno-tree-vectorize", "-fno-tree-slp-vectorize", "-fno-unroll-loops"]
 _CHECKSUM_BYTES = 32
-_loading, _no_fork = Lock(), Lock(brief=True)
+_loading = Lock()
+_no_fork = Lock(brief=True)
 _loaded: dict[tuple[str, tuple[Any, ...]], Any] = {}
 
 
@@ -159,7 +160,8 @@ def _open_copy(content: bytes) -> Any:
 @contextlib.contextmanager
 def _scratch(parent: Path | None = None) -> Iterator[Path]:
     """A temporary folder. A `TemporaryDirectory` would be removed by a forked child's exit."""
-    folder, owner = tempfile.mkdtemp(dir=parent), os.getpid()
+    folder = tempfile.mkdtemp(dir=parent)
+    owner = os.getpid()
     try:
         yield Path(folder)
     finally:

@@ -52,7 +52,8 @@ def on_first_process(comm: Any, work: Callable[[], T]) -> T:
     """Do `work` once. All processes get its result or its exception, so that none waits in vain."""
     if comm is None or comm.size == 1:
         return work()
-    result, failure = None, None
+    result = None
+    failure = None
     if comm.rank == 0:
         try:
             result = work()
@@ -112,7 +113,8 @@ def _descriptor(target: Path) -> int | None:
 def _reserved(target: Path) -> Path:
     """A new file: beside the target if it can replace that, and else in the temporary folder."""
     require_writable(target)
-    exists, name = target.exists(), f".{uuid.uuid4().hex}.part"
+    exists = target.exists()
+    name = f".{uuid.uuid4().hex}.part"
     if not is_stream(target):
         staged = target.resolve().with_name(name)
         try:
@@ -140,7 +142,8 @@ def _renamed(staged: Path, target: Path) -> bool:
     """Put the file in the target's place, if it can have the target's group and permissions."""
     try:
         if target.exists():
-            old, new = target.stat(), staged.stat()
+            old = target.stat()
+            new = staged.stat()
             if old.st_gid != new.st_gid:
                 os.chown(staged, -1, old.st_gid)
             with suppress(OSError):  # only root may give a file away

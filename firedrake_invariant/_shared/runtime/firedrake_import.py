@@ -116,7 +116,8 @@ def _installed_version(name: str) -> str:
 @contextmanager
 def _arguments_hidden() -> Iterator[None]:
     """PETSc would take the script's arguments for its own, and act on -help or -info."""
-    arguments, sys.argv = sys.argv, sys.argv[:1]
+    arguments = sys.argv
+    sys.argv = sys.argv[:1]
     try:
         yield
     finally:

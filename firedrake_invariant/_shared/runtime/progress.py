@@ -19,7 +19,9 @@ class Progress:
     def __init__(self, show: bool | None, total: float, unit: str = "") -> None:
         if show not in (None, True, False):
             raise InputError(f"progress must be True, False or None, not {show!r}.")
-        self._show, self._total, self._unit = show, total, unit
+        self._show = show
+        self._total = total
+        self._unit = unit
         self._started = time.monotonic()
         self._bar: Any = None
 
@@ -81,6 +83,7 @@ class CtrlC:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def _handle(self, *_: object) -> None:
-        again, self.pressed = self.pressed, True
+        again = self.pressed
+        self.pressed = True
         if again or not self.hold:
             raise KeyboardInterrupt

@@ -23,7 +23,8 @@ _REMEDY = (
     "firedrake on all ranks first, or pass engine='native'."
 )
 _EXIT_SECONDS = 30
-_turn, _keys = Lock(), itertools.count()
+_turn = Lock()
+_keys = itertools.count()
 _children: dict[int, _Child] = {}  # by the parent's id, so that a fork starts its own
 
 
@@ -31,7 +32,8 @@ class Remote:
     """`kind(*arguments)` in the child. If that child is lost, the object is made anew."""
 
     def __init__(self, kind: Callable[..., Any], *arguments: Any) -> None:
-        self._recipe, self._key = (kind, arguments), next(_keys)
+        self._recipe = (kind, arguments)
+        self._key = next(_keys)
         self._child: _Child | None = None
         with _turn():
             self._home()
@@ -113,7 +115,8 @@ def serve(descriptor: int) -> None:
     """The child's whole life: it answers until its parent has gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     os.set_inheritable(descriptor, False)
-    pipe, objects = Connection(descriptor), dict[int, Any]()
+    pipe = Connection(descriptor)
+    objects = dict[int, Any]()
     while True:
         try:
             request = pipe.recv_bytes()

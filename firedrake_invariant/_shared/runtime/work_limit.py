@@ -21,9 +21,11 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_REPEAT_SECONDS, _GLANCE_SECONDS = 0.05, 0.001
+_REPEAT_SECONDS = 0.05
+_GLANCE_SECONDS = 0.001
 # How long to wait for that moment. A tracer takes most of a thread's time, so it is rarer then.
-_PATIENCE_SECONDS, _TRACED_PATIENCE_SECONDS = 0.05, 2.0
+_PATIENCE_SECONDS = 0.05
+_TRACED_PATIENCE_SECONDS = 2.0
 _WORKING_PACKAGES = {__name__.partition(".")[0], "sympy", "mpmath", "fractions", "numpy", "scipy"}
 
 
@@ -41,26 +43,35 @@ def limited(seconds: float, work: Callable[[], T]) -> T:
     class Stop(_Stop):
         """Made anew for each call, so that nested limits catch only their own."""
 
-    tracer, profiler = sys.gettrace(), sys.getprofile()
+    tracer = sys.gettrace()
+    profiler = sys.getprofile()
     patience = _PATIENCE_SECONDS if tracer is profiler is None else _TRACED_PATIENCE_SECONDS
-    worker, clock = threading.get_ident(), _clock_of_this_thread()
-    start, sweeps = clock(), _full_collections()
-    running, woken = [inspect.currentframe()], threading.Lock()
+    worker = threading.get_ident()
+    clock = _clock_of_this_thread()
+    start = clock()
+    sweeps = _full_collections()
+    running = [inspect.currentframe()]
+    woken = threading.Lock()
     woken.acquire()
 
     def goes_on(pause: float) -> bool:
         return bool(running and not woken.acquire(timeout=pause) and running)
 
     def watch() -> None:
-        left, then, seen = seconds, start, sweeps
+        left = seconds
+        then = start
+        seen = sweeps
         while left > 0:
             if not goes_on(_REPEAT_SECONDS):
                 return
-            now, count = clock(), _full_collections()
+            now = clock()
+            count = _full_collections()
             # A full collection takes as long as the program's heap is large, whatever the work.
             left -= now - then if count == seen else min(now - then, _REPEAT_SECONDS)
-            then, seen = now, count
-        deadline, pause = then, 0.0
+            then = now
+            seen = count
+        deadline = then
+        pause = 0.0
         with _unreported():
             while goes_on(pause) and (module := _module_running(worker, running)) is not None:
                 pause = _GLANCE_SECONDS

@@ -47,7 +47,9 @@ def even_mesh(start: float, end: float, step: Any) -> TimeMesh:
         raise InputError(
             f"step is {step:g}, which does not lead from {start:g} to {end:g}. Make it positive."
         )
-    size, length, slack = abs(step), abs(end - start), time_slack(start, end)
+    size = abs(step)
+    length = abs(end - start)
+    slack = time_slack(start, end)
     require_countable(length, size, "step")
     if length and size <= 4 * slack:
         raise InputError(

@@ -70,14 +70,16 @@ class _Jets:
 
 
 def _count(lines: Lines, least_order: int, at_least: int, zero: int) -> int | float:
-    size, order = len(lines.system.variables), lines.system.order
+    size = len(lines.system.variables)
+    order = lines.system.order
     free = [d for k in range(order) for d in _derivatives(size, k)]
     identity = acb_mat([[int(a == b) for a in free] for b in free])
     jets = _extended(_Jets(free, identity, [sum(index) for _, index in free]), lines, order, zero)
     for top in range(order + 1, _HIGHEST_ORDER):
         if top - 1 not in jets.orders and len(jets.orders) <= at_least:
             return len(jets.orders)
-        before, jets = jets, _extended(jets, lines, top, zero)
+        before = jets
+        jets = _extended(jets, lines, top, zero)
         for q in range(order, top):
             # The projection to order q is formally integrable if it gains no condition from
             # prolongation, and its symbol is zero or involutive.
@@ -98,7 +100,9 @@ def _derivatives(size: int, order: int) -> list[Derivative]:
 def _extended(jets: _Jets, lines: Lines, order: int, zero: int) -> _Jets:
     """The jets of one order more."""
     new = _derivatives(len(lines.system.variables), order)
-    derivatives, old, known = [*jets.derivatives, *new], len(jets.orders), len(jets.derivatives)
+    derivatives = [*jets.derivatives, *new]
+    old = len(jets.orders)
+    known = len(jets.derivatives)
     rows = lines.rows(derivatives, old + len(new), order - lines.system.order)
     lower = (acb_mat([row[:known] for row in rows]) * jets.values).tolist()
     basis = null_space([a + b[known:] for a, b in zip(lower, rows)], old, zero)
@@ -111,7 +115,8 @@ def _extended(jets: _Jets, lines: Lines, order: int, zero: int) -> _Jets:
 
 def _is_involutive(jets: _Jets, q: int, zero: int) -> bool:
     """Cartan's test: dim g_{q+1} = Σ dim {P in g_q that i generic directions annihilate}."""
-    size, rng = len(jets.derivatives[0][1]), random.Random(0)
+    size = len(jets.derivatives[0][1])
+    rng = random.Random(0)
     symbol = [k for k, order in enumerate(jets.orders) if order == q]
     place = {derivative: k for k, derivative in enumerate(jets.derivatives)}
     rows: list[list[acb]] = []

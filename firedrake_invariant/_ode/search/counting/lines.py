@@ -27,7 +27,8 @@ class Lines:
     """Random lines through one point of t and the unknowns, each with random derivatives."""
 
     def __init__(self, determining: DeterminingEquations, start: Point) -> None:
-        self.system, self._start = determining.system, start
+        self.system = determining.system
+        self._start = start
         self._surplus = 2 if determining.switches else 1  # each piece needs lines of its own
         self._rng = random.Random(1)
         self._lines: list[tuple[Sequence[float], dict[Derivative, list[acb]]]] = []
@@ -36,7 +37,8 @@ class Lines:
     def rows(self, derivatives: Sequence[Derivative], unknowns: int, power: int) -> list[list[acb]]:
         """Enough conditions on the derivatives: the coefficient of s^power along each line."""
         if power >= self._length:
-            self._lines, self._length = [], power + 6
+            self._lines = []
+            self._length = power + 6
         wanted = self._surplus * (unknowns + _SPARE_LINES)
         self._lines += [self._line() for _ in range(wanted - len(self._lines))]
         place = {derivative: k for k, derivative in enumerate(derivatives)}
@@ -60,7 +62,8 @@ class Lines:
 
     def _line(self) -> tuple[Sequence[float], dict[Derivative, list[acb]]]:
         """A direction, and the series of the multipliers of a random sum of the equations."""
-        variables, rng = self.system.variables, self._rng
+        variables = self.system.variables
+        rng = self._rng
         direction = [rng.uniform(-1, 1) for _ in variables]
         for start in self._starts():
             line = Line(start, dict(zip(variables, direction)), self._length)

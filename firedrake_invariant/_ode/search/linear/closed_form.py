@@ -70,7 +70,8 @@ class LinearEquation:
         """Variation of the constants."""
         if not len(self.basis) == self.order == 2 or self.wronskian is None:
             return None
-        (u, v), t = self.basis, self._t
+        u, v = self.basis
+        t = self._t
         wronskian = attempt(_SECONDS, lambda: sp.simplify(u * v.diff(t) - v * u.diff(t)), None)
         if wronskian is None or (a := integral(simplified(u * forcing / wronskian), t)) is None:
             return None
@@ -104,7 +105,8 @@ class LinearEquation:
 
     def _candidates(self) -> Iterator[Sequence[sp.Expr]]:
         """Sets of factors whose multiples by polynomials may hold a solution."""
-        t, none = self._t, list[list[sp.Expr]]()
+        t = self._t
+        none = list[list[sp.Expr]]()
         yield [f for f in self.given if not f.has(*self.jet.z[1:])]
         if all(a.is_rational_function(t) for a in self.coefficients):
             leading = attempt(
@@ -127,7 +129,9 @@ class LinearEquation:
 
     def _clocks(self) -> Iterator[tuple[sp.Expr, sp.Expr]]:
         """Pairs (gauge, s) such that u / gauge may obey constant coefficients in the time s."""
-        t, n, one = self._t, self.order, sp.S.One
+        t = self._t
+        n = self.order
+        one = sp.S.One
         yield one, t
         if (gauge := growth(-self.coefficients[-2] / n, t)) is not None:
             yield gauge, t

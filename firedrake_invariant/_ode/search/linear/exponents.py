@@ -92,7 +92,8 @@ def _shared_exponents(coefficients: Coefficients, q: sp.Expr, t: sp.Symbol) -> l
     for k, a in enumerate(coefficients):
         order = 0
         while a != 0 and sp.rem(a, q, t) == 0:
-            a, order = sp.quo(a, q, t), order + 1
+            a = sp.quo(a, q, t)
+            order = order + 1
         if a != 0:
             terms[k] = order - k, a * q.diff(t) ** k * sp.ff(_C, k)
     lowest = min(order for order, _ in terms.values())

@@ -62,11 +62,16 @@ class TimeLoop:
         events: Events = NO_EVENTS,
         floors: Floors = "watched",
     ) -> None:
-        self.form, self.method, self.tolerances, self.events = form, method, tolerances, events
-        self.values, self.p = values, values[: len(form.ode.parameters)]
+        self.form = form
+        self.method = method
+        self.tolerances = tolerances
+        self.events = events
+        self.values = values
+        self.p = values[: len(form.ode.parameters)]
         self.floors = floors
         self.has_inherited_doubt = False
-        self._ffi, self._new_engine = interface(), engines
+        self._ffi = interface()
+        self._new_engine = engines
         if not _time_loop.cache_info().currsize:
             self._compile_side_by_side()
         self._c = _time_loop()
@@ -78,7 +83,8 @@ class TimeLoop:
 
         settings = self._settings = self._ffi.new("Settings *")
         n = settings.n = len(form.ode.state)
-        settings.degree, settings.constant_guess = method.degree, method.guess == "constant"
+        settings.degree = method.degree
+        settings.constant_guess = method.guess == "constant"
         # A group that the run may choose has no constraints, and so at most 1 + n parameters.
         if n <= MOST_DENSE_ENTRIES:
             settings.most_m = max(1 + n, len(form.frame.action.g) if form.frame else 0)
@@ -128,11 +134,14 @@ class TimeLoop:
         engine, quadrature = self._engine(self.model, which)
         self.collocates |= quadrature != self.method.rules[which]
         self._engines.append(engine)
-        rule.engine, rule.memory, rule.points = engine.solve, engine.memory, quadrature.points
+        rule.engine = engine.solve
+        rule.memory = engine.memory
+        rule.points = quadrature.points
         rule.bases, rule.weights, rule.probe, rule.peak = _tables(self.method.degree, quadrature)
 
     def _engine(self, model: Model, which: int) -> tuple[Engine, Quadrature]:
-        method, quadrature = self.method, self.method.rules[which]
+        method = self.method
+        quadrature = self.method.rules[which]
         explicit = None if quadrature.is_radau else self._explicit()
         if explicit or (model.sparse and self.tolerances and method.quadrature is None):
             quadrature = quadrature._replace(points=method.degree)
@@ -157,7 +166,8 @@ class TimeLoop:
     def _explicit(self) -> Explicit | None:
         """The equation for fixed-point iteration, if the run may choose how it solves elements,
         and it is a frame, an event or a switch that keeps it from the fast path."""
-        method, form = self.method, self.form
+        method = self.method
+        form = self.form
         if self.tolerances is None or method.quadrature is not None or method.guess == "constant":
             return None
         if method.degree != default_degree(self.tolerances.rtol, len(form.ode.state)):
@@ -226,7 +236,8 @@ class TimeLoop:
 
     def _set_tolerances(self, tolerances: Tolerances, floors: Floors) -> None:
         settings = self._settings
-        settings.rtol, settings.first_step = tolerances.rtol, tolerances.first_step or 0
+        settings.rtol = tolerances.rtol
+        settings.first_step = tolerances.first_step or 0
         settings.max_step = tolerances.max_step or math.inf
         settings.may_change_rule = self.method.quadrature is None
         settings.growth_watch = getattr(self._c, _GROWTH_WATCHES[floors])
@@ -256,8 +267,11 @@ class TimeLoop:
             self._settings.is_watched = self._array("int", marks)
 
     def _new_scheme(self) -> Any:
-        scheme, model = self._ffi.new("Scheme *"), self.model
-        scheme.model, scheme.chart, scheme.patience = model.pointer, -1, math.inf
+        scheme = self._ffi.new("Scheme *")
+        model = self.model
+        scheme.model = model.pointer
+        scheme.chart = -1
+        scheme.patience = math.inf
         scheme.audit_interval = _AUDIT_INTERVAL if model.is_smooth else 1
         scheme.is_implicit = not model.has_linear_slopes
         if model.sparse:
@@ -266,13 +280,16 @@ class TimeLoop:
             scheme.peers = self._ffi.from_buffer("int[]", model.sparse.peers)
         if (frame := self.form.frame) is None:
             return scheme
-        action, fixed = frame.action, frame.normalisation.coordinates
+        action = frame.action
+        fixed = frame.normalisation.coordinates
         scheme.identity = self._array("double", action.identity.tolist())
         scheme.normalised = self._array("double", [i + 1 in fixed for i in range(model.form.size)])
         scheme.guards = self._array("double", len(model.form.guards))
-        scheme.equivariant, scheme.projectable = self.method.equivariant, action.is_projectable
+        scheme.equivariant = self.method.equivariant
+        scheme.projectable = action.is_projectable
         if self.method.equivariant:
-            scheme.chart, programs = len(self._charts), model.programs
+            scheme.chart = len(self._charts)
+            programs = model.programs
             self._charts.append(
                 Chart(programs["act"], programs.get("inverse"), self.p, action.is_projectable)
             )

@@ -54,7 +54,8 @@ def compiled_model(form: Form, equivariant: bool, adaptive: bool) -> Model:
     if pointwise.guards:
         programs["guards"] = program(pointwise.guards)
     if (frame := form.frame) is not None:
-        action, section = frame.action, frame.normalisation.coordinates
+        action = frame.action
+        section = frame.normalisation.coordinates
         programs["act"] = program(action.images, jet.z)
         programs["snap"] = program([section.get(i, x) for i, x in enumerate(action.images)])
         if frame.closed is None:
