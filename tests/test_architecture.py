@@ -57,6 +57,12 @@ def test_a_folder_uses_only_the_ground_and_the_earlier_layers_of_its_wing(folder
     assert set(map(folder_of, files - {PACKAGE / "_errors.py"})) <= set(allowed(folder))
 
 
+def test_the_stepping_of_a_pde_knows_an_engine_only_by_its_interface():
+    files = {file for path in FILES if folder_of(path) == "_pde/stepping" for file in used(path)}
+    of_engines = {file.name for file in files if folder_of(file) in ("_pde/mesh", "_pde/engines")}
+    assert of_engines == {"interface.py", "options.py"}
+
+
 def test_no_import_cycle():
     graph = {path: used(path) for path in FILES}
     assert set(TopologicalSorter(graph).static_order()) == set(graph)  # a cycle raises

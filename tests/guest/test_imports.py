@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 import firedrake_invariant as fi
-from firedrake_invariant._pde.space.imports import irksome
+from firedrake_invariant._pde.mesh.imports import irksome
 
 WORKING = fi.examples.working()
 t, x = sp.symbols("t x")

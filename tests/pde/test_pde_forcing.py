@@ -8,7 +8,7 @@ import sympy as sp
 from pde_problems import HEAT, line, ring, t, u, x
 
 import firedrake_invariant as fi
-from firedrake_invariant._pde.space.imports import irksome
+from firedrake_invariant._pde.mesh.imports import irksome
 
 pytestmark = pytest.mark.firedrake
 

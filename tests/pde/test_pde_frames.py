@@ -37,7 +37,7 @@ import firedrake_invariant as fi
 
 pytestmark = [
     pytest.mark.firedrake,
-    pytest.mark.filterwarnings("error:The (mesh|window|far state|slab)"),
+    pytest.mark.filterwarnings("error:The (mesh|window|far state|time step)"),
 ]
 full = pytest.mark.full
 a = sp.Symbol("a")

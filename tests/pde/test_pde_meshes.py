@@ -120,7 +120,7 @@ def test_a_frame_keeps_the_period(mesh):
     ],
 )
 def test_the_periodic_axes_of_an_extruded_mesh(mesh, axes):
-    from firedrake_invariant._pde.space.domain import Domain
+    from firedrake_invariant._pde.mesh.domain import Domain
 
     assert Domain(mesh(), 1).periodic == axes
 

@@ -30,10 +30,10 @@ from pde_problems import (
 )
 
 import firedrake_invariant as fi
-from firedrake_invariant._pde.space.imports import irksome
+from firedrake_invariant._pde.mesh.imports import irksome
 from firedrake_invariant._pde.stepping.run import PDERun
 
-pytestmark = pytest.mark.filterwarnings("error:The (mesh|window|far state|slab)")
+pytestmark = pytest.mark.filterwarnings("error:The (mesh|window|far state|time step)")
 HERE = Path(__file__).parent
 POINTS = np.linspace(-5, 5, 11)
 nu = sp.Symbol("nu")
@@ -250,7 +250,7 @@ def test_time_can_run_backward():
         ({"pde": fi.PDE(u.diff(t) - u.diff(x, 4), u)}, "backward diffusion"),
         ({"pde": fi.PDE(u.diff(t, 2) + u.diff(x, 2), u), "u0": [1, 0]}, "ill posed"),
         ({"pde": fi.PDE(u.diff(t) + u.diff(x, 3) + u.diff(x, 2) / 100, u)}, "backward diffusion"),
-        ({"t_span": (1, 0)}, "PDERun time forward"),
+        ({"t_span": (1, 0)}, "Run time forward"),
         ({"pde": fi.PDE(u.diff(t) - nu * u.diff(x, 2), u)}, "No value was given for nu"),
         ({"pde": WAVE}, "for u, u_t, .* needs its first time derivative"),
         ({"pde": HEAT_2D}, "has 2 space dimension"),

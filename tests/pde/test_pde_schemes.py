@@ -31,7 +31,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial import Delaunay
 
 import firedrake_invariant as fi
-from firedrake_invariant._pde.space.imports import irksome
+from firedrake_invariant._pde.mesh.imports import irksome
 
 full = pytest.mark.full
 coarse = pytest.mark.filterwarnings("ignore:The mesh is too coarse")

@@ -29,9 +29,9 @@ from pde_problems import (
 from scipy.stats import norm
 
 import firedrake_invariant as fi
-from firedrake_invariant._pde.space.imports import irksome
+from firedrake_invariant._pde.mesh.imports import irksome
 
-pytestmark = pytest.mark.filterwarnings("error:The (mesh|window|far state|slab|equation)")
+pytestmark = pytest.mark.filterwarnings("error:The (mesh|window|far state|time step|equation)")
 full = pytest.mark.full
 a, b = sp.symbols("a b")
 ZERO_WALLS = {"on_boundary": 0}

@@ -2,29 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._errors import InputError
+from ..._shared.expressions.program import Array
 from ..._shared.inputs.immutable import inner
 from ..._shared.inputs.values import time_span
 from ..._shared.results.norms import Measure
-from ..results.settings import MOST_DEGREE
-from ..space.domain import Domain, require_mesh
+from ..engines.options import MOST_DEGREE
+from ..mesh.domain import Domain, require_mesh
 from .pde import PDE
 from .solution import PDESolution
 from .solve import solve_pde
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
 
 _REFINEMENT = 4  # of the run that stands in for an exact solution
 
 
 def in_time(
     pde: PDE,
-    t_span: Any,
-    u0: Any,
-    exact: Any,
+    t_span: ArrayLike,
+    u0: object,
+    exact: object,
     runs: Sequence[tuple[int, float]],
     options: Mapping[str, Any],
 ) -> Iterator[Measure]:
@@ -48,25 +53,25 @@ def in_time(
         )
     for degree, step in runs:
         solution = solved(degree, step)
-        yield _measure(degree, solution.stats["elements"], step, solution, exact)
+        yield _measure(degree, int(solution.stats["elements"]), step, solution, exact)
 
 
 def in_space(
     pde: PDE,
-    t_span: Any,
-    u0: Any,
-    exact: Any,
-    meshes: Sequence[Any],
+    t_span: ArrayLike,
+    u0: object,
+    exact: object,
+    meshes: Sequence[MeshGeometry],
     degrees: Sequence[int],
     options: Mapping[str, Any],
 ) -> Iterator[Measure]:
-    """A run for each degree in space and each mesh, all with the same choice of slabs."""
+    """A run for each degree in space and each mesh, all with the same choice of steps."""
     if not meshes or not degrees:
         raise InputError("convergence needs at least one degree and one mesh.")
     for mesh in meshes:
         require_mesh(mesh, len(pde.x))
 
-    def solved(degree: int, mesh: Any) -> PDESolution:
+    def solved(degree: int, mesh: MeshGeometry) -> PDESolution:
         keywords = {**options, "domain": mesh, "space_degree": degree, "dense_output": False}
         return solve_pde(pde, t_span, u0, **keywords)
 
@@ -79,11 +84,13 @@ def in_space(
             yield _measure(degree, _cells(mesh), float(width), solved(degree, mesh), exact)
 
 
-def _cells(mesh: Any) -> int:
+def _cells(mesh: MeshGeometry) -> int:
     return int(mesh.comm.allreduce(mesh.cell_set.size) * (mesh.layers - 1 if mesh.extruded else 1))
 
 
-def _extended(reference: PDESolution, options: Mapping[str, Any]) -> Any:
+def _extended(
+    reference: PDESolution, options: Mapping[str, Any]
+) -> Callable[[float, Array], Array]:
     """Windows differ a little from run to run. Beyond its own, a solution is as at the edge."""
     if options.get("boundary") != "far":
         return reference
@@ -91,7 +98,9 @@ def _extended(reference: PDESolution, options: Mapping[str, Any]) -> Any:
     return lambda time, x: reference(time, np.clip(x, low, high))
 
 
-def _measure(degree: int, elements: int, step: float, solution: PDESolution, exact: Any) -> Measure:
+def _measure(
+    degree: int, elements: int, step: float, solution: PDESolution, exact: object
+) -> Measure:
     size = solution.errors([0] * len(inner(solution).problem.jet.orders))
     return Measure(
         degree, elements, step, *solution.errors(exact), 1e-13 * size.l2, 1e-13 * size.nodal

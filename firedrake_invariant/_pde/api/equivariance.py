@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike, NDArray
 
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.values import expression, time_span
+from ..._shared.lie.algebra import Generator
 from ..._shared.lie.group_action import GroupAction, group_of
 from ..._shared.runtime.annotation import untaped
+from ..engines.initial_data import FiredrakeData
 from ..equation.evolution import Evolution
-from ..frames.affine import Affine, matrices
-from ..frames.choice import Wish, as_generator
+from ..frames.affine import AffineMap, matrices
+from ..frames.choice import SymmetryChoice, as_generator
+from ..mesh.domain import Domain
+from ..mesh.firedrake_problem import FiredrakeProblem
+from ..problem.nodal_space import Marker
 from ..results.evaluation import moved_mesh
-from ..space.data import Data
-from ..space.domain import Domain
-from ..space.problem import Problem
 from .pde import PDE, evolution_of
 from .request import checked_problem
 from .solve import solve_pde
@@ -28,33 +31,33 @@ from .solve import solve_pde
 @untaped
 def pde_defect(
     pde: PDE,
-    t_span: Any,
-    u0: Any,
+    t_span: ArrayLike,
+    u0: object,
     group: GroupAction,
-    element: Any,
+    element: object,
     options: Mapping[str, Any],
 ) -> float:
     """The largest difference at the last time, relative to the solution's range there.
 
-    The second run has the images of the mesh, the data, the values on the
-    walls, the span and the step.
+    The second run has the images of the mesh, the data, the boundary
+    values, the span and the step.
     """
     evolution = evolution_of(pde)
     start, end = time_span(t_span)
     get = options.get
     element = dict(zip(group_of(group).identity, group_of(group).checked_element(element)))
-    Wish.of(group, evolution)
+    SymmetryChoice.of(group, evolution)
     problem = checked_problem(
         evolution, get("domain"), get("boundary"), get("space_degree"), get("parameters")
     )
     h = _matrix(problem, group, element)
-    at_start, at_end = (Affine(h, t, problem.jet.dimension) for t in (start, end))
+    at_start, at_end = (AffineMap(h, t, problem.jet.dimension) for t in (start, end))
     first = solve_pde(pde, t_span, u0, **options)
 
     domain = Domain(moved_mesh(problem.domain, at_start), problem.domain.degree)
-    data = domain.function(at_start.states(Data(problem, start, u0).values))
+    data = domain.function(at_start.states(FiredrakeData(problem, start, u0).values))
     moved: dict[str, Any] = dict(
-        options, domain=domain.mesh, boundary=_moved_walls(problem, h) or get("boundary")
+        options, domain=domain.mesh, boundary=_moved_conditions(problem, h) or get("boundary")
     )
     moved |= {
         name: abs(h[0, 0] * options[name])
@@ -76,7 +79,7 @@ def pde_defect(
     return float(differences.max() / (np.ptp(image, axis=0).max() or 1))
 
 
-def _are_in(x: Array, window: Array, domain: Domain) -> Any:
+def _are_in(x: Array, window: Array, domain: Domain) -> NDArray[np.bool_]:
     low, high = window.T
     slack = 1e-13 * (high - low)
     inside = (low - slack <= x) & (x <= high + slack)
@@ -89,7 +92,9 @@ def _are_in(x: Array, window: Array, domain: Domain) -> Any:
     return inside.all(axis=1)
 
 
-def _matrix(problem: Problem, group: GroupAction, element: Mapping[sp.Symbol, float]) -> Array:
+def _matrix(
+    problem: FiredrakeProblem, group: GroupAction, element: Mapping[sp.Symbol, float]
+) -> Array:
     """The element's matrix on (t, x, state, 1)."""
     jet = problem.jet
     names = problem.evolution.names
@@ -132,22 +137,22 @@ def _point_maps(evolution: Evolution, h: Array) -> tuple[sp.Matrix, sp.Matrix]:
     return exact, sp.Matrix([*jet.point, 1])
 
 
-def _moved_walls(problem: Problem, h: Array) -> dict[Any, Any]:
+def _moved_conditions(problem: FiredrakeProblem, h: Array) -> dict[Marker, list[sp.Expr | None]]:
     jet = problem.jet
     names = problem.evolution.names
     exact, z = _point_maps(problem.evolution, h)
     before = dict(zip(jet.point[: 1 + jet.dimension], exact.inv() * z))
     count = 1 + jet.dimension
-    walls: dict[Any, Any] = {}
-    for wall in problem.boundary.walls:
-        given = {u: g for u, g in zip(jet.point[count:], wall.values) if g is not None}
+    conditions: dict[Marker, list[sp.Expr | None]] = {}
+    for condition in problem.boundary.dirichlet:
+        given = {u: g for u, g in zip(jet.point[count:], condition.values) if g is not None}
         images = (x.xreplace(given).xreplace(before) for x in (exact * z)[count:-1])
-        values = [None if g is None else names.outward(x) for g, x in zip(wall.values, images)]
-        walls |= dict.fromkeys(wall.markers, values)
-    return walls
+        values = [None if g is None else names.outward(x) for g, x in zip(condition.values, images)]
+        conditions |= dict.fromkeys(condition.markers, values)
+    return conditions
 
 
-def _pushed(evolution: Evolution, h: Array, generator: Mapping[Any, Any]) -> Any:
+def _pushed(evolution: Evolution, h: Array, generator: Mapping[sp.Expr, sp.Expr]) -> Generator:
     """The generator as the moved problem sees it."""
     exact, z = _point_maps(evolution, h)
     field = sp.Matrix([*(evolution.names.inward(c, "A generator") for c in generator.values()), 0])

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 
 from ..._errors import InputError
@@ -27,7 +25,7 @@ class PDE(Face[Evolution]):
         variables; or a list of them.
     """
 
-    def __init__(self, equations: Any, unknowns: Any) -> None:
+    def __init__(self, equations: object, unknowns: object) -> None:
         super().__init__(Evolution.of(equations, unknowns))
 
     @property
@@ -75,7 +73,7 @@ class PDE(Face[Evolution]):
         return aligned(" &= ".join(latex(names.short(x)) for x in pair) for pair in sides)
 
 
-def evolution_of(pde: Any) -> Evolution:
+def evolution_of(pde: object) -> Evolution:
     if not isinstance(pde, PDE):
         raise InputError(f"Expected a PDE, not {pde!r}. Make one with PDE(equation, unknown).")
     return inner(pde)

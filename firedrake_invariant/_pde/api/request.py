@@ -3,28 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
+
+import sympy as sp
 
 from ..._shared.inputs.parameters import parameter_values
 from ..._shared.inputs.values import whole_number
+from ..engines.firedrake import FiredrakeDiscretisation
+from ..engines.initial_data import FiredrakeData
+from ..engines.options import StepSettings, TimeScheme
+from ..engines.stages import require_scheme
 from ..equation.by_parts import by_parts
 from ..equation.evolution import Evolution
-from ..space.boundary import Boundary
-from ..space.calculus import Calculus
-from ..space.domain import Domain, require_mesh
-from ..space.imports import irksome
-from ..space.problem import Problem
+from ..frames.choice import SymmetryChoice
+from ..mesh.calculus import Calculus
+from ..mesh.domain import Domain, require_mesh
+from ..mesh.firedrake_problem import FiredrakeProblem
+from ..mesh.imports import irksome
+from ..problem.boundary import Boundary
+from ..stepping.run import PDERun
+from ..stepping.start import started
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
 
 MOST_SPACE_DEGREE = 10
 
 
 def checked_problem(
     evolution: Evolution,
-    mesh: Any,
-    boundary: Any,
-    space_degree: Any,
-    parameters: Mapping[Any, Any] | None,
-) -> Problem:
+    mesh: MeshGeometry,
+    boundary: object,
+    space_degree: object,
+    parameters: Mapping[sp.Symbol | str, object] | None,
+) -> FiredrakeProblem:
     irksome()  # its absence, or Firedrake's, is reported first
     p = parameter_values(evolution.names.parameters, parameters)
     dimension = evolution.jet.dimension
@@ -34,4 +46,22 @@ def checked_problem(
     domain = Domain(mesh, whole_number(space_degree, "space_degree", 1, MOST_SPACE_DEGREE))
     checked = Boundary.of(boundary, evolution, domain)
     by_parts(evolution.jet)
-    return Problem(evolution, p, domain, Calculus(domain), checked)
+    return FiredrakeProblem(evolution, p, domain, Calculus(domain), checked)
+
+
+def started_on_firedrake(
+    problem: FiredrakeProblem,
+    symmetry: object,
+    t0: float,
+    u0: object,
+    direction: float,
+    method: TimeScheme,
+    steps: StepSettings,
+    is_dense: bool,
+) -> PDERun:
+    choice = SymmetryChoice.of(symmetry, problem.evolution)
+    require_scheme(problem, method.scheme)
+    data = FiredrakeData(problem, t0, u0)
+    return started(
+        problem, choice, t0, data, FiredrakeDiscretisation, direction, method, steps, is_dense
+    )

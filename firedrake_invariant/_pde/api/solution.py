@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..._errors import InputError, Interrupted, StepError
 from ..._shared.expressions.program import Array
@@ -22,22 +23,22 @@ from ..._shared.lie.algebra import Generator
 from ..._shared.lie.generators import Generators
 from ..._shared.results.norms import Errors
 from ..._shared.runtime.annotation import untaped
-from ..engines.firedrake_form import FramedForm
+from ..engines.firedrake import FiredrakeDiscretisation
+from ..engines.options import StepSettings, TimeScheme
 from ..equation.display import PDEForm
 from ..frames.choice import as_generator
-from ..results import files
-from ..results import plots as pictures
-from ..results.evaluation import View
+from ..results import files, plots
+from ..results.evaluation import TimeSlice
 from ..results.paraview import write_vtk
 from ..results.result import PDEResult
-from ..results.settings import Steps, TimeScheme
-from ..stepping.march import Leg, march
+from ..stepping.march import TimeSpan, march
 from ..stepping.posedness import linearised, require_well_posed
-from ..stepping.run import PDERun, Stuck
+from ..stepping.run import PDERun, StepFailure
 from ..symmetry.prolong import characteristic
 from .pde import PDE
 
 if TYPE_CHECKING:
+    from firedrake import Function
     from matplotlib.animation import FuncAnimation
     from matplotlib.axes import Axes
 
@@ -51,13 +52,13 @@ class PDESolution(Face[PDEResult]):
     """
 
     @untaped
-    def __call__(self, time: float, points: Any) -> Array:
+    def __call__(self, time: float, points: ArrayLike) -> Array:
         """The unknowns, shaped (unknown, point). `points` is shaped (n,) in 1D, and else (n, d)."""
-        return self._view(time).at(points)
+        return self._slice(time).at(points)
 
     @property
     def t(self) -> Array:
-        """The times at which slabs meet, or those of `t_eval` if it was given."""
+        """The times at which steps meet, or those of `t_eval` if it was given."""
         return self._inner.history.times
 
     @property
@@ -66,17 +67,17 @@ class PDESolution(Face[PDEResult]):
         return self._inner.history.t_end
 
     @property
-    def stats(self) -> dict[str, Any]:
-        """Counts of slabs (`elements`), `rejected` ones and `newton_iterations`.
+    def stats(self) -> dict[str, float]:
+        """Counts of steps (`elements`), `rejected` ones and `newton_iterations`.
 
         `space_error` is the largest estimate of the mesh's error, over the solution's range.
         """
-        return self._inner.memory.stats | {"space_error": self._inner.memory.space_error}
+        return self._inner.run_state.stats | {"space_error": self._inner.run_state.space_error}
 
     @property
     def warnings(self) -> list[str]:
         """The warnings that the run gave."""
-        return list(self._inner.memory.warnings.values())
+        return list(self._inner.run_state.warnings.values())
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -103,53 +104,58 @@ class PDESolution(Face[PDEResult]):
     @untaped
     def window(self, time: float | None = None) -> Array:
         """The ends of the moved mesh: a pair in 1D, and else a pair for each axis."""
-        window = self._view(time).window
+        window = self._slice(time).window
         return window[0] if len(window) == 1 else window
 
     @untaped
-    def function(self, time: float | None = None, *, frame: bool = False) -> Any:
+    def function(self, time: float | None = None, *, frame: bool = False) -> Function:
         """A Firedrake `Function` on the moved mesh; for a system, a vector of the unknowns.
 
         With `frame=True` it is the solution as the frame sees it, on the mesh as it was given.
         """
-        return self._view(time, frame).function()
+        return self._slice(time, frame).function()
 
     @untaped
-    def errors(self, exact: Any, time: float | None = None) -> Errors:
+    def errors(self, exact: object, time: float | None = None) -> Errors:
         """The L2 error over the window and the largest error at its nodes, by default at the end.
 
         `exact` is a sympy expression for each unknown, or a function of a time and points such as
         another solution.
         """
-        return self._view(time).errors(self._exact(exact))
+        return self._slice(time).errors(self._exact(exact))
 
     @untaped
     def plot(
-        self, ax: Axes | None = None, *, times: Any = None, frame: bool = False, **style: Any
+        self,
+        ax: Axes | None = None,
+        *,
+        times: ArrayLike | None = None,
+        frame: bool = False,
+        **style: Any,
     ) -> Axes:
         """Draw the unknowns at some times in 1D, or the first unknown at one time in 2D.
 
         With `frame=True` they are drawn in the frame's coordinates. `style` goes to matplotlib.
         """
         count = 5 if self._inner.problem.jet.dimension == 1 else 1
-        return pictures.plot(self._views(times, count, frame), ax, frame, style)
+        return plots.plot(self._slices(times, count, frame), ax, frame, style)
 
     @untaped
     def animate(
         self,
         path: str | os.PathLike[str] | None = None,
         *,
-        times: Any = None,
+        times: ArrayLike | None = None,
         frame: bool = False,
         **style: Any,
     ) -> FuncAnimation:
         """A matplotlib animation, which is also written to `path`, such as a `.gif`, if given."""
-        return pictures.animate(self._views(times, 60, frame), path, frame, style)
+        return plots.animate(self._slices(times, 60, frame), path, frame, style)
 
     @untaped
-    def to_vtk(self, path: str | os.PathLike[str], *, times: Any = None) -> None:
+    def to_vtk(self, path: str | os.PathLike[str], *, times: ArrayLike | None = None) -> None:
         """Write a `.pvd` series for ParaView, on the moving mesh, by default at all of `t`."""
-        write_vtk(self._views(times, len(self.t), False), path)
+        write_vtk(self._slices(times, len(self.t), False), path)
 
     @untaped
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -179,37 +185,37 @@ class PDESolution(Face[PDEResult]):
         if "solver_parameters" in options:
             given = TimeScheme.of(None, None, options["solver_parameters"]).solver_parameters
             method = replace(method, solver_parameters=given)
-        leg = Leg.of(self.t_end, end, steps, options.get("t_eval"), options.get("progress"))
+        span = TimeSpan.of(self.t_end, end, steps, options.get("t_eval"), options.get("progress"))
         result = PDEResult(
-            old.problem, method, steps, old.history.copy(), copy.deepcopy(old.memory)
+            old.problem, method, steps, old.history.copy(), copy.deepcopy(old.run_state)
         )
-        if not result.memory.stats["elements"]:
+        if not result.run_state.stats["elements"]:
             first = old.history.first
             require_well_posed(
-                old.problem, linearised(old.problem, first.pose.s, first.values), leg.way
+                old.problem, linearised(old.problem, first.frame.s, first.values), span.direction
             )
         if steps.first_step is not None or old.steps.step is not None:
-            result.memory.next_length = None
-        return finished(PDERun(result, FramedForm(old.problem), leg.way), leg)
+            result.run_state.next_length = None
+        return finished(PDERun(result, FiredrakeDiscretisation(old.problem), span.direction), span)
 
-    def _view(self, time: Any, in_frame: bool = False) -> View:
+    def _slice(self, time: float | None, in_frame: bool = False) -> TimeSlice:
         if time is None:
             time = self.t_end
         else:
             time = float(self._onto_span(np.array(real_number(time, "time")), time))
-        return View.of(self._inner.problem, time, self._inner.history.at(time), in_frame)
+        return TimeSlice.of(self._inner.problem, time, self._inner.history.at(time), in_frame)
 
-    def _onto_span(self, times: Array, given: Any) -> Array:
+    def _onto_span(self, times: Array, given: object) -> Array:
         """Times that are really outside are left for the history to refuse."""
         moved = onto_span(times, given, self._inner.history.origin, self.t_end)
         return times if moved is None else moved
 
-    def _views(self, times: Any, count: int, in_frame: bool) -> list[View]:
-        """By default evenly spread over the slabs, and so crowded where much happens."""
+    def _slices(self, times: ArrayLike | None, count: int, in_frame: bool) -> list[TimeSlice]:
+        """By default evenly spread over the steps, and so crowded where much happens."""
         if times is None:
             kept = self.t
             if (
-                self._inner.history.slabs
+                self._inner.history.time_steps
                 and self._inner.history.outputs is None
                 and count > len(kept)
             ):
@@ -219,9 +225,9 @@ class PDESolution(Face[PDEResult]):
         if not np.size(times):
             raise InputError("times is empty. Give at least one time, or leave it out.")
         times = self._onto_span(real_array(times, "times"), times)
-        return [self._view(time, in_frame) for time in times.ravel()]
+        return [self._slice(time, in_frame) for time in times.ravel()]
 
-    def _exact(self, exact: Any) -> Callable[[float, Array], Array]:
+    def _exact(self, exact: object) -> Callable[[float, Array], Array]:
         problem = self._inner.problem
         names = problem.evolution.names
         count = len(problem.jet.orders)
@@ -254,30 +260,30 @@ class PDESolution(Face[PDEResult]):
         frame = ", ".join(str({x: c for x, c in g.items() if c != 0}) for g in self.generators)
         return (
             f"<PDESolution for {', '.join(u.name for u in names.unknowns)} up to "
-            f"{names.variables[0]} = {self.t_end:g}: {self.stats['elements']} slabs, "
+            f"{names.variables[0]} = {self.t_end:g}: {self.stats['elements']} time steps, "
             f"{'in the frame of ' + frame if frame else 'on a fixed mesh'}>"
         )
 
 
-def finished(run: PDERun, leg: Leg) -> PDESolution:
+def finished(run: PDERun, span: TimeSpan) -> PDESolution:
     """The solution at the end of the leg, or an exception that holds it as far as it got."""
     solution = PDESolution(run.result)
     try:
-        march(run, leg)
-    except Stuck as cause:
+        march(run, span)
+    except StepFailure as cause:
         raise StepError(solution.t_end, str(cause), solution) from None
     except KeyboardInterrupt:
         raise Interrupted(solution) from None
     finally:
-        run.watch.look_back(solution.t_end)
-        run.watch.speak()
+        run.diagnostics.check_final_state(solution.t_end)
+        run.diagnostics.emit()
     return solution
 
 
-def _changed(steps: Steps, options: dict[str, Any], size: int) -> Steps:
-    """The first run's choice of slabs, less what `options` replace."""
+def _changed(steps: StepSettings, options: dict[str, Any], size: int) -> StepSettings:
+    """The first run's choice of steps, less what `options` replace."""
     kept = asdict(steps) | {"first_step": None}
     if steps.step is not None or options.get("step") is not None:
         is_adaptive = any(options.get(name) is not None for name in _ADAPTIVE)
         kept = dict.fromkeys(kept) | {"step": None if is_adaptive else steps.step}
-    return Steps.of(size, **{name: options.get(name, value) for name, value in kept.items()})
+    return StepSettings.of(size, **{name: options.get(name, value) for name, value in kept.items()})

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
+import sympy as sp
 from numpy.typing import ArrayLike
 
 from ..._shared.inputs.keywords import refuse_unknown
@@ -13,38 +14,39 @@ from ..._shared.inputs.state_names import StateNames
 from ..._shared.inputs.values import time_span
 from ..._shared.lie.group_action import GroupAction
 from ..._shared.runtime.annotation import untaped
-from ..frames.choice import Wish
-from ..results.settings import Steps, TimeScheme
-from ..stepping.march import Leg
-from ..stepping.start import started
+from ..engines.options import Scheme, StepSettings, TimeScheme
+from ..stepping.march import TimeSpan
 from .pde import PDE, evolution_of
-from .request import checked_problem
+from .request import checked_problem, started_on_firedrake
 from .solution import PDESolution, finished
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
 
 
 @untaped
 def solve_pde(
     pde: PDE,
     t_span: ArrayLike,
-    u0: Any,
+    u0: object,
     *,
-    domain: Any,
+    domain: MeshGeometry,
     boundary: Literal["far"] | Mapping[Any, Any] | None = None,
-    symmetry: GroupAction | Sequence[Mapping[Any, Any]] | Literal["auto"] | None = None,
+    symmetry: GroupAction | Sequence[Mapping[sp.Expr, object]] | Literal["auto"] | None = None,
     space_degree: int | None = None,
     degree: int | None = None,
     step: float | None = None,
     rtol: float | None = None,
     atol: ArrayLike | None = None,
-    parameters: Mapping[Any, Any] | None = None,
+    parameters: Mapping[sp.Symbol | str, object] | None = None,
     t_eval: ArrayLike | None = None,
     dense_output: bool = True,
     progress: bool | None = None,
     first_step: float | None = None,
     max_step: float | None = None,
-    scheme: Any = None,
-    solver_parameters: Mapping[str, Any] | None = None,
-    **unknown: Any,
+    scheme: Scheme | None = None,
+    solver_parameters: Mapping[str, object] | None = None,
+    **unknown: object,
 ) -> PDESolution:
     """Solve an evolution equation with finite elements, on a mesh that its symmetries can move.
 
@@ -58,23 +60,23 @@ def solve_pde(
     domain
         A Firedrake mesh. It is never changed.
     boundary
-        None is no flux, or periodic if the mesh is. A dict gives the values on walls by marker,
+        None is no flux, or periodic if the mesh is. A dict gives Dirichlet values by marker,
         with "on_boundary" for all the rest: an expression in time and space, or one for each
         unknown with None for no flux. "far" makes the mesh a window on the whole space, and
         needs data that is flat at its edge.
     symmetry
         None is the standard scheme on the fixed mesh. With generators or a `GroupAction`, each
-        slab is solved in the frame that changes the solution least. "auto" finds the generators,
+        step is solved in the frame that changes the solution least. "auto" finds the generators,
         and takes those that suit the boundary and the data.
     space_degree
         Of the continuous elements in space: by default 3, or 2 in three dimensions.
     degree
-        Of the polynomial in time on each slab, by default 3. The scheme is Radau collocation; or
+        Of the polynomial in time on each step, by default 3. The scheme is Radau collocation; or
         Gauss collocation, if `step` is given and nothing diffuses.
     step
-        The length of each slab in the user's time, the last one shortened.
+        The length of each step in the user's time, the last one shortened.
     rtol, atol
-        Tolerances for adaptive slabs, which are the default. They bound each slab's error in
+        Tolerances for adaptive steps, which are the default. They bound each step's error in
         time, and not the error in space. `rtol` is 1e-6 by default, of the range of each entry of
         the state. `atol` is a number or one for each entry.
     parameters
@@ -86,7 +88,7 @@ def solve_pde(
     progress
         Whether to show a bar. By default it appears after two seconds in a terminal or notebook.
     first_step, max_step
-        The first and the longest adaptive slab. If time occurs in the equation or on a wall,
+        The first and the longest adaptive step. If time occurs in the equation or a boundary value,
         `max_step` is by default a fiftieth of the span.
     scheme
         A Butcher tableau or a Galerkin scheme of Irksome, in place of `degree`.
@@ -96,7 +98,7 @@ def solve_pde(
     Raises
     ------
     InputError
-        Before any slab, if the input cannot be used.
+        Before any step, if the input cannot be used.
     StepError
         If the run cannot go on, as at a blow-up. It holds the solution so far.
 
@@ -110,13 +112,15 @@ def solve_pde(
     evolution = evolution_of(pde)
     start, end = time_span(t_span)
     atol = StateNames(pde.state).ordered(atol, "atol")
-    steps = Steps.of(len(pde.state), step, rtol, atol, first_step, max_step)
+    steps = StepSettings.of(len(pde.state), step, rtol, atol, first_step, max_step)
     method = TimeScheme.of(degree, scheme, solver_parameters)
-    leg = Leg.of(start, end, steps, t_eval, progress)
+    span = TimeSpan.of(start, end, steps, t_eval, progress)
     problem = checked_problem(evolution, domain, boundary, space_degree, parameters)
-    wish = Wish.of(symmetry, evolution)
     return finished(
-        started(problem, wish, start, u0, leg.way, method, steps, bool(dense_output)), leg
+        started_on_firedrake(
+            problem, symmetry, start, u0, span.direction, method, steps, bool(dense_output)
+        ),
+        span,
     )
 
 

@@ -6,36 +6,40 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
 
 from ..._errors import InputError, StepError
 from ..._shared.inputs.keywords import refuse_unknown
 from ..._shared.inputs.state_names import StateNames
 from ..._shared.inputs.values import real_number
 from ..._shared.runtime.annotation import untaped
-from ..frames.choice import Wish
-from ..results.evaluation import View
-from ..results.settings import Steps, TimeScheme
-from ..stepping.run import Stuck
-from ..stepping.start import started
+from ..engines.firedrake import FiredrakeDiscretisation
+from ..engines.options import StepSettings, TimeScheme
+from ..results.evaluation import TimeSlice
+from ..stepping.run import StepFailure
 from .pde import PDE, evolution_of
-from .request import checked_problem
+from .request import checked_problem, started_on_firedrake
 from .solution import PDESolution
 from .solve import KEYWORDS
+
+if TYPE_CHECKING:
+    from firedrake import Function, MeshGeometry
 
 _OPTIONS = [name for name in KEYWORDS if name not in ("t_eval", "progress")]
 
 
 class PDEStepper:
-    """Steps a PDE one slab at a time, with its Firedrake objects in view.
+    """Steps a PDE one step at a time, with its Firedrake objects in view.
 
     Parameters
     ----------
     pde, u0, domain
         As for `solve_pde`.
     t0, step
-        The first time, and the length of each slab: negative to go backward. Without `step`,
-        slabs are adaptive and go forward.
+        The first time, and the length of each step: negative to go backward. Without `step`,
+        steps are adaptive and go forward.
     **options
         The other keywords of `solve_pde`, but for `t_eval` and `progress`.
 
@@ -45,7 +49,7 @@ class PDEStepper:
         The UFL form in the frame, with Irksome's `Dt`. Its unknown holds the state, followed by
         any auxiliary fields.
     problem, solver
-        The `NonlinearVariationalProblem` and the `NonlinearVariationalSolver` of a slab's stages.
+        The `NonlinearVariationalProblem` and the `NonlinearVariationalSolver` of a step's stages.
     """
 
     @untaped
@@ -53,11 +57,11 @@ class PDEStepper:
         self,
         pde: PDE,
         t0: float,
-        u0: Any,
+        u0: object,
         *,
-        domain: Any,
+        domain: MeshGeometry,
         step: float | None = None,
-        parameters: Mapping[Any, Any] | None = None,
+        parameters: Mapping[sp.Symbol | str, object] | None = None,
         **options: Any,
     ) -> None:
         refuse_unknown(options, _OPTIONS)
@@ -65,26 +69,37 @@ class PDEStepper:
         t0 = real_number(t0, "t0")
         get = options.get
         options["atol"] = StateNames(pde.state).ordered(get("atol"), "atol")
-        steps = Steps.of(
+        steps = StepSettings.of(
             len(pde.state), step, *map(get, ("rtol", "atol", "first_step", "max_step"))
         )
         if steps.step == 0:
-            raise InputError("step is zero. Make it positive, or leave it out for adaptive slabs.")
+            raise InputError(
+                "step is zero. Make it positive, or leave it out for adaptive time steps."
+            )
         method = TimeScheme.of(get("degree"), get("scheme"), get("solver_parameters"))
         problem = checked_problem(
             evolution, domain, get("boundary"), get("space_degree"), parameters
         )
-        way = math.copysign(1, steps.step or 1)
-        wish = Wish.of(get("symmetry"), evolution)
-        self._run = started(
-            problem, wish, t0, u0, way, method, steps, bool(get("dense_output", True))
+        direction = math.copysign(1, steps.step or 1)
+        self._run = started_on_firedrake(
+            problem,
+            get("symmetry"),
+            t0,
+            u0,
+            direction,
+            method,
+            steps,
+            bool(get("dense_output", True)),
         )
-        stepper = self._run.stages.stepper
-        self.F = self._run.form.F
+        form = self._run.form
+        assert isinstance(form, FiredrakeDiscretisation)
+        stepper = form.stages.stepper
+        self.F = form.F
         self.problem = stepper.problem
         self.solver = stepper.solver
-        self._origin, self._count = t0, 0  # times are counted from here, so round-off cannot add up
-        self._run.watch.speak()
+        self._origin = t0  # times are counted from here, so round-off cannot add up
+        self._count = 0
+        self._run.diagnostics.emit()
 
     @property
     def t(self) -> float:
@@ -93,24 +108,26 @@ class PDEStepper:
 
     @property
     @untaped
-    def function(self) -> Any:
+    def function(self) -> Function:
         """The current solution, as a Firedrake `Function` on the moved mesh."""
-        return View.of(self._run.result.problem, self.t, self._run.now).function()
+        return TimeSlice.of(self._run.result.problem, self.t, self._run.now).function()
 
     @property
     @untaped
     def solution(self) -> PDESolution:
-        """All the slabs so far."""
+        """All the steps so far."""
         result = self._run.result
-        self._run.watch.look_back(self.t)
-        self._run.watch.speak()
+        self._run.diagnostics.check_final_state(self.t)
+        self._run.diagnostics.emit()
         return PDESolution(
-            replace(result, history=result.history.copy(), memory=copy.deepcopy(result.memory))
+            replace(
+                result, history=result.history.copy(), run_state=copy.deepcopy(result.run_state)
+            )
         )
 
     @untaped
     def advance(self, step: float | None = None) -> float:
-        """Solve one more slab, of length `step` if that is given, and return the new time.
+        """Solve one more step, of length `step` if that is given, and return the new time.
 
         After a `StepError` the stepper is still at its last time, and can try a shorter step.
         """
@@ -123,14 +140,14 @@ class PDEStepper:
                 self._step_to(self._origin, self._count + 1)
             else:
                 run.adaptive(math.inf, steps.max_step or math.inf)
-        except Stuck as cause:
+        except StepFailure as cause:
             raise StepError(self.t, str(cause), self.solution) from None
-        run.watch.speak()
+        run.diagnostics.emit()
         return self.t
 
     def _step_to(self, origin: float, count: int) -> None:
         end = origin + count * (self._run.result.steps.step or 0)
-        if (end - self.t) * self._run.way <= 0:
+        if (end - self.t) * self._run.direction <= 0:
             raise InputError(
                 "step must move time the way that the stepper goes, and by more than round-off."
             )

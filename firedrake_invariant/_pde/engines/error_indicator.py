@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -12,26 +12,21 @@ from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.expressions.to_ufl import to_ufl
 from ..equation.jet import FieldJet, partials_in
-from ..space.cells import cell_nodes
-from ..space.domain import Domain, constants, fill, rows_of
-from ..space.imports import assembler, firedrake
-from ..space.problem import Problem
+from ..mesh.cells import cell_nodes
+from ..mesh.domain import Domain, constants, fill, rows_of
+from ..mesh.firedrake_problem import FiredrakeProblem
+from ..mesh.imports import assembler, firedrake
+from .interface import FAINT, SpaceErrors
+
+if TYPE_CHECKING:
+    from ufl.core.expr import Expr
 
 _BESIDE = 1e-4  # of a cell's width: an interface this near to a facet lies on it
 _AMONG_WORST = 0.5  # of the largest error
-FAINT = 5e-6  # of the whole height: a smaller error is within a few times the default rtol
 _FAINT_IN_DATA = 3e-5  # larger, since diffusion soon smooths most of an error in the data
 
 
-class Reading(NamedTuple):
-    """For each column: its largest error, and ∫ |∇ error|² and ∫ |∇ v|² in units of its size."""
-
-    errors: Array
-    missed: Array
-    whole: Array
-
-
-class Gauge:
+class ErrorIndicator:
     """In a cell of width h, the error at degree p is about a Lobatto polynomial of degree p + 1.
 
     For odd p its height is h [v′] / (10 p). For even p those jumps cancel, and its height is
@@ -41,7 +36,7 @@ class Gauge:
     out, and their cells are judged by the others.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: FiredrakeProblem) -> None:
         fd = self._fd = firedrake()
         domain = problem.domain
         size = len(problem.jet.unknowns)
@@ -64,7 +59,7 @@ class Gauge:
         self._assembler = assembler(form)
         self._sums = fd.Cofunction(test.function_space().dual())
 
-    def _is_smooth(self) -> Any:
+    def _is_smooth(self) -> Expr:
         """Zero on a facet across which the equation jumps, and else one."""
         fd = self._fd
         jet = self._problem.jet
@@ -79,7 +74,7 @@ class Gauge:
                 result *= 1 - abs(one - other)
         return result
 
-    def _squared_heights(self) -> list[Any]:
+    def _squared_heights(self) -> list[Expr]:
         fd = self._fd
         domain = self._domain
         n = fd.FacetNormal(domain.mesh)
@@ -92,18 +87,17 @@ class Gauge:
             heights.append(h**2 * (bend("+") - bend("-")) / (10 * p**2 * (p + 1)))
         return [sum(x[k] ** 2 for x in heights) for k in range(len(self._v))]
 
-    def __call__(self, values: Array, sizes: Array) -> Reading:
+    def __call__(self, values: Array, sizes: Array) -> SpaceErrors:
         errors, missed, whole, _, _ = self._by_cell(values / sizes)
         totals = self._domain.total(np.sum([missed, whole], axis=1))
-        return Reading(sizes * self._domain.largest(errors), *totals)
+        return SpaceErrors(sizes * self._domain.largest(errors), *totals)
 
     def worst_cell(self, values: Array, sizes: Array) -> tuple[float, Array]:
-        """The largest error over the solution's height in a cell, and the middle of that cell."""
         errors, _, _, heights, middles = self._by_cell(values / sizes.clip(1e-300))
         return _worst(self._domain, errors, heights, middles, FAINT)
 
     def _by_cell(self, values: Array) -> tuple[Array, Array, Array, Array, Array]:
-        """The error, both integrals of a `Reading`, the root mean square, and the middle."""
+        """The error, both integrals of a `SpaceErrors`, the root mean square, and the middle."""
         fill(self._v, values)
         sums = rows_of(self._assembler.assemble(tensor=self._sums))
         ends = np.cumsum([1, *[self._size] * 4, 1])
@@ -113,7 +107,7 @@ class Gauge:
 
 
 def worst_cell_of_data(domain: Domain, values: Array, fine_values: Array) -> tuple[float, Array]:
-    """As `Gauge.worst_cell`, for data. A corner in a cell's middle leaves hardly a jump."""
+    """From finer samples, since a corner in a cell's middle leaves hardly a jump."""
     nodes = cell_nodes(domain.fine(1).function_space())
     sizes = domain.largest(abs(fine_values)).clip(1e-300)
     errors = abs(domain.refined(values) - fine_values)[nodes].max(axis=1) / sizes

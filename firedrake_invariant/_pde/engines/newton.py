@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._shared.expressions.program import Array
 from ..._shared.runtime.snes import TOLERANCES
-from ..space.domain import Domain
+from ..mesh.domain import Domain
+
+if TYPE_CHECKING:
+    from petsc4py.PETSc import KSP, SNES
 
 _ACCELERATORS = ("qn", "ngmres", "anderson", "nrichardson", "ncg")  # they need no Jacobian
 _MOST_CHEAP_ITERATIONS = 50  # of those, which converge more slowly than Newton's method
 
 
 def solver_parameters(
-    domain: Domain, stages: int, is_adaptive: bool, chosen: dict[str, Any]
-) -> dict[str, Any]:
+    domain: Domain, stages: int, is_adaptive: bool, chosen: dict[str, object]
+) -> dict[str, object]:
     """Defaults that need no external package, under the user's options."""
     newton = {
         "snes_type": "newtonls",
@@ -36,7 +39,9 @@ def solver_parameters(
     return newton | linear | chosen
 
 
-def _preconditioned(kind: str, linear: dict[str, Any], chosen: dict[str, Any]) -> dict[str, Any]:
+def _preconditioned(
+    kind: str, linear: dict[str, object], chosen: dict[str, object]
+) -> dict[str, object]:
     """The stages are as ill conditioned as a stiffness matrix, so the Jacobian must scale them."""
     if kind == "qn":
         return linear | {"snes_qn_scale_type": "jacobian", "snes_lag_jacobian": 1}
@@ -47,15 +52,15 @@ def _preconditioned(kind: str, linear: dict[str, Any], chosen: dict[str, Any]) -
     return layout | _prefixed("npc_", step | linear)
 
 
-def krylov_solver(snes: Any) -> Any:
+def krylov_solver(snes: SNES) -> KSP:
     """The solver that holds the Jacobian of the last solve, or None if none does."""
     if snes.getUseKSP() and snes.ksp.getPC().getOperators()[0].getType() is not None:
         return snes.ksp
     return krylov_solver(snes.getNPC()) if snes.hasNPC() else None
 
 
-def _linear_solver(domain: Domain, stages: int) -> dict[str, Any]:
-    lu: dict[str, Any] = {
+def _linear_solver(domain: Domain, stages: int) -> dict[str, object]:
+    lu: dict[str, object] = {
         "pc_type": "lu",
         "pc_factor_mat_solver_type": "petsc",
         "pc_factor_zeropivot": 1e-300,  # the default is absolute, and so depends on the units
@@ -77,11 +82,11 @@ def _linear_solver(domain: Domain, stages: int) -> dict[str, Any]:
     return krylov | by_stage | _prefixed("fieldsplit_", lu | {"ksp_type": "preonly"})
 
 
-def _prefixed(prefix: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def _prefixed(prefix: str, options: Mapping[str, object]) -> dict[str, object]:
     return {prefix + name: value for name, value in options.items()}
 
 
-def has_own_test(chosen: Mapping[str, Any]) -> bool:
+def has_own_test(chosen: Mapping[str, object]) -> bool:
     """Whether the user has chosen how Newton's method stops."""
     return "snes_type" in chosen or bool(TOLERANCES & chosen.keys())
 
@@ -99,7 +104,7 @@ class StoppingRule:
         self._goal = np.ones(1)
         self._last = np.inf
 
-    def __call__(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
+    def __call__(self, snes: SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         reasons = snes.ConvergedReason
         if not np.isfinite(norms[2]):
             return int(reasons.DIVERGED_FUNCTION_NANORINF)

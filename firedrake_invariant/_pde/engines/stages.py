@@ -1,9 +1,8 @@
-"""One slab by an Irksome stepper: its end, its polynomial in time, and its error."""
+"""One step by an Irksome stepper: its end, its polynomial in time, and its error."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -12,53 +11,51 @@ from numpy.polynomial.legendre import legder, legint, legvander
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.runtime.snes import GivenOptions, stop_by
-from ..frames.affine import Motion
-from ..results.history import summed
-from ..results.settings import TimeScheme
-from ..space.domain import fill, rows_of
-from ..space.imports import firedrake, irksome
-from ..space.problem import Problem
-from .firedrake_form import FramedForm
+from ..equation.by_parts import by_parts
+from ..frames.affine import FrameMotion
+from ..mesh.domain import fill, rows_of
+from ..mesh.firedrake_problem import FiredrakeProblem
+from ..mesh.imports import firedrake, irksome
+from .firedrake_form import MovingFrameForm
+from .interface import NewtonFailure, TrialStep, summed
 from .newton import StoppingRule, has_own_test, krylov_solver, solver_parameters
+from .options import Scheme, TimeScheme
 
-
-class Unsolved(Exception):
-    """The equations of a slab could not be solved. The text is PETSc's reason."""
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A slab that is solved but not yet accepted. `series` is as in `Slab`."""
-
-    motion: Motion
-    length: float
-    start: Array
-    end: Array
-    series: Array
+_NUDGE = 1e-4  # of the state's size, for a difference quotient: far above Newton's error
+_ON_EDGE = 1e-6  # of a perturbation's height: less on the edge is only what the penalty leaks
+_ESTIMATE_RTOL = 1e-2  # of a linear solve for an error estimate, which needs only one digit
 
 
 class Stages:
-    """Any one-step scheme, used only through `advance`.
+    """The `StepSolver` for any one-step scheme, which is used only through `advance`.
 
     Its polynomial passes through the ends of shorter steps from the same start, and its error is
     the difference from two half steps.
     """
 
+    is_collocation = False
+
     def __init__(
-        self, problem: Problem, form: FramedForm, method: TimeScheme, is_adaptive: bool
+        self,
+        problem: FiredrakeProblem,
+        form: MovingFrameForm,
+        method: TimeScheme,
+        is_adaptive: bool,
     ) -> None:
         self._problem = problem
         self._form = form
-        scheme = method.scheme
+        scheme = self._scheme = method.scheme
         self._is_tableau = hasattr(scheme, "A")
         self._sizes = np.ones(problem.size)
         self._accuracy = 1.0
-        self.order, self.iterations = min(_order(scheme), 3), 0  # that of the error estimate
+        self.order = _order(scheme)
+        self.estimate_order = min(self.order, 3)
+        self.iterations = 0
         kind = _stage_type(scheme)
-        self._integrates_walls = "bc_type" in kind
+        self._integrates_dirichlet_rates = "bc_type" in kind
         coupled = 1 if kind.get("stage_type") else scheme.num_stages
         self._given = GivenOptions(method.solver_parameters)
-        self.remark: str | None = None  # on those options, for the user
+        self.warning: str | None = None  # on those options, for the user
         options = solver_parameters(problem.domain, coupled, is_adaptive, self._given.flat)
         with self._given.blamed():
             self.stepper = irksome().TimeStepper(
@@ -76,36 +73,47 @@ class Stages:
             stop_by(self.stepper.solver.snes, self._rule)
 
     def solve(
-        self, start: Array, motion: Motion, length: float, sizes: Array, accuracy: float
-    ) -> Trial:
-        """Newton's method goes on until each entry is within `accuracy` times its size."""
+        self, start: Array, motion: FrameMotion, length: float, sizes: Array, accuracy: float
+    ) -> TrialStep:
         self._sizes = sizes
         self._accuracy = accuracy
         return self._trial(start, motion, length)
 
-    def _trial(self, start: Array, motion: Motion, length: float) -> Trial:
+    def _trial(self, start: Array, motion: FrameMotion, length: float) -> TrialStep:
         shares = (1 - np.cos(np.linspace(0, np.pi, 5))) / 2
         ends = (self._reached(start, motion, 0, share * length) for share in shares[1:])
         values = np.array([start, *ends])
         series = np.tensordot(np.linalg.inv(legvander(2 * shares - 1, 4)), values, 1)
-        return Trial(motion, length, start, values[-1], series)
+        return TrialStep(motion, length, start, values[-1], series)
 
-    def accept(self, trial: Trial) -> None:
-        """Take note that the next slab starts where this one ends."""
+    def accept(self, trial: TrialStep) -> None:
+        """Each step starts its iteration from rest, so there is nothing to keep."""
 
-    def errors(self, trial: Trial) -> Array:
-        """An estimate of the largest error of each field, anywhere in the slab."""
+    def propagated(self, trial: TrialStep, unit: Array, sizes: Array) -> Array:
+        heights = self._problem.domain.largest(abs(unit[:, : len(sizes)]))
+        nudge = _NUDGE / float((heights / sizes).max())
+        try:
+            start = trial.start + nudge * unit
+            other = self.solve(start, trial.motion, trial.length, sizes, 1e-5 * _NUDGE)
+        except NewtonFailure:
+            return unit
+        return (other.end - trial.end) / nudge
+
+    def exponent(self, factor: complex) -> complex:
+        return complex(np.log(factor))
+
+    def errors(self, trial: TrialStep) -> Array:
         middle = summed(trial.series, 0.5)
         halves = self._reached(middle, trial.motion, trial.length / 2, trial.length / 2)
         return self._problem.domain.largest(
             2 * abs(halves - trial.end) + abs(trial.series[-1]) / 10
         )
 
-    def _reached(self, start: Array, motion: Motion, tau: float, length: float) -> Array:
-        """A scheme that integrates the rate of a wall's value would drift, and miss its jumps."""
+    def _reached(self, start: Array, motion: FrameMotion, tau: float, length: float) -> Array:
+        """A scheme that integrates a Dirichlet value's rate would drift, and miss its jumps."""
         end = self._advanced(start, tau, length)
-        if self._integrates_walls:
-            return self._form.with_wall_values(end, motion.clock(tau + length))
+        if self._integrates_dirichlet_rates:
+            return self._form.with_dirichlet_values(end, motion.clock(tau + length))
         return end
 
     def _advanced(self, start: Array, tau: float, length: float) -> Array:
@@ -141,7 +149,7 @@ class Stages:
         accuracy = self._accuracy
         self._rule.goal = lambda change: accuracy * np.maximum(sizes, change[: len(sizes)])
 
-    def _guarded(self, solve: Any) -> None:
+    def _guarded(self, solve: Callable[[], None]) -> None:
         fd = firedrake()
         snes = self.stepper.solver.snes
         try:
@@ -154,25 +162,34 @@ class Stages:
                 for name, code in vars(type(snes).ConvergedReason).items()
                 if name.isupper()
             }
-            raise Unsolved(names.get(snes.getConvergedReason(), "DIVERGED")) from None
+            raise NewtonFailure(names.get(snes.getConvergedReason(), "DIVERGED")) from None
         except fd.PETSc.Error as error:
             if isinstance(error.__cause__, KeyboardInterrupt):
                 raise error.__cause__ from None
             raise
         finally:
             self.iterations += snes.getIterationNumber()
-        self.remark = self._given.remark(self.stepper.solver)
+        self.warning = self._given.remark(self.stepper.solver)
 
 
 class Collocation(Stages):
     """A collocation scheme. One solve gives the polynomial, whose defect gives the error."""
 
+    is_collocation = True
+
     def __init__(
-        self, problem: Problem, form: FramedForm, method: TimeScheme, is_adaptive: bool
+        self,
+        problem: FiredrakeProblem,
+        form: MovingFrameForm,
+        method: TimeScheme,
+        is_adaptive: bool,
     ) -> None:
         super().__init__(problem, form, method, is_adaptive)
         c = method.scheme.c
-        self.order = len(c)
+        self.estimate_order = len(c)
+        rows = by_parts(problem.jet).rows
+        self._has_plain_mass = all(row.mass == ((k, 1),) for k, row in enumerate(rows))
+        self._at_rest: tuple[TrialStep, Array] | None = None
         self._guess = np.zeros_like(rows_of(form.v))
         # The integrals of the Lagrange polynomials on c, as columns of Legendre coefficients.
         lagrange = np.linalg.inv(legvander(2 * c - 1, len(c) - 1))
@@ -184,7 +201,7 @@ class Collocation(Stages):
         probes = [inner[abs(inner * omega(inner)).argmax()], *[0.0] * (not problem.is_autonomous)]
         self._probes = {float(s): abs(omega.integ()(shares)).max() / abs(omega(s)) for s in probes}
 
-    def _trial(self, start: Array, motion: Motion, length: float) -> Trial:
+    def _trial(self, start: Array, motion: FrameMotion, length: float) -> TrialStep:
         self._prepare(start, length)
         stages = self.stepper.stages.subfunctions
         guess, self._guess = self._guess, np.zeros_like(start)  # a retry starts from rest
@@ -194,12 +211,12 @@ class Collocation(Stages):
         slopes = np.array([rows_of(stage) for stage in stages])
         series = length * np.tensordot(self._integrals, slopes, 1)
         series[0] += start
-        return Trial(motion, length, start, series.sum(axis=0), series)
+        return TrialStep(motion, length, start, series.sum(axis=0), series)
 
-    def accept(self, trial: Trial) -> None:
+    def accept(self, trial: TrialStep) -> None:
         self._guess = summed(np.asarray(legder(trial.series)), 1) * (2 / trial.length)
 
-    def errors(self, trial: Trial) -> Array:
+    def errors(self, trial: TrialStep) -> Array:
         if krylov_solver(self.stepper.solver.snes) is None:
             return super().errors(trial)
         errors = []
@@ -207,35 +224,71 @@ class Collocation(Stages):
             tau = share * trial.length
             values = summed(trial.series, share)
             rates = summed(np.asarray(legder(trial.series)), share) * (2 / trial.length)
-            at_walls = self._form.with_wall_values(values, trial.motion.clock(tau))
-            slopes = self._through_jacobian(self._form.residual(at_walls, rates, tau))
-            errors += [factor * abs(trial.length * slopes), abs(at_walls - values)]
+            corrected = self._form.with_dirichlet_values(values, trial.motion.clock(tau))
+            defect = self._form.residual(corrected, rates, tau)
+            # The change of the stages under this defect. Stiff modes feel little of it.
+            slopes = self._solved(np.tile(defect.ravel(), self.estimate_order), _ESTIMATE_RTOL)
+            slopes = slopes.reshape(-1, defect.shape[1])
+            errors += [factor * abs(trial.length * slopes), abs(corrected - values)]
         return self._problem.domain.largest(np.vstack(errors))
 
-    def _through_jacobian(self, defect: Array) -> Array:
-        """The change of the stages under this defect. Stiff modes feel little of it."""
+    def propagated(self, trial: TrialStep, unit: Array, sizes: Array) -> Array:
+        """With K the stages' Jacobian and g = A⁻¹1, the slopes k obey K (h k + g e) = g M e."""
+        if krylov_solver(self.stepper.solver.snes) is None:
+            return super().propagated(trial, unit, sizes)
+        masses = self._masses(trial, unit, sizes)
+        g = np.linalg.solve(self._scheme.A, np.ones(len(self._scheme.b)))
+        solved = self._solved(np.outer(g, masses).ravel()).reshape(len(g), *unit.shape)
+        changes = solved - np.multiply.outer(g, unit)
+        return np.asarray(unit + np.tensordot(self._scheme.b, changes, 1))
+
+    def _masses(self, trial: TrialStep, unit: Array, sizes: Array) -> Array:
+        """M e. Without factors on the rates or a penalty on the edge, that needs no assembly."""
+        problem = self._problem
+        domain = self._problem.domain
+        edge = domain.edge if problem.boundary.is_far else domain.edge[:0]
+        if self._has_plain_mass and not domain.anywhere(abs(unit[edge]) > _ON_EDGE):
+            return self._form.zero_dirichlet_rows(problem.calculus.loads(unit))
+        if self._at_rest is None or self._at_rest[0] is not trial:
+            self._at_rest = trial, self._form.residual(trial.start, np.zeros_like(unit))
+        # The residual is affine in the rates, and a large one makes M e stand out from the rest.
+        rate = 1e20 * sizes.max() / abs(trial.length)
+        return (self._form.residual(trial.start, rate * unit) - self._at_rest[1]) / rate
+
+    def exponent(self, factor: complex) -> complex:
+        if abs(factor - 1) < 1e-3:
+            return super().exponent(factor)
+        inverses = np.linalg.eigvals(self._scheme.A + self._scheme.b / (factor - 1))
+        return complex(1 / inverses[abs(inverses).argmax()])
+
+    def _solved(self, loads: Array, least_rtol: float = 0.0) -> Array:
+        """The solution of a system with the stages' last Jacobian."""
         snes = self.stepper.solver.snes
         ksp = krylov_solver(snes)
-        loads = snes.getSolution().duplicate()
+        right_side = snes.getSolution().duplicate()
         result = snes.getSolution().duplicate()
-        loads.array_w[:] = np.tile(defect.ravel(), self.order)
+        right_side.array_w[:] = loads
         rtol = ksp.rtol
-        ksp.rtol = max(rtol, 1e-2)
-        ksp.solve(loads, result)
+        ksp.rtol = max(rtol, least_rtol)
+        ksp.solve(right_side, result)
         ksp.rtol = rtol
-        slopes = result.array_r.reshape(-1, defect.shape[1]).copy()
-        loads.destroy()
+        solution = np.array(result.array_r)
+        right_side.destroy()
         result.destroy()
-        return np.asarray(slopes)
+        return solution
 
 
-def stages_for(problem: Problem, form: FramedForm, method: TimeScheme, is_adaptive: bool) -> Stages:
+def stages_for(
+    problem: FiredrakeProblem, form: MovingFrameForm, method: TimeScheme, is_adaptive: bool
+) -> Stages:
     irk = irksome()
     is_collocation = isinstance(method.scheme, irk.RadauIIA | irk.GaussLegendre)
     return (Collocation if is_collocation else Stages)(problem, form, method, is_adaptive)
 
 
-def require_scheme(scheme: Any) -> None:
+def require_scheme(problem: FiredrakeProblem, scheme: Scheme) -> None:
+    if scheme is None:
+        return
     irk = irksome()
     galerkin = irk.ContinuousPetrovGalerkinScheme | irk.DiscontinuousGalerkinScheme
     is_tableau = isinstance(scheme, irk.tableaux.ButcherTableaux.ButcherTableau)
@@ -243,21 +296,27 @@ def require_scheme(scheme: Any) -> None:
         raise InputError(
             "scheme must be a Butcher tableau or a Galerkin scheme of Irksome, such as "
             f"irksome.GaussLegendre(2), not {scheme!r}. A multistep scheme cannot follow a frame "
-            "that changes with each slab, and an IMEX scheme needs a split equation."
+            "that changes with each time step, and an IMEX scheme needs a split equation."
+        )
+    is_singular = hasattr(scheme, "A") and np.linalg.matrix_rank(scheme.A) < scheme.num_stages
+    if is_singular and by_parts(problem.jet).auxiliary:
+        raise InputError(
+            "This equation needs an auxiliary field, which a scheme with an explicit stage cannot "
+            "solve for. Use a fully implicit one, such as irksome.RadauIIA(2)."
         )
 
 
-def _stage_type(scheme: Any) -> dict[str, str]:
+def _stage_type(scheme: Scheme) -> dict[str, str]:
     if not hasattr(scheme, "A"):
         return {}
-    # Irksome divides a wall's value by each diagonal entry, and LobattoIIIA(2) has a zero there.
+    # Irksome divides a Dirichlet value by each diagonal entry, and LobattoIIIA(2) has a zero there.
     is_dirk = scheme.is_diagonally_implicit and scheme.num_stages > 1 and scheme.A.diagonal().all()
     if scheme.is_explicit or is_dirk:
         return {"stage_type": "dirk"}  # "explicit" would keep its matrix when the edge is let go
     return {"bc_type": "ODE"} if np.linalg.matrix_rank(scheme.A) < scheme.num_stages else {}
 
 
-def _order(scheme: Any) -> int:
+def _order(scheme: Scheme) -> int:
     if hasattr(scheme, "A"):
         return int(scheme.order)
     return int(scheme.order + scheme.num_stages)  # 2q for continuous Galerkin, else 2q + 1

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..._errors import InputError
 from ..._shared.runtime.work_limit import attempt
-from .jet import FieldJet, Outer, Partial, carried_out, partials_in, total
+from .jet import FieldJet, FluxDerivative, Partial, carried_out, partials_in, total
 from .jumps import bare_factors, flux_factors, has_jumps, has_zero_branch, jumping_part
 
 Mass = tuple[tuple[int, sp.Expr], ...]
@@ -20,7 +20,7 @@ _SECONDS = 3
 
 
 @dataclass(frozen=True)
-class Balance:
+class BalanceLaw:
     """The equation of one entry of the state: Σ factor × rate = source + Σ D_k flux[k].
 
     `mass` has those factors, by the place in the state and with the entry's own first. `expanded`
@@ -37,26 +37,26 @@ class Balance:
         """The factor of the entry's own rate."""
         return self.mass[0][1]
 
-    def moved(self, axis: int, flux: sp.Expr, source: sp.Expr) -> Balance:
+    def moved(self, axis: int, flux: sp.Expr, source: sp.Expr) -> BalanceLaw:
         """With `flux` added along that axis, and a new source."""
         fluxes = tuple(f + flux * int(k == axis) for k, f in enumerate(self.flux))
         return replace(self, source=source, flux=fluxes)
 
 
 @dataclass(frozen=True)
-class Balances:
+class BalanceLaws:
     """A balance for each entry of the state.
 
     The second derivatives that remain in them are `auxiliary` fields, and a third derivative is
     the slope of one.
     """
 
-    rows: tuple[Balance, ...]
+    rows: tuple[BalanceLaw, ...]
     auxiliary: tuple[Partial, ...]
 
 
 @lru_cache(maxsize=128)
-def by_parts(jet: FieldJet) -> Balances:
+def by_parts(jet: FieldJet) -> BalanceLaws:
     given = _as_given(jet)
     rows = tuple(
         _balance(jet, *_scaled(*given.get(k, (((k, sp.S.One),), rate))))
@@ -69,7 +69,7 @@ def by_parts(jet: FieldJet) -> Balances:
             "Derivative(flux, x)."
         )
     second = {u if u.space_order == 2 else u.shifted(1, -1) for u in left if u.space_order > 1}
-    return Balances(rows, tuple(sorted(second)))
+    return BalanceLaws(rows, tuple(sorted(second)))
 
 
 def _as_given(jet: FieldJet) -> dict[int, tuple[Mass, sp.Expr]]:
@@ -80,7 +80,7 @@ def _as_given(jet: FieldJet) -> dict[int, tuple[Mass, sp.Expr]]:
     """
     places = [k for k, u in enumerate(jet.state) if jet.is_fixed(u.shifted(0))]
     leading = [jet.state[k].shifted(0).symbol for k in places]
-    fluxes = {f: sp.Dummy(real=True) for f in sp.Tuple(*jet.residuals).atoms(Outer)}
+    fluxes = {f: sp.Dummy(real=True) for f in sp.Tuple(*jet.residuals).atoms(FluxDerivative)}
     matrix = sp.Matrix(jet.residuals).xreplace(fluxes).jacobian(leading)
     if matrix.has(*leading, *fluxes.values()) or _order(sp.Tuple(*matrix)):
         return {}
@@ -144,9 +144,9 @@ def _terms(expr: sp.Expr, factor: sp.Expr) -> list[sp.Expr]:
     return [expr]
 
 
-def _balance(jet: FieldJet, mass: Mass, right_side: sp.Expr) -> Balance:
-    balance = Balance(right_side, (sp.S.Zero,) * jet.dimension, mass)
-    for outer in sorted(right_side.atoms(Outer), key=sp.default_sort_key):
+def _balance(jet: FieldJet, mass: Mass, right_side: sp.Expr) -> BalanceLaw:
+    balance = BalanceLaw(right_side, (sp.S.Zero,) * jet.dimension, mass)
+    for outer in sorted(right_side.atoms(FluxDerivative), key=sp.default_sort_key):
         balance = _keep_flux(balance, outer)
     balance = replace(balance, source=carried_out(balance.source))
     for order in (4, 2):
@@ -156,19 +156,19 @@ def _balance(jet: FieldJet, mass: Mass, right_side: sp.Expr) -> Balance:
     return replace(balance, source=_tidy(balance.source), flux=tuple(map(_tidy, balance.flux)))
 
 
-def _keep_flux(balance: Balance, outer: Outer) -> Balance:
+def _keep_flux(balance: BalanceLaw, outer: FluxDerivative) -> BalanceLaw:
     """c D f = D(c f) − f D c, for a flux f that the user wrote."""
     flux, variable = outer.args
     marker = sp.Dummy(real=True)
     source = balance.source.xreplace({outer: marker})
     factor = source.diff(marker)
-    if factor.has(marker, Outer) or has_jumps(factor) or _order(factor):
+    if factor.has(marker, FluxDerivative) or has_jumps(factor) or _order(factor):
         return replace(balance, expanded=(*balance.expanded, flux))
     rest = source.xreplace({marker: sp.S.Zero}) - flux * total(factor, int(variable))
     return balance.moved(int(variable) - 1, factor * flux, rest)
 
 
-def _lower(balance: Balance, u: Partial) -> Balance:
+def _lower(balance: BalanceLaw, u: Partial) -> BalanceLaw:
     """a u_xx = D A − (the rest of D A), with A = ∫ a du_x. This finds a flux that was expanded."""
     factor = balance.source.diff(u.symbol)
     axes = sorted(set(u.axes))

@@ -18,7 +18,7 @@ from .jet import Partial, partials_in
 class PDEForm:
     """The weak form on the fixed mesh, without its boundary terms. It displays as LaTeX.
 
-    Each speed μ multiplies the characteristic of one generator, and is constant on a slab.
+    Each speed μ multiplies the characteristic of one generator, and is constant on a step.
     """
 
     _evolution: Evolution

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
@@ -12,8 +11,8 @@ from ..._errors import InputError
 from ..._shared.inputs.notation import real_twins, respelt, symbols_in
 from ..._shared.inputs.values import expression, listed
 from ..._shared.runtime.work_limit import attempt
-from .jet import FieldJet, Outer, Partial, carried_out, partials_in
-from .notation import Names, variables_of
+from .jet import FieldJet, FluxDerivative, Partial, carried_out, partials_in
+from .notation import UserNames, variables_of
 
 _SOLVE_SECONDS = 5
 
@@ -22,12 +21,12 @@ _SOLVE_SECONDS = 5
 class Evolution:
     """A system of evolution equations: as it was given, and in plain symbols."""
 
-    names: Names
+    names: UserNames
     equations: tuple[sp.Expr, ...]
     jet: FieldJet
 
     @staticmethod
-    def of(equations: Any, unknowns: Any) -> Evolution:
+    def of(equations: object, unknowns: object) -> Evolution:
         variables = variables_of(listed(unknowns))
         unknowns = tuple(respelt(u, variables) for u in listed(unknowns))
         given = [expression(equation, "An equation") for equation in listed(equations)]
@@ -36,12 +35,12 @@ class Evolution:
                 f"The system is not square: it has {len(given)} equation(s) for the unknowns "
                 f"{list(unknowns)}. Give one equation for each unknown, and each unknown once."
             )
-        names = Names(variables, unknowns, symbols_in(given, besides=variables))
+        names = UserNames(variables, unknowns, symbols_in(given, besides=variables))
         residuals = [names.as_written(equation, "An equation") for equation in given]
         return Evolution(names, tuple(map(names.respelt, given)), _solved(names, residuals))
 
 
-def _solved(names: Names, residuals: Sequence[sp.Expr]) -> FieldJet:
+def _solved(names: UserNames, residuals: Sequence[sp.Expr]) -> FieldJet:
     if sp.Tuple(*residuals).has(sp.I):
         raise InputError(
             "The equation is complex. Split it into its real and imaginary parts, with two real "
@@ -67,7 +66,7 @@ def _solved(names: Names, residuals: Sequence[sp.Expr]) -> FieldJet:
     return FieldJet(dimension, orders, real_twins(names.parameters), right_sides, tuple(residuals))
 
 
-def _highest(names: Names, unknown: int, present: Sequence[Partial]) -> Partial:
+def _highest(names: UserNames, unknown: int, present: Sequence[Partial]) -> Partial:
     """The highest time derivative of that unknown."""
     own = [u for u in present if u.unknown == unknown and u.counts[0]]
     if not own:
@@ -91,10 +90,10 @@ def _highest(names: Names, unknown: int, present: Sequence[Partial]) -> Partial:
     return highest
 
 
-def _isolated(residuals: Sequence[sp.Expr], highest: Sequence[Partial]) -> Any:
+def _isolated(residuals: Sequence[sp.Expr], highest: Sequence[Partial]) -> tuple[sp.Expr, ...]:
     """The right sides, or None if there is not exactly one set of them."""
     leading = [u.symbol for u in highest]
-    fluxes = {f: sp.Dummy(real=True) for f in sp.Tuple(*residuals).atoms(Outer)}
+    fluxes = {f: sp.Dummy(real=True) for f in sp.Tuple(*residuals).atoms(FluxDerivative)}
     system = sp.Matrix([r.xreplace(fluxes) for r in residuals])
     matrix = system.jacobian(leading)
     if matrix.has(*leading):

@@ -60,15 +60,15 @@ def total(expr: sp.Expr, variable: int) -> sp.Expr:
     return sp.Add(expr.diff(independents(variable)[variable]), *chain)
 
 
-class Outer(sp.Function):
+class FluxDerivative(sp.Function):
     """Outer(f, k) is the total derivative of f by variable k, left undone as the user wrote it."""
 
     is_real = True
 
 
 def carried_out(expr: sp.Expr) -> sp.Expr:
-    """`expr` with each `Outer` derivative taken."""
-    expr = expr.replace(Outer, lambda f, variable: total(f, int(variable)))
+    """`expr` with each `FluxDerivative` derivative taken."""
+    expr = expr.replace(FluxDerivative, lambda f, variable: total(f, int(variable)))
     for impulse in expr.atoms(sp.DiracDelta):  # u δ(u) is zero
         u, *order = impulse.args
         marker = sp.Dummy()

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from .jet import Outer, independents, partials_in
+from .jet import FluxDerivative, independents, partials_in
 
 
 def has_jumps(expr: sp.Expr) -> bool:
@@ -34,9 +34,11 @@ def has_zero_branch(expr: sp.Expr) -> bool:
     )
 
 
-def flux_factors(expr: sp.Expr) -> Iterator[tuple[Outer, sp.Expr]]:
+def flux_factors(expr: sp.Expr) -> Iterator[tuple[FluxDerivative, sp.Expr]]:
     """Each derivative of a flux that the user wrote, with its factor."""
-    markers = {f: sp.Dummy(real=True) for f in sorted(expr.atoms(Outer), key=sp.default_sort_key)}
+    markers = {
+        f: sp.Dummy(real=True) for f in sorted(expr.atoms(FluxDerivative), key=sp.default_sort_key)
+    }
     masked = expr.xreplace(markers)
     for outer, marker in markers.items():
         yield outer, masked.diff(marker).xreplace({m: f for f, m in markers.items()})
@@ -44,7 +46,7 @@ def flux_factors(expr: sp.Expr) -> Iterator[tuple[Outer, sp.Expr]]:
 
 def bare_factors(expr: sp.Expr) -> Iterator[sp.Expr]:
     """The factors of the second and higher space derivatives that stand outside any flux."""
-    masked = expr.xreplace({f: sp.Dummy(real=True) for f in expr.atoms(Outer)})
+    masked = expr.xreplace({f: sp.Dummy(real=True) for f in expr.atoms(FluxDerivative)})
     for u in partials_in(masked):
         if u.space_order > 1:
             yield masked.diff(u.symbol)

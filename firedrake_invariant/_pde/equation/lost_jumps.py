@@ -27,7 +27,7 @@ _DIFFERENTIATED = (
 )
 
 
-class Suspect(NamedTuple):
+class PossibleLostJump(NamedTuple):
     """An expression in plain symbols, and what to tell the user if it does jump on the mesh."""
 
     expr: sp.Expr
@@ -35,16 +35,20 @@ class Suspect(NamedTuple):
 
 
 @lru_cache(maxsize=128)
-def suspects(evolution: Evolution) -> tuple[Suspect, ...]:
+def possible_lost_jumps(evolution: Evolution) -> tuple[PossibleLostJump, ...]:
     jet = evolution.jet
     names = evolution.names
     if not jumps_along(sp.Tuple(*evolution.equations), names.variables[1:]):
         return ()
     # A Heaviside that sympy has differentiated leaves its impulse, from which the flux is found.
     whole = (residual for residual in jet.residuals if not residual.has(sp.DiracDelta))
-    found = [Suspect(factor, _OUTSIDE) for residual in whole for factor in bare_factors(residual)]
-    found += [Suspect(expr, _DIFFERENTIATED) for expr in _differentiated(evolution)]
-    return tuple(suspect for suspect in found if jumps_along(suspect.expr, jet.x))
+    found = [
+        PossibleLostJump(factor, _OUTSIDE)
+        for residual in whole
+        for factor in bare_factors(residual)
+    ]
+    found += [PossibleLostJump(expr, _DIFFERENTIATED) for expr in _differentiated(evolution)]
+    return tuple(jump for jump in found if jumps_along(jump.expr, jet.x))
 
 
 def _differentiated(evolution: Evolution) -> Iterator[sp.Expr]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -13,10 +12,10 @@ from sympy.core.function import AppliedUndef
 from ..._errors import InputError
 from ..._shared.inputs.notation import real_twins, respelt
 from ..._shared.inputs.values import expression
-from .jet import Outer, Partial, carried_out, independents, partials_in, total
+from .jet import FluxDerivative, Partial, carried_out, independents, partials_in, total
 
 
-def variables_of(unknowns: Sequence[Any]) -> tuple[sp.Symbol, ...]:
+def variables_of(unknowns: Sequence[sp.Expr]) -> tuple[sp.Symbol, ...]:
     """Time and the space variables, of which all the unknowns are functions."""
     for u in unknowns:
         is_function = isinstance(u, AppliedUndef) and all(x.is_Symbol for x in u.args)
@@ -34,7 +33,7 @@ def variables_of(unknowns: Sequence[Any]) -> tuple[sp.Symbol, ...]:
 
 
 @dataclass(frozen=True)
-class Names:
+class UserNames:
     """What the user calls the variables, the unknowns and the parameters."""
 
     variables: tuple[sp.Symbol, ...]
@@ -49,29 +48,29 @@ class Names:
     def respelt(self, expr: sp.Expr) -> sp.Expr:
         return respelt(expr, self.variables + self.unknowns + self.parameters)
 
-    def as_written(self, value: Any, name: str) -> sp.Expr:
+    def as_written(self, value: object, name: str) -> sp.Expr:
         """An expression in plain symbols. The last space derivative of a flux is left undone."""
         expr = self.respelt(expression(value, name))
-        if strangers := expr.free_symbols - self._symbols.keys():
+        if others := expr.free_symbols - self._symbols.keys():
             raise InputError(
-                f"{name} holds {', '.join(sorted(map(str, strangers)))}, which the equation does "
+                f"{name} holds {', '.join(sorted(map(str, others)))}, which the equation does "
                 f"not. Its variables are {list(self.variables)}, and its parameters are "
                 f"{list(self.parameters)}."
             )
         return self._translated(expr, name)
 
-    def inward(self, value: Any, name: str) -> sp.Expr:
+    def inward(self, value: object, name: str) -> sp.Expr:
         """An expression in plain symbols, with all derivatives taken."""
         return carried_out(self.as_written(value, name))
 
-    def known(self, value: Any, name: str) -> sp.Expr:
+    def known(self, value: object, name: str) -> sp.Expr:
         """An expression in the variables and parameters alone, in plain symbols."""
         expr = self.inward(value, name)
         if partials_in(expr):
             raise InputError(f"{name} holds an unknown. Write it in {list(self.variables)} alone.")
         return expr
 
-    def _translated(self, expr: Any, name: str) -> Any:
+    def _translated(self, expr: sp.Basic, name: str) -> sp.Basic:
         if expr in self.unknowns:
             return Partial(self.unknowns.index(expr), (0,) * len(self.variables)).symbol
         if isinstance(expr, AppliedUndef) and expr.func in {u.func for u in self.unknowns}:
@@ -97,7 +96,7 @@ class Names:
         *first, last = sorted(map(self.variables.index, expr.variables))
         for variable in first:
             inner = total(inner, variable)
-        return Outer(inner, last) if is_flux and last else total(inner, last)
+        return FluxDerivative(inner, last) if is_flux and last else total(inner, last)
 
     def outward(self, expr: sp.Expr) -> sp.Expr:
         """An expression in plain symbols, as the user would write it."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 
@@ -68,7 +67,7 @@ def _taken_apart(expr: sp.Expr, x: tuple[sp.Symbol, ...], fixed: tuple[sp.Symbol
     return {expr: sp.S.One}
 
 
-def _by_region(pieces: Sequence[tuple[Products, Any]]) -> Products:
+def _by_region(pieces: Sequence[tuple[Products, sp.Basic]]) -> Products:
     rests = dict.fromkeys(rest for products, _ in pieces for rest in products if rest != 0)
     return {
         rest: sp.Piecewise(*((products.get(rest, 0), region) for products, region in pieces))

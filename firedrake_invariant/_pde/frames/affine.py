@@ -1,4 +1,4 @@
-"""The frame as a matrix, and its motion over one slab.
+"""The frame as a matrix, and its motion over one step.
 
 All matrices act on z = (t, x, state, 1). The user's solution is h applied to the graph of v, which
 lives on the fixed mesh at the frame's own time s. If h moves at the rate h′ = h M, for any M in the
@@ -35,7 +35,7 @@ def matrices(jet: FieldJet, fields: Sequence[Field]) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Affine:
+class AffineMap:
     """A matrix on z, at the frame's time s, in this many space dimensions."""
 
     matrix: Array
@@ -69,18 +69,18 @@ class Affine:
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
-    """h(τ) = h exp(τ M), from `pose`. The time s moves so that dt/dτ is h's time scale.
+class FrameMotion:
+    """h(τ) = h exp(τ M), from `frame`. The time s moves so that dt/dτ is h's time scale.
 
     In an autonomous problem M holds the translation of time, and s stays at zero.
     """
 
-    pose: Affine
+    frame: AffineMap
     matrix: Array
 
     @property
-    def velocity(self) -> Affine:
-        return Affine(self.matrix, self.pose.s, self.pose.dimension)
+    def velocity(self) -> AffineMap:
+        return AffineMap(self.matrix, self.frame.s, self.frame.dimension)
 
     @property
     def growth(self) -> float:
@@ -95,29 +95,29 @@ class Motion:
     def clock(self, tau: float) -> float:
         """s after τ."""
         lag = tau * float(exprel(-self.growth * tau)) if self.drift else 0.0
-        return self.pose.s + self.drift * lag
+        return self.frame.s + self.drift * lag
 
     def until(self, s: float) -> float:
         """The τ at which the clock shows s, or infinity if it never does."""
-        return _stretched((s - self.pose.s) / self.drift, -self.growth)
+        return _stretched((s - self.frame.s) / self.drift, -self.growth)
 
-    def after(self, tau: float) -> Affine:
+    def after(self, tau: float) -> AffineMap:
         with np.errstate(all="ignore"):
-            h = self.pose.matrix @ expm(tau * self.matrix)
-        return Affine(h, self.clock(tau), self.pose.dimension)
+            h = self.frame.matrix @ expm(tau * self.matrix)
+        return AffineMap(h, self.clock(tau), self.frame.dimension)
 
-    def longest(self, way: float) -> float:
+    def longest(self, direction: float) -> float:
         """The |τ| in which time is rescaled, or anything grows, by at most e²⁰."""
-        rate = max(abs(self.growth), float((way * self.matrix.diagonal()).max()))
+        rate = max(abs(self.growth), float((direction * self.matrix.diagonal()).max()))
         return 20 / rate if rate > 1e-300 else math.inf
 
     def duration(self, tau: float) -> float:
         """The user's time that passes in τ."""
-        return float(self.pose.matrix[0, 0]) * tau * float(exprel(self.growth * tau))
+        return float(self.frame.matrix[0, 0]) * tau * float(exprel(self.growth * tau))
 
     def length(self, duration: float) -> float:
         """The τ in which this much of the user's time passes, or infinity if it never does."""
-        return _stretched(duration / float(self.pose.matrix[0, 0]), self.growth)
+        return _stretched(duration / float(self.frame.matrix[0, 0]), self.growth)
 
 
 def _stretched(time: float, growth: float) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -17,21 +17,24 @@ from ..._shared.runtime.work_limit import OutOfTime, limited
 from ..equation.evolution import Evolution
 from ..search.search import affine_search
 from ..symmetry.prolong import is_symmetry
-from .suitable import Surroundings, suitable
+from .suitable import FrameConstraints, suitable
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
 
 _SEARCH_SECONDS = 30
 
 
 @dataclass(frozen=True)
-class Wish:
+class SymmetryChoice:
     """Generators that are checked to be symmetries, or None for all that suit."""
 
     given: tuple[Field, ...] | None
 
     @staticmethod
-    def of(symmetry: Any, evolution: Evolution) -> Wish:
+    def of(symmetry: object, evolution: Evolution) -> SymmetryChoice:
         if isinstance(symmetry, str) and symmetry == "auto":
-            return Wish(None)
+            return SymmetryChoice(None)
         if isinstance(symmetry, GroupAction):
             symmetry = symmetry.generators
         listing = (
@@ -44,26 +47,26 @@ class Wish:
                 "symmetry must be None, 'auto', a GroupAction, or a list of generators such as "
                 f"[{{x: 1}}, {{x: t, u: 1}}], not {symmetry!r}."
             )
-        return Wish(tuple(checked_field(evolution, generator) for generator in listing))
+        return SymmetryChoice(tuple(checked_field(evolution, generator) for generator in listing))
 
     def generators(
-        self, evolution: Evolution, p: Array, around: Surroundings, comm: Any
+        self, evolution: Evolution, p: Array, constraints: FrameConstraints, comm: Comm
     ) -> tuple[list[Field], str]:
         """A basis for the frame, and what to tell the user if the search was cut short."""
         jet = evolution.jet
         fields = self.given
-        remark = ""
+        warning = ""
         if fields is None:  # on one process, since a time limit could divide them
-            fields, remark = comm.bcast(_found(evolution) if comm.rank == 0 else None)
+            fields, warning = comm.bcast(_found(evolution) if comm.rank == 0 else None)
         values = {symbol: expression(float(x), "A parameter") for symbol, x in zip(jet.p, p)}
-        basis, reasons = suitable(jet, fields, around, values)
+        basis, reasons = suitable(jet, fields, constraints, values)
         if self.given is not None and reasons:
             k = min(reasons)
             raise InputError(
                 f"The generator {_name(evolution, fields[k])} is a symmetry, but the frame cannot "
                 f"use it: {reasons[k]}. Leave it out, or pass symmetry='auto'."
             )
-        return basis, remark
+        return basis, warning
 
 
 def _found(evolution: Evolution) -> tuple[Sequence[Field], str]:
@@ -76,7 +79,7 @@ def _found(evolution: Evolution) -> tuple[Sequence[Field], str]:
         )
 
 
-def checked_field(evolution: Evolution, generator: Mapping[Any, Any]) -> Field:
+def checked_field(evolution: Evolution, generator: Mapping[sp.Expr, sp.Expr]) -> Field:
     """The coefficients of a generator of the user's, which must be a symmetry."""
     jet = evolution.jet
     names = evolution.names

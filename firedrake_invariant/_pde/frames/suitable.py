@@ -19,46 +19,49 @@ Condition = Callable[[Field], Sequence[sp.Expr]]  # linear, and all zero if the 
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class FrameConstraints:
     """What a frame must leave as it is.
 
     Attributes
     ----------
     periodic, sliding
         The axes along which the mesh is periodic, and those of them along which it is all alike.
-    has_walls
+    has_fixed_boundary
         Whether the mesh has a boundary that is not a window's edge.
-    wall_values
-        For each wall with values, those of the unknowns, or None for one that has no flux there.
-    has_bare_walls
-        Whether some unknown has no flux through some wall.
+    dirichlet_values
+        For each Dirichlet condition, those of the unknowns, or None for one that has no flux there.
+    has_zero_flux
+        Whether some unknown has no flux through some part of the boundary.
     far_states
         The values of the unknowns far from the window.
     is_autonomous
-        Whether neither the equation nor a wall's value depends on time.
+        Whether neither the equation nor a boundary value depends on time.
     """
 
     periodic: tuple[int, ...]
     sliding: tuple[int, ...]
-    has_walls: bool
-    wall_values: tuple[tuple[sp.Expr | None, ...], ...]
-    has_bare_walls: bool
+    has_fixed_boundary: bool
+    dirichlet_values: tuple[tuple[sp.Expr | None, ...], ...]
+    has_zero_flux: bool
     far_states: tuple[tuple[sp.Expr, ...], ...]
     is_autonomous: bool
 
 
 def suitable(
-    jet: FieldJet, fields: Sequence[Field], around: Surroundings, p: Mapping[sp.Symbol, sp.Expr]
+    jet: FieldJet,
+    fields: Sequence[Field],
+    constraints: FrameConstraints,
+    p: Mapping[sp.Symbol, sp.Expr],
 ) -> tuple[list[Field], dict[int, str]]:
     """A basis of the suitable sums of `fields`, and why each field that is in none is left out."""
     fields = [tuple(sp.sympify(c).xreplace(p) for c in field) for field in fields]
-    if around.is_autonomous:  # the slabs themselves translate time
+    if constraints.is_autonomous:  # the steps themselves translate time
         origin = dict.fromkeys(jet.point, sp.S.Zero)
         fields = [(f[0] - f[0].xreplace(origin), *f[1:]) for f in fields]
     rows: list[dict[int, sp.Expr]] = []
     vectors = nullspace(rows, len(fields))
     reasons = dict[int, str]()
-    for reason, condition in _Conditions(jet, around):
+    for reason, condition in _Conditions(jet, constraints):
         rows += relations([[sp.sympify(x).xreplace(p) for x in condition(f)] for f in fields])
         vectors = nullspace(rows, len(fields))
         for k in set(range(len(fields))).difference(reasons, *vectors):
@@ -74,9 +77,9 @@ def suitable(
 class _Conditions:
     """The conditions on a field, each with what to say of one that fails it."""
 
-    def __init__(self, jet: FieldJet, around: Surroundings) -> None:
+    def __init__(self, jet: FieldJet, constraints: FrameConstraints) -> None:
         self._jet = jet
-        self._around = around
+        self._constraints = constraints
         self._u = jet.point[1 + jet.dimension :]
 
     def __iter__(self) -> Iterator[tuple[str, Condition]]:
@@ -85,11 +88,11 @@ class _Conditions:
         yield "it mixes the space variables with the unknowns", self._separate
         yield "it does not act affinely on the time derivatives in the state", self._keeps_state
         yield "it does not keep the period of the mesh", self._keeps_period
-        if self._around.has_walls:
-            yield "it moves the walls", self._keeps_walls
-            yield "it changes the values on the walls", self._keeps_values
-        if self._around.has_bare_walls:
-            yield "it does not keep the flux through the walls at zero", self._keeps_flux
+        if self._constraints.has_fixed_boundary:
+            yield "it moves the walls of the domain", self._keeps_boundary
+            yield "it changes the boundary values", self._keeps_values
+        if self._constraints.has_zero_flux:
+            yield "it does not keep the flux through the boundary at zero", self._keeps_flux
         yield "it changes the far state of the data", self._keeps_far_states
 
     def _split(self, field: Field) -> tuple[sp.Expr, Field, Field]:
@@ -118,23 +121,27 @@ class _Conditions:
     def _keeps_period(self, field: Field) -> list[sp.Expr]:
         _, xi, _ = self._split(field)
         x = self._jet.x
-        around = self._around
+        constraints = self._constraints
         system = sp.Tuple(*self._jet.written)
-        stuck = [k for k in around.periodic if k not in around.sliding or system.has(x[k])]
+        stuck = [
+            k for k in constraints.periodic if k not in constraints.sliding or system.has(x[k])
+        ]
         return [
             *(xi[k] for k in stuck),
-            *(c.diff(x[k]) for c in xi for k in around.periodic),
-            *(xi[k].diff(y) for k in around.periodic for y in x),
+            *(c.diff(x[k]) for c in xi for k in constraints.periodic),
+            *(xi[k].diff(y) for k in constraints.periodic for y in x),
         ]
 
-    def _keeps_walls(self, field: Field) -> list[sp.Expr]:
-        return [c for k, c in enumerate(self._split(field)[1]) if k not in self._around.periodic]
+    def _keeps_boundary(self, field: Field) -> list[sp.Expr]:
+        return [
+            c for k, c in enumerate(self._split(field)[1]) if k not in self._constraints.periodic
+        ]
 
     def _keeps_values(self, field: Field) -> list[sp.Expr]:
         prolonged = Prolonged(self._jet, field)
         changes = []
-        for wall in self._around.wall_values:
-            values = {u: g for u, g in zip(self._u, wall) if g is not None}
+        for condition in self._constraints.dirichlet_values:
+            values = {u: g for u, g in zip(self._u, condition) if g is not None}
             changes += [prolonged(u - g).xreplace(values) for u, g in values.items()]
         return changes
 
@@ -156,5 +163,5 @@ class _Conditions:
 
     def _keeps_far_states(self, field: Field) -> list[sp.Expr]:
         phi = self._split(field)[2]
-        states = self._around.far_states
+        states = self._constraints.far_states
         return [c.xreplace(dict(zip(self._u, state))) for state in states for c in phi]

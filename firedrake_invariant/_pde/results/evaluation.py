@@ -5,47 +5,53 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.values import real_array
 from ..._shared.results.norms import Errors
-from ..frames.affine import Affine
-from ..space.domain import Domain, fill
-from ..space.imports import firedrake
-from ..space.problem import Problem
+from ..frames.affine import AffineMap
+from ..mesh.domain import Domain, fill
+from ..mesh.firedrake_problem import FiredrakeProblem, on_firedrake
+from ..mesh.imports import firedrake
+from ..problem.problem import Problem
 from .history import Snapshot
+
+if TYPE_CHECKING:
+    from firedrake import Function, MeshGeometry
 
 
 @dataclass(frozen=True)
-class View:
-    """The unknowns at one time, where `pose` puts them."""
+class TimeSlice:
+    """The unknowns at one time, where `frame` puts them."""
 
-    problem: Problem
+    problem: FiredrakeProblem
     time: float
-    pose: Affine
+    frame: AffineMap
     values: Array  # at the nodes, a column for each unknown
 
     @staticmethod
-    def of(problem: Problem, time: float, snapshot: Snapshot, in_frame: bool = False) -> View:
+    def of(problem: Problem, time: float, snapshot: Snapshot, in_frame: bool = False) -> TimeSlice:
+        problem = on_firedrake(problem)
         problem.domain.require_unmoved()
-        pose = snapshot.pose
+        frame = snapshot.frame
         if in_frame:
-            pose = Affine(np.eye(len(pose.matrix)), 0.0, pose.dimension)
-        states = pose.states(snapshot.values[:, : problem.size])
-        return View(problem, time, pose, states[:, problem.jet.unknowns])
+            frame = AffineMap(np.eye(len(frame.matrix)), 0.0, frame.dimension)
+        states = frame.states(snapshot.values[:, : problem.size])
+        return TimeSlice(problem, time, frame, states[:, problem.jet.unknowns])
 
     @property
     def window(self) -> Array:
         """The least and the greatest of each coordinate on the moved mesh, shaped (axis, 2)."""
         domain = self.problem.domain
-        corners = self.pose.points(np.array(list(product(*zip(domain.lower, domain.upper)))))
+        corners = self.frame.points(np.array(list(product(*zip(domain.lower, domain.upper)))))
         return np.stack([corners.min(axis=0), corners.max(axis=0)], axis=1)
 
-    def at(self, points: Any) -> Array:
+    def at(self, points: ArrayLike) -> Array:
         """Shaped (unknown, *points), without the last axis of points in two or three dimensions."""
         domain = self.problem.domain
         x = real_array(points, "points")
@@ -67,12 +73,12 @@ class View:
     def inside(self, x: Array) -> Array:
         """The values at the rows of x, and NaN at those that are outside the mesh."""
         domain = self.problem.domain
-        xi = self.pose.preimages(x)
+        xi = self.frame.preimages(x)
         whole = domain.upper - domain.lower
         for k in domain.periodic:
             xi[:, k] = domain.lower[k] + (xi[:, k] - domain.lower[k]) % whole[k]
         # Round-off in x, as seen in the frame, must not put the window's own ends outside it.
-        blur = abs(np.linalg.inv(self.pose.on_space)) @ abs(self.window).max(axis=1) * 1e-14
+        blur = abs(np.linalg.inv(self.frame.on_space)) @ abs(self.window).max(axis=1) * 1e-14
         nearest = np.clip(xi, domain.lower, domain.upper)
         is_near = (abs(xi - nearest) <= 1e-12 * whole + blur).all(axis=1)
         values = np.full((len(x), self.values.shape[1]), np.nan)
@@ -80,11 +86,11 @@ class View:
             values[is_near] = self.problem.locator.values(self.values, nearest[is_near])
         return values
 
-    def function(self) -> Any:
+    def function(self) -> Function:
         """On a moved copy of the mesh: scalar for one unknown, and else a vector of them."""
         fd = firedrake()
         domain = self.problem.domain
-        mesh = moved_mesh(domain, self.pose) if self.problem.generators else domain.mesh
+        mesh = moved_mesh(domain, self.frame) if self.problem.generators else domain.mesh
         names = self.problem.evolution.names
         count = self.values.shape[1]
         if count == 1:
@@ -99,9 +105,9 @@ class View:
         """`exact` gives the unknowns as columns, at a time and at points that are rows."""
         fd = firedrake()
         domain = self.problem.domain
-        at_nodes = self.values - exact(self.time, self.pose.points(domain.nodes))
+        at_nodes = self.values - exact(self.time, self.frame.points(domain.nodes))
         at_fine = domain.refined(self.values) - exact(
-            self.time, self.pose.points(domain.fine_nodes)
+            self.time, self.frame.points(domain.fine_nodes)
         )
         unit = float(domain.largest(abs(at_fine)).max()) or 1.0
         if not np.isfinite(unit) or domain.anywhere(~np.isfinite(at_nodes)):
@@ -110,14 +116,14 @@ class View:
             )
         difference = domain.fine(self.values.shape[1])
         fill(difference, at_fine / unit)
-        stretch = abs(np.linalg.det(self.pose.on_space))
+        stretch = abs(np.linalg.det(self.frame.on_space))
         l2 = unit * np.sqrt(stretch) * fd.norm(difference)
         return Errors(float(l2), float(domain.largest(abs(at_nodes)).max()))
 
 
-def moved_mesh(domain: Domain, pose: Affine) -> Any:
+def moved_mesh(domain: Domain, frame: AffineMap) -> MeshGeometry:
     """A mesh with the same cells, and so the same numbering of nodes."""
     fd = firedrake()
     coordinates = fd.Function(domain.mesh.coordinates.function_space())
-    fill(coordinates, pose.points(domain.corners))
+    fill(coordinates, frame.points(domain.corners))
     return fd.Mesh(coordinates)

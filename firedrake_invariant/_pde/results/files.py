@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -15,6 +15,7 @@ import sympy as sp
 from ..._errors import warn
 from ..._shared.expressions.program import Array
 from ..._shared.results.checks import (
+    Json,
     dumped,
     first_bytes,
     in_time,
@@ -26,15 +27,18 @@ from ..._shared.results.checks import (
 from ..._shared.runtime.annotation import untaped
 from ..._shared.runtime.files import FilePath, on_first_process, staged_path
 from ..equation.by_parts import by_parts
-from ..frames.affine import Affine, Motion
-from ..space.domain import Domain, fill, rows_of
-from ..space.imports import firedrake, irksome
-from ..space.problem import Problem
+from ..frames.affine import AffineMap, FrameMotion
+from ..mesh.domain import Domain, fill, rows_of
+from ..mesh.firedrake_problem import FiredrakeProblem, on_firedrake
+from ..mesh.imports import firedrake, irksome
 from . import header
 from .checksum import is_sealed, seal
-from .history import History, Slab, Snapshot
+from .history import History, Snapshot, TimeStep
 from .inspection import GROUP, header_of
 from .result import PDEResult
+
+if TYPE_CHECKING:
+    from firedrake import CheckpointFile
 
 FORMAT = "firedrake_invariant.PDESolution"
 VERSION = 3
@@ -47,10 +51,12 @@ def is_checkpoint(path: FilePath) -> bool:
 
 def save(result: PDEResult, path: FilePath) -> None:
     history = result.history
-    domain = result.problem.domain
+    domain = on_firedrake(result.problem).domain
     domain.require_unmoved()
     states = [history.first, history.last, *(history.outputs or {}).values()]
-    blocks = [state.values for state in states] + [term for s in history.slabs for term in s.series]
+    blocks = [state.values for state in states] + [
+        term for s in history.time_steps for term in s.series
+    ]
     text = dumped(_described(result, states))
     with staged_path(path, domain.comm) as staged:
         with firedrake().CheckpointFile(str(staged), "w", comm=domain.comm) as file:
@@ -65,33 +71,33 @@ def save(result: PDEResult, path: FilePath) -> None:
         on_first_process(domain.comm, partial(seal, staged))
 
 
-def _described(result: PDEResult, states: Sequence[Snapshot]) -> dict[str, Any]:
+def _described(result: PDEResult, states: Sequence[Snapshot]) -> dict[str, Json]:
     history = result.history
     return {
         "format": FORMAT,
         "version": VERSION,
-        "mesh": result.problem.domain.mesh.name,
+        "mesh": on_firedrake(result.problem).domain.mesh.name,
         "problem": header.encode_problem(result.problem),
         "method": header.encode_method(result.method),
         "steps": asdict(result.steps),
-        "memory": asdict(result.memory),
+        "memory": asdict(result.run_state),
         "span": [history.origin, history.t_end],
         "dense_output": history.is_dense,
         "t_eval": None if history.outputs is None else list(history.outputs),
         "states": [
-            [x.elapsed, x.pose.matrix.tolist(), x.pose.s, x.values.shape[1]] for x in states
+            [x.elapsed, x.frame.matrix.tolist(), x.frame.s, x.values.shape[1]] for x in states
         ],
         "slabs": [
             [
                 x.start,
                 x.end,
-                x.motion.pose.matrix.tolist(),
-                x.motion.pose.s,
+                x.motion.frame.matrix.tolist(),
+                x.motion.frame.s,
                 x.motion.matrix.tolist(),
                 x.length,
                 len(x.series),
             ]
-            for x in history.slabs
+            for x in history.time_steps
         ],
     }
 
@@ -118,26 +124,26 @@ def load(path: FilePath) -> PDEResult:
             history = _history(saved, _columns(file, problem.domain), problem)
         method = header.decode_method(saved["method"])
         steps = header.decode_steps(saved["steps"])
-        memory = header.decode_memory(saved["memory"], problem)
+        run_state = header.decode_run_state(saved["memory"], problem)
     if saved["version"] == 1:
         warn(
             f"{path} is of format version 1, which has no checksum, so damage to its values would "
             "go unnoticed. Save the solution again to give it one."
         )
-    return PDEResult(problem, method, steps, history, memory)
+    return PDEResult(problem, method, steps, history, run_state)
 
 
-def _checked_header(path: FilePath) -> dict[str, Any]:
+def _checked_header(path: FilePath) -> dict[str, Json]:
     has_checksum = is_sealed(path)
     saved = parsed(header_of(os.fspath(path), is_trusted=has_checksum), FORMAT, VERSION)
     require(has_checksum or saved["version"] == 1, "its checksum is missing")
     if saved["version"] < 3:
-        saved["memory"] = header.MEMORY_BEFORE_3 | saved["memory"]
+        saved["memory"] = header.RUN_STATE_BEFORE_3 | saved["memory"]
     require_shape(saved, header.SHAPE)
     return saved
 
 
-def _columns(file: Any, domain: Domain) -> Iterator[Array]:
+def _columns(file: CheckpointFile, domain: Domain) -> Iterator[Array]:
     for k in count():
         function = file.load_function(domain.mesh, "columns", idx=k)
         is_ours = function.ufl_element() == domain.vectors(_WIDTH).ufl_element()
@@ -145,7 +151,9 @@ def _columns(file: Any, domain: Domain) -> Iterator[Array]:
         yield from rows_of(function).T
 
 
-def _history(saved: dict[str, Any], columns: Iterator[Array], problem: Problem) -> History:
+def _history(
+    saved: dict[str, Json], columns: Iterator[Array], problem: FiredrakeProblem
+) -> History:
     def block(width: int) -> Array:
         return np.stack([next(columns) for _ in range(width)], axis=1)
 
@@ -153,8 +161,8 @@ def _history(saved: dict[str, Any], columns: Iterator[Array], problem: Problem) 
         require(np.shape(rows) == problem.basis.shape[1:], "a frame has the wrong shape")
         return np.array(rows, dtype=float)
 
-    def pose(h: list[list[float]], s: float) -> Affine:
-        affine = Affine(matrix(h), s, problem.jet.dimension)
+    def frame(h: list[list[float]], s: float) -> AffineMap:
+        affine = AffineMap(matrix(h), s, problem.jet.dimension)
         is_regular = h[0][0] and np.linalg.slogdet(affine.on_space)[0]
         require(is_regular, "a frame is singular")
         return affine
@@ -174,13 +182,13 @@ def _history(saved: dict[str, Any], columns: Iterator[Array], problem: Problem) 
         return np.pad(block(width)[:, : problem.size], ((0, 0), (0, whole - problem.size)))
 
     first, last, *outputs = (
-        Snapshot(elapsed, pose(h, s), state(width)) for elapsed, h, s, width in saved["states"]
+        Snapshot(elapsed, frame(h, s), state(width)) for elapsed, h, s, width in saved["states"]
     )
-    slabs = [
-        Slab(
+    time_steps = [
+        TimeStep(
             start,
             end,
-            Motion(pose(h, s), matrix(m)),
+            FrameMotion(frame(h, s), matrix(m)),
             length,
             np.array([block(problem.size) for _ in range(terms)]),
         )
@@ -188,22 +196,22 @@ def _history(saved: dict[str, Any], columns: Iterator[Array], problem: Problem) 
     ]
     kept = None if saved["t_eval"] is None else dict(zip(saved["t_eval"], outputs))
     return History(
-        saved["span"][0], saved["dense_output"], first, last, saved["span"][1], slabs, kept
+        saved["span"][0], saved["dense_output"], first, last, saved["span"][1], time_steps, kept
     )
 
 
-def _require_in_order(saved: dict[str, Any]) -> None:
-    """The slabs must lead from the first state to the last, or values would be misread."""
+def _require_in_order(saved: dict[str, Json]) -> None:
+    """The steps must lead from the first state to the last, or values would be misread."""
     states = saved["states"]
-    slabs = saved["slabs"]
+    time_steps = saved["slabs"]
     start, end = saved["span"]
     require(len(states) == 2 + len(saved["t_eval"] or ()), "its states do not suit its times")
     first, last = states[0][0], states[1][0]
     is_whole = first == 0 and abs(start + last - end) <= 1e-12 * max(abs(start), abs(end))
     require(is_whole, "its states do not suit its span")
     if saved["dense_output"]:
-        joins = [first, *(time for slab in slabs for time in slab[:2]), last]
+        joins = [first, *(time for step in time_steps for time in step[:2]), last]
         require(joins[::2] == joins[1::2], "its slabs do not join up")
-        require(all(slab[5] for slab in slabs), "a slab has no length")
+        require(all(step[5] for step in time_steps), "a time step has no length")
     else:
-        require(not slabs, "it holds slabs that it should not")
+        require(not time_steps, "it holds time steps that it should not")

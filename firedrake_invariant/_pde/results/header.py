@@ -2,25 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
-from ..._shared.results.checks import COUNT, OneOf, in_time, is_finite, is_positive, require, sizes
+from ..._shared.results.checks import (
+    COUNT,
+    Json,
+    OneOf,
+    in_time,
+    is_finite,
+    is_positive,
+    require,
+    sizes,
+)
 from ..._shared.results.trees import decode, encode
 from ..._shared.stepping.statistics import STEP_STATS
+from ..engines.options import MOST_DEGREE, Scheme, StepSettings, TimeScheme
 from ..equation.evolution import Evolution
-from ..space.boundary import Boundary, Wall
-from ..space.calculus import Calculus
-from ..space.domain import Domain
-from ..space.imports import irksome
-from ..space.outside import Patch
-from ..space.problem import Problem
-from .result import Memory
-from .settings import MOST_DEGREE, Steps, TimeScheme
+from ..mesh.calculus import Calculus
+from ..mesh.domain import Domain
+from ..mesh.firedrake_problem import FiredrakeProblem
+from ..mesh.imports import irksome
+from ..problem.boundary import Boundary, DirichletCondition
+from ..problem.outside import Patch
+from ..problem.problem import Problem
+from .result import RunState
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
 
 _GALERKIN = ("ContinuousPetrovGalerkinScheme", "DiscontinuousGalerkinScheme")
 _COLLOCATION = ("RadauIIA", "GaussLegendre")
@@ -34,7 +47,7 @@ _SCHEME = OneOf(
     {"kind": "ButcherTableau", "order": object, "A": _MATRIX, "b": [is_finite], "c": [is_finite]},
 )
 _PATCH = (COUNT, [is_finite], [is_finite], is_finite, is_positive, [is_finite], bool)
-MEMORY_BEFORE_3: dict[str, Any] = {  # what versions 1 and 2 of the format lack
+RUN_STATE_BEFORE_3: dict[str, Json] = {  # what versions 1 and 2 of the format lack
     "young_drifts": {},
     "carried_errors": [],
     "follows_transients": False,
@@ -86,11 +99,11 @@ SHAPE = {
 }
 
 
-def encode_problem(problem: Problem) -> dict[str, Any]:
+def encode_problem(problem: Problem) -> dict[str, Json]:
     evolution = problem.evolution
     equations = list(map(encode, evolution.equations))
 
-    def written(exprs: Any) -> list[Any]:
+    def written(exprs: Iterable[sp.Expr | None]) -> list[Json]:
         return [None if x is None else encode(evolution.names.outward(x)) for x in exprs]
 
     return {
@@ -101,12 +114,15 @@ def encode_problem(problem: Problem) -> dict[str, Any]:
         "p": problem.p.tolist(),
         "space_degree": problem.domain.degree,
         "far": problem.boundary.is_far,
-        "walls": [[wall.markers, written(wall.values)] for wall in problem.boundary.walls],
+        "walls": [
+            [condition.markers, written(condition.values)]
+            for condition in problem.boundary.dirichlet
+        ],
         "generators": [written(map(sp.expand, field)) for field in problem.generators],
     }
 
 
-def decode_problem(saved: dict[str, Any], mesh: Any) -> Problem:
+def decode_problem(saved: dict[str, Json], mesh: MeshGeometry) -> FiredrakeProblem:
     def given() -> list[list[sp.Expr]]:
         return [list(map(decode, saved[name])) for name in ("equations", "unknowns")]
 
@@ -117,29 +133,34 @@ def decode_problem(saved: dict[str, Any], mesh: Any) -> Problem:
     evolution = in_time(saved, lambda: Evolution.of(*given()), 60 if is_expected else 0.4)
     names = evolution.names
 
-    def read(trees: list[Any]) -> tuple[sp.Expr, ...]:
+    def read(trees: list[Json]) -> tuple[sp.Expr, ...]:
         return tuple(None if x is None else names.inward(decode(x), "The file") for x in trees)
 
-    walls = tuple(Wall(tuple(markers), read(values)) for markers, values in saved["walls"])
+    dirichlet = tuple(
+        DirichletCondition(tuple(markers), read(values)) for markers, values in saved["walls"]
+    )
     domain = Domain(mesh, saved["space_degree"])
     generators = tuple(map(read, saved["generators"]))
     require(domain.dimension == evolution.jet.dimension, "its mesh does not suit its equation")
     require(len(saved["p"]) == len(names.parameters), "its parameters do not suit its equation")
-    for wall in walls:
-        is_known = set(wall.markers) <= {*domain.markers, *domain.whole_boundary}
-        require(is_known and len(wall.values) == len(names.unknowns), "a wall is not valid")
+    for condition in dirichlet:
+        is_known = set(condition.markers) <= {*domain.markers, *domain.whole_boundary}
+        require(
+            is_known and len(condition.values) == len(names.unknowns),
+            "a boundary condition is not valid",
+        )
     is_field = (len(field) == len(names.variables + names.unknowns) for field in generators)
     require(all(is_field), "a generator does not suit its equation")
     curved = sp.Tuple(*generators).atoms(sp.Pow, sp.Function)
     require(all(x.is_number for x in curved), "a generator is not affine")
-    boundary = Boundary(saved["far"], walls)
+    boundary = Boundary(saved["far"], dirichlet)
     p = np.array(saved["p"], dtype=float)
-    problem = Problem(evolution, p, domain, Calculus(domain), boundary, generators)
+    problem = FiredrakeProblem(evolution, p, domain, Calculus(domain), boundary, generators)
     require(np.isfinite(problem.basis).all(), "a generator is not affine")
     return problem
 
 
-def _is_deep(trees: list[Any]) -> bool:
+def _is_deep(trees: list[Json]) -> bool:
     return sizes(trees)[0] > 64
 
 
@@ -159,7 +180,7 @@ def _is_implicit(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Expr]) -> b
     return any(degree(equation) > 1 for equation in equations)
 
 
-def encode_method(method: TimeScheme) -> dict[str, Any]:
+def encode_method(method: TimeScheme) -> dict[str, Json]:
     scheme = None if method.scheme is None else _encode_scheme(method.scheme)
     return {
         "degree": method.degree,
@@ -168,12 +189,12 @@ def encode_method(method: TimeScheme) -> dict[str, Any]:
     }
 
 
-def decode_method(saved: dict[str, Any]) -> TimeScheme:
+def decode_method(saved: dict[str, Json]) -> TimeScheme:
     scheme = saved["scheme"] and _decode_scheme(saved["scheme"])
     return TimeScheme(saved["degree"], scheme, saved["solver_parameters"])
 
 
-def _encode_scheme(scheme: Any) -> dict[str, Any]:
+def _encode_scheme(scheme: Scheme) -> dict[str, Json]:
     kind = next(
         (k for k in _COLLOCATION + _GALERKIN if isinstance(scheme, getattr(irksome(), k))), None
     )
@@ -185,7 +206,7 @@ def _encode_scheme(scheme: Any) -> dict[str, Any]:
     return {"kind": "ButcherTableau", "order": scheme.order} | tableau
 
 
-def _decode_scheme(saved: dict[str, Any]) -> Any:
+def _decode_scheme(saved: dict[str, Json]) -> Scheme:
     kind = saved["kind"]
     rest = {name: x for name, x in saved.items() if name != "kind"}
     if kind in _COLLOCATION + _GALERKIN:
@@ -195,11 +216,11 @@ def _decode_scheme(saved: dict[str, Any]) -> Any:
     return irksome().tableaux.ButcherTableaux.ButcherTableau(a, b, None, c, rest["order"], None, 0)
 
 
-def decode_steps(saved: dict[str, Any]) -> Steps:
-    return replace(Steps(**saved), atol=saved["atol"] and tuple(saved["atol"]))
+def decode_steps(saved: dict[str, Json]) -> StepSettings:
+    return replace(StepSettings(**saved), atol=saved["atol"] and tuple(saved["atol"]))
 
 
-def decode_memory(saved: dict[str, Any], problem: Problem) -> Memory:
+def decode_run_state(saved: dict[str, Json], problem: Problem) -> RunState:
     young = {int(k): x for k, x in saved["young_errors"].items()}
     drifts = {int(k): x for k, x in saved["young_drifts"].items()}
     data = [Patch(*patch) for patch in saved["outside_data"]]
@@ -211,7 +232,7 @@ def decode_memory(saved: dict[str, Any], problem: Problem) -> Memory:
     ]
     require(all(is_valid), "header.memory is not valid")
     return replace(
-        Memory(**saved),
+        RunState(**saved),
         young_errors=young,
         young_drifts=drifts,
         outside_data=data,

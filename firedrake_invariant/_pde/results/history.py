@@ -1,4 +1,4 @@
-"""The slabs and the states that a run keeps. Times here count from the start of the run."""
+"""The steps and the states that a run keeps. Times here count from the start of the run."""
 
 from __future__ import annotations
 
@@ -6,17 +6,12 @@ from bisect import bisect_left
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.polynomial.legendre import legval
 
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.values import time_slack
-from ..frames.affine import Affine, Motion
-
-
-def summed(series: Array, share: float) -> Array:
-    """A Legendre series, whose terms run along the first axis, at that share of its interval."""
-    return np.asarray(legval(2 * share - 1, series))
+from ..engines.interface import summed
+from ..frames.affine import AffineMap, FrameMotion
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,53 +19,57 @@ class Snapshot:
     """The frame at one time, and the values of v at the nodes."""
 
     elapsed: float
-    pose: Affine
+    frame: AffineMap
     values: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Slab:
+class TimeStep:
     """v as a Legendre series in τ, shaped (term, node, entry), while the frame moves."""
 
     start: float
     end: float
-    motion: Motion
+    motion: FrameMotion
     length: float
     series: Array
 
     def at(self, elapsed: float) -> Snapshot:
         share = float(np.clip(self.motion.length(elapsed - self.start) / self.length, 0, 1))
-        pose = self.motion.after(share * self.length)
-        return Snapshot(elapsed, pose, summed(self.series, share))
+        frame = self.motion.after(share * self.length)
+        return Snapshot(elapsed, frame, summed(self.series, share))
 
 
 @dataclass(eq=False)
 class History:
-    """All slabs if it `is_dense`. In any case the first and last states, and those asked for."""
+    """All steps if it `is_dense`. In any case the first and last states, and those asked for."""
 
     origin: float
     is_dense: bool
     first: Snapshot
     last: Snapshot
     t_end: float
-    slabs: list[Slab] = field(default_factory=list)
+    time_steps: list[TimeStep] = field(default_factory=list)
     outputs: dict[float, Snapshot] | None = None  # by the times of t_eval
 
     def copy(self) -> History:
         outputs = None if self.outputs is None else dict(self.outputs)
-        return replace(self, slabs=list(self.slabs), outputs=outputs)
+        return replace(self, time_steps=list(self.time_steps), outputs=outputs)
 
-    def add(self, slab: Slab, last: Snapshot, t_end: float) -> None:
-        # Close to a blow-up, slabs are too short for the floats to tell their ends apart.
-        if self.is_dense and slab.end != slab.start:
-            self.slabs.append(slab)
+    def add(self, step: TimeStep, last: Snapshot, t_end: float) -> None:
+        # Close to a blow-up, steps are too short for the floats to tell their ends apart.
+        if self.is_dense and step.end != step.start:
+            self.time_steps.append(step)
         self.last = last
         self.t_end = t_end
 
     @property
     def nodes(self) -> Array:
-        """The times at which slabs meet; only the first and the last if no slabs are kept."""
-        times = [self.origin, *(self.origin + slab.end for slab in self.slabs[:-1]), self.t_end]
+        """The times at which steps meet; only the first and the last if no steps are kept."""
+        times = [
+            self.origin,
+            *(self.origin + step.end for step in self.time_steps[:-1]),
+            self.t_end,
+        ]
         return np.array(list(dict.fromkeys(times)))
 
     @property
@@ -88,11 +87,13 @@ class History:
                 f"The solution is known from {self.origin:.15g} to {self.t_end:.15g} only. Use "
                 "resume to go further."
             )
-        if self.slabs:
-            way = np.sign(self.t_end - self.origin)
+        if self.time_steps:
+            direction = np.sign(self.t_end - self.origin)
             elapsed = time - self.origin
-            k = bisect_left(self.slabs, way * elapsed, key=lambda slab: way * slab.end)
-            return self.slabs[min(k, len(self.slabs) - 1)].at(elapsed)
+            k = bisect_left(
+                self.time_steps, direction * elapsed, key=lambda step: direction * step.end
+            )
+            return self.time_steps[min(k, len(self.time_steps) - 1)].at(elapsed)
         nearest = min(known, key=lambda other: abs(other - time))
         if abs(nearest - time) > slack:
             raise InputError(

@@ -12,9 +12,13 @@ import pickletools
 import subprocess
 import sys
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from h5py import Dataset, Group
 
 GROUP = "firedrake_invariant"
 _PLAIN_DATA = {"PROTO", "FRAME", "EMPTY_DICT", "MEMOIZE", "MARK", "SETITEM", "SETITEMS", "STOP"}
@@ -58,7 +62,7 @@ def _inspected(path: str, *, with_mesh: bool) -> bytes:
         return bytes(file[GROUP]["header"][()].tobytes())
 
 
-def _walk(group: Any, depth: int) -> Iterator[Any]:
+def _walk(group: Group, depth: int) -> Iterator[Group | Dataset]:
     import h5py
 
     _require(depth < 32, "its groups are nested too deeply")
@@ -84,7 +88,7 @@ def _require_inert(name: str, value: Any) -> None:
         _require(used <= _PLAIN_DATA, f"{name} is no table of names")
 
 
-def _require_consistent(mesh: Any) -> None:
+def _require_consistent(mesh: Group) -> None:
     """The numbers by which PETSc indexes its arrays."""
     attributes = mesh["topology"].attrs
     strata = mesh["topology/strata"]
@@ -101,7 +105,7 @@ def _require_consistent(mesh: Any) -> None:
         _require(np.diff(np.sort(cones.reshape(len(sizes), -1))).all(), _NO_MESH)
         counts.append(len(sizes))
 
-    def are_points(numbers: Any) -> bool:
+    def are_points(numbers: NDArray[np.int64]) -> bool:
         return bool(((numbers >= 0) & (numbers < sum(counts))).all())
 
     for label in ({} if "firedrake_extruded" in mesh else mesh["labels"]).values():
@@ -140,16 +144,16 @@ _NO_MESH = "its mesh is not valid"
 _NO_LAYOUT = "its values do not fit its mesh"
 
 
-def _flat(array: Any) -> Any:
+def _flat(array: Dataset) -> NDArray[np.int64]:
     _require(array.dtype.kind == "i" and array.shape[1:] == (1,), _NO_MESH)
     return array[()].ravel().astype(np.int64)
 
 
-def _is_permutation(numbers: Any, count: int) -> bool:
+def _is_permutation(numbers: NDArray[np.int64], count: int) -> bool:
     return len(numbers) == count and np.array_equal(np.sort(numbers), np.arange(count))
 
 
-def _require(condition: Any, otherwise: str) -> None:
+def _require(condition: object, otherwise: str) -> None:
     if not condition:
         raise ValueError(otherwise)
 

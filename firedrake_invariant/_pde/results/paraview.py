@@ -11,12 +11,12 @@ from xml.sax.saxutils import escape
 
 from ..._errors import InputError, SetupError
 from ..._shared.runtime.files import is_stream, on_first_process, require_writable, sync
-from ..space.domain import fill
-from ..space.imports import firedrake
-from .evaluation import View, moved_mesh
+from ..mesh.domain import fill
+from ..mesh.imports import firedrake
+from .evaluation import TimeSlice, moved_mesh
 
 
-def write_vtk(views: Sequence[View], path: str | os.PathLike[str]) -> None:
+def write_vtk(slices: Sequence[TimeSlice], path: str | os.PathLike[str]) -> None:
     if importlib.util.find_spec("vtkmodules") is None:
         raise SetupError(
             "Firedrake writes these files with VTK. Install it with `pip install vtk`."
@@ -29,17 +29,17 @@ def write_vtk(views: Sequence[View], path: str | os.PathLike[str]) -> None:
             "> or quotes."
         )
     fd = firedrake()
-    problem = views[0].problem
+    problem = slices[0].problem
     on_first_process(problem.domain.comm, partial(_prepare, Path(path)))
-    mesh = moved_mesh(problem.domain, views[0].pose)
+    mesh = moved_mesh(problem.domain, slices[0].frame)
     space = fd.FunctionSpace(mesh, "CG", problem.domain.degree)
     functions = [fd.Function(space, name=_in_xml(u.name)) for u in problem.evolution.names.unknowns]
     file = fd.VTKFile(os.fspath(path), comm=mesh.comm)
-    for view in views:
-        fill(mesh.coordinates, view.pose.points(problem.domain.corners))
-        for function, column in zip(functions, view.values.T):
+    for time_slice in slices:
+        fill(mesh.coordinates, time_slice.frame.points(problem.domain.corners))
+        for function, column in zip(functions, time_slice.values.T):
             fill(function, column)
-        file.write(*functions, time=view.time)
+        file.write(*functions, time=time_slice.time)
     mesh.comm.barrier()
     on_first_process(mesh.comm, partial(_sync, Path(path)))
 

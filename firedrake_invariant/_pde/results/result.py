@@ -5,15 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ..._shared.stepping.statistics import STEP_STATS
-from ..space.outside import Patch
-from ..space.problem import Problem
+from ..engines.options import StepSettings, TimeScheme
+from ..problem.outside import Patch
+from ..problem.problem import Problem
 from .history import History
-from .settings import Steps, TimeScheme
 
 
 @dataclass
-class Memory:
-    """What a run carries from slab to slab, besides its state. Lengths are in the frame's time."""
+class RunState:
+    """What a run carries from step to step, besides its state. Lengths are in the frame's time.
+
+    The names are keys in saved files.
+    """
 
     next_length: float | None = None
     total_length: float = 0.0
@@ -22,8 +25,9 @@ class Memory:
     far_growth: float = 0.0  # the logarithm of how much an unstable far state has amplified
     space_error: float = 0.0
     drift: float = 0.0  # the part of it that adds up over the run
-    young_errors: dict[int, float] = field(default_factory=dict)  # of entries that began constant
-    young_drifts: dict[int, float] = field(default_factory=dict)  # of those, in their own units
+    # The error in space and the drift of each unknown that began constant, in its own units.
+    young_errors: dict[int, float] = field(default_factory=dict)
+    young_drifts: dict[int, float] = field(default_factory=dict)
     carried_errors: list[float] = field(default_factory=list)  # that may yet be amplified, by entry
     follows_transients: bool = False  # whether the tolerance follows each down to round-off
     outside_data: list[Patch] = field(default_factory=list)  # beyond a window
@@ -36,6 +40,6 @@ class Memory:
 class PDEResult:
     problem: Problem
     method: TimeScheme
-    steps: Steps
+    steps: StepSettings
     history: History
-    memory: Memory
+    run_state: RunState

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 
 from ..._errors import InputError
@@ -16,7 +14,7 @@ from .search import search, superposed
 
 
 def pde_symmetries(
-    evolution: Evolution, degree: int | None, functions: Any, time_limit: float
+    evolution: Evolution, degree: int | None, functions: object, time_limit: float
 ) -> Generators:
     jet = evolution.jet
     degree = 3 if degree is None else whole_number(degree, "degree", 0, 20)

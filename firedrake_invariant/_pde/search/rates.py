@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 from sympy.polys.constructor import construct_domain
 
 from ..symmetry.determining import Rows
+
+if TYPE_CHECKING:
+    from sympy.polys.rings import PolyElement
 
 
 def special_values(rows: Rows, unknown: sp.Symbol) -> list[sp.Expr]:
@@ -44,7 +47,9 @@ def special_values(rows: Rows, unknown: sp.Symbol) -> list[sp.Expr]:
     return list(dict.fromkeys(values))
 
 
-def _subtract(row: dict[int, Any], multiple: Any, other: dict[int, Any]) -> None:
+def _subtract(
+    row: dict[int, PolyElement], multiple: PolyElement, other: dict[int, PolyElement]
+) -> None:
     for column, x in other.items():
         row[column] = row.get(column, 0) - multiple * x
         if not row[column]:

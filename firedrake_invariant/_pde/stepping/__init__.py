@@ -1,1 +1,1 @@
-"""From one slab to the next: the motion of the frame, the stages and the length of a slab."""
+"""From one step to the next: the motion of the frame, the stages and the length of a step."""

@@ -7,97 +7,95 @@ from scipy.special import exprel
 
 from ..._errors import warn
 from ..._shared.expressions.program import Array
-from ..engines.error_indicator import FAINT, Gauge, worst_cell_of_data
+from ..engines.interface import FAINT, Discretisation
+from ..problem.margin import FLAT
+from ..problem.outside import Patch
 from ..results.history import Snapshot
 from ..results.result import PDEResult
-from ..space.margin import FLAT
-from ..space.outside import Patch
 
 COARSE = 1e-3  # the share of its range by which the mesh may miss a solution without a warning
-_SLIP = 2  # between what a soliton and a reaction front show: 1 and 3
+_SPEED_ERROR_FACTOR = 2  # between what a soliton and a reaction front show: 1 and 3
 _MOST_FAR_GROWTH = 25
 _ROUND_OFF = 1e-10
 _LOCALLY_COARSE = 1e-2  # the share of the solution's height in a cell by which it may miss there
 
 
-class Watch:
-    """Looks at each new state. Warnings wait in a queue until the run's record is whole."""
+class Diagnostics:
+    """Checks each new state. Warnings wait in a queue until the run's record is whole."""
 
-    def __init__(self, result: PDEResult, is_damped: bool) -> None:
+    def __init__(self, result: PDEResult, form: Discretisation, is_damped: bool) -> None:
         problem = self._problem = result.problem
         self._history = result.history
-        self._memory = result.memory
+        self._run_state = result.run_state
         self._unknowns = problem.jet.unknowns
-        self._gauge = Gauge(problem)
-        self._rim = problem.rim if problem.boundary.is_far else None
+        self._form = form
+        self._margin = problem.margin if problem.boundary.is_far else None
         self._time = problem.evolution.names.variables[0]
         self._is_damped = is_damped
         self.mesh_error = 0.0
-        self._is_fine = False  # whether the last state's errors are too faint for a closer look
+        self._is_fine = (
+            False  # whether the last state's errors are too faint for `check_worst_cell`
+        )
         self._sizes = np.zeros(len(self._unknowns))  # the largest that have been seen
         self._pending: list[str] = []
 
-    def look_at_mesh(
-        self, t: float, values: Array, sizes: Array, travel: float = 0.0, scaling: float = 0.0
+    def check_mesh(
+        self, t: float, values: Array, sizes: Array, change: float = 0.0, scaling: float = 0.0
     ) -> None:
-        """Since the last look, the solution has changed by `travel` times its own size.
+        """Since the last check, the solution has changed by `change` times its own size.
 
         A Galerkin method misses speeds and frequencies by the square of its relative error in the
         gradient. Over a long way that adds up to more than the error on any one slice. Diffusion
         forgets it, though, as the time scale changes by the factor exp(`scaling`).
         """
-        memory = self._memory
+        run_state = self._run_state
         sizes = sizes[self._unknowns]
-        errors, missed, whole = self._gauge(values[:, self._unknowns], sizes)
+        errors, missed, whole = self._form.space_errors(values[:, self._unknowns], sizes)
         self._sizes = np.maximum(self._sizes, sizes)
         self._is_fine = bool((errors < FAINT / 3 * sizes).all())
         # What grows from a constant is at first all error. It is judged by what it becomes.
-        memory.young_errors = {k: max(x, errors[k]) for k, x in memory.young_errors.items()}
+        run_state.young_errors = {k: max(x, errors[k]) for k, x in run_state.young_errors.items()}
         fading = -scaling * self._is_damped
 
-        def drifted(before: float, slip: float) -> float:
-            return float(before * np.exp(fading) + _SLIP * slip * travel * exprel(fading))
+        def drifted(before: float, speed_error: float) -> float:
+            return float(
+                before * np.exp(fading)
+                + _SPEED_ERROR_FACTOR * speed_error * change * exprel(fading)
+            )
 
         counted = errors > _ROUND_OFF * sizes
-        for k in memory.young_errors:
-            slip = missed[k] / whole[k] * sizes[k] if counted[k] and whole[k] else 0.0
-            memory.young_drifts[k] = drifted(memory.young_drifts.get(k, 0.0), slip)
+        for k in run_state.young_errors:
+            speed_error = missed[k] / whole[k] * sizes[k] if counted[k] and whole[k] else 0.0
+            run_state.young_drifts[k] = drifted(run_state.young_drifts.get(k, 0.0), speed_error)
             errors[k] = 0
             counted[k] = False
-        slip = missed[counted].sum() / whole[counted].sum() if counted.any() else 0.0
-        memory.drift = drifted(memory.drift, slip)
+        speed_error = missed[counted].sum() / whole[counted].sum() if counted.any() else 0.0
+        run_state.drift = drifted(run_state.drift, speed_error)
         self.mesh_error = float((errors / sizes).max())
-        self.note_space_error(t, max(self.mesh_error, memory.drift))
+        self.note_space_error(t, max(self.mesh_error, run_state.drift))
 
-    def look_back(self, t: float) -> None:
-        for k, error in self._memory.young_errors.items():
-            size = max(self._sizes[k], self._memory.peaks[self._unknowns[k]])
-            error = max(error, self._memory.young_drifts.get(k, 0.0))
+    def check_final_state(self, t: float) -> None:
+        for k, error in self._run_state.young_errors.items():
+            size = max(self._sizes[k], self._run_state.peaks[self._unknowns[k]])
+            error = max(error, self._run_state.young_drifts.get(k, 0.0))
             self.note_space_error(t, error / size if size else 0.0)
-        self.look_closely(t, self._history.last)
+        self.check_worst_cell(t, self._history.last)
 
-    def look_closely(self, t: float, state: Snapshot) -> None:
+    def check_worst_cell(self, t: float, state: Snapshot) -> None:
         """Where the mesh misses most, the solution may be far smaller than its range."""
-        if "mesh" in self._memory.warnings or t == self._history.origin or self._is_fine:
+        if "mesh" in self._run_state.warnings or t == self._history.origin or self._is_fine:
             return
         domain = self._problem.domain
-        pose = state.pose
-        values = pose.states(state.values[:, : self._problem.size])[:, self._unknowns]
-        peaks = (abs(pose.on_state) @ self._memory.peaks)[self._unknowns]
+        frame = state.frame
+        values = frame.states(state.values[:, : self._problem.size])[:, self._unknowns]
+        peaks = (abs(frame.on_state) @ self._run_state.peaks)[self._unknowns]
         heights = domain.largest(abs(values))
         if not (heights > COARSE * peaks).any():  # it has decayed to nothing
             return
-        share, place = self._gauge.worst_cell(values, np.maximum(heights, peaks))
-        self._note_worst_cell(t, share, pose.points(place))
+        share, place = self._form.worst_cell(values, np.maximum(heights, peaks))
+        self.note_worst_cell(t, share, frame.points(place))
 
-    def look_at_data(self, t: float, values: Array, fine_values: Array) -> None:
-        columns = self._unknowns
-        worst = worst_cell_of_data(
-            self._problem.domain, values[:, columns], fine_values[:, columns]
-        )
-        self._note_worst_cell(t, *worst)
-
-    def _note_worst_cell(self, t: float, share: float, place: Array) -> None:
+    def note_worst_cell(self, t: float, share: float, place: Array) -> None:
         if share > _LOCALLY_COARSE:
             self.warn(
                 "mesh",
@@ -110,8 +108,8 @@ class Watch:
         self.warn(
             "growth",
             f"The equation amplifies small errors: by {self._time} = {t:.6g} those of round-off or "
-            "of earlier slabs have grown to matter. Lower rtol. If a part of the solution decays "
-            "below round-off and grows again, solve for that part alone, as a deviation.",
+            "of earlier time steps have grown to matter. Lower rtol. If a part of the solution "
+            "decays below round-off and grows again, solve for that part alone, as a deviation.",
         )
 
     def note_outside(self, t: float, patch: Patch, is_source: bool) -> None:
@@ -127,12 +125,12 @@ class Watch:
         names = self._problem.evolution.names.variables[1:]
         return ", ".join(f"{name} = {x:.3g}" for name, x in zip(names, point))
 
-    def look_at_window(self, t: float, values: Array, sizes: Array, is_held: bool) -> None:
-        if self._rim is None:
+    def check_window(self, t: float, values: Array, sizes: Array, holds_far_field: bool) -> None:
+        if self._margin is None:
             return
-        uneven = self._rim.unevenness(values[:, self._unknowns])
-        self._memory.has_spilled |= bool((uneven > FLAT * sizes[self._unknowns]).any())
-        if is_held and self._memory.has_spilled:
+        variation = self._margin.variation(values[:, self._unknowns])
+        self._run_state.has_spilled |= bool((variation > FLAT * sizes[self._unknowns]).any())
+        if holds_far_field and self._run_state.has_spilled:
             self.warn(
                 "window",
                 f"From {self._time} = {t:.6g} the window does not hold the solution, which has "
@@ -140,8 +138,8 @@ class Watch:
             )
 
     def note_far_growth(self, t: float, growth: float) -> None:
-        self._memory.far_growth = max(self._memory.far_growth + growth, 0)
-        if self._memory.far_growth > _MOST_FAR_GROWTH:
+        self._run_state.far_growth = max(self._run_state.far_growth + growth, 0)
+        if self._run_state.far_growth > _MOST_FAR_GROWTH:
             self.warn(
                 "far",
                 f"The far state is unstable, and by {self._time} = {t:.6g} even the faint tail "
@@ -150,7 +148,7 @@ class Watch:
             )
 
     def note_space_error(self, t: float, error: float) -> None:
-        self._memory.space_error = max(self._memory.space_error, float(error))
+        self._run_state.space_error = max(self._run_state.space_error, float(error))
         if error > COARSE:
             self.warn(
                 "mesh",
@@ -160,10 +158,10 @@ class Watch:
             )
 
     def warn(self, kind: str, text: str) -> None:
-        if kind not in self._memory.warnings:
-            self._memory.warnings[kind] = text
+        if kind not in self._run_state.warnings:
+            self._run_state.warnings[kind] = text
             self._pending.append(text)
 
-    def speak(self) -> None:
+    def emit(self) -> None:
         while self._pending:
             warn(self._pending.pop(0))

@@ -1,41 +1,35 @@
-"""Jumps, kinks and pulses in time, which no slab may step over unseen.
+"""Jumps, kinks and pulses in time, which no step may step over unseen.
 
-The terms that hold time are taken as the right sides of an ODE, with no bound on its error. Its
-time loop then ends an element only on a jump or a kink, and finds a pulse's middle as an event.
+Each is a zero of a function that the formula gives, such as the argument of a `Heaviside` or the
+slope of a Gaussian's exponent. Steps end on it, and are graded towards a narrow pulse.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from ..._errors import StepError
-from ..._ode.api.solve import solve
-from ..._ode.equation.jet import Jet
-from ..._ode.equation.ode import ODE
-from ..._ode.equation.switches import find_switches
-from ..._ode.stepping.time_loop.events import Event
 from ..._shared.expressions.program import Array, Program
-from ..equation.jet import Outer, partials_in
-from ..space.problem import Problem
+from ..._shared.stepping.breakpoints import Breakpoint, breakpoints_of, first_breakpoint
+from ..equation.jet import FluxDerivative, partials_in
+from ..problem.problem import Problem
 from .peaks import peaks_of
 
-_MOMENT = 1e-14  # of the time: more than the error of a feature's place
+_RESOLUTION = 1e-14  # of the time: more than the error of a feature's place
 _PLACES = (0.03, 0.47, 0.97)  # along the diagonal of the mesh, for terms that hold x too
 _STATE = 0.618  # for the unknowns and their derivatives, in terms that hold those
 _HUGE = 1e250
 _SHARP = 6  # a pulse can hide only where its exponent varies by more than this
 _SAMPLES = 33  # of that exponent
-_GRADING = 3.0  # the ratio of a slab's two distances from the middle of a pulse
+_GRADING = 3.0  # the ratio of a step's two distances from the middle of a pulse
 
 
 class Stop(NamedTuple):
-    """The time by which a slab must end. One that only crosses a jump needs no error estimate."""
+    """The time by which a step must end. One that only crosses a jump needs no error estimate."""
 
     time: float
     is_across_jump: bool = False
@@ -57,32 +51,33 @@ class Forcing:
         self._p = problem.p
         self._origin = origin
         self._rtol = rtol
-        self._passed, self._next = start, math.nan  # the features behind and ahead
+        self._passed = start  # the time of the last feature
+        self._next = math.nan
         self._terms = [x for x in dict.fromkeys(_terms(problem)) if self._has_features(x)]
         parts = sorted(sp.Tuple(*self._terms).atoms(sp.Function, sp.Pow), key=sp.default_sort_key)
         parts = [x for x in parts if isinstance(x, sp.Function) and self._has_features(x)]
         self._program = Program.build([[self._t], self._symbols], [*self._terms, *parts])
 
-    def stop(self, now: float, wished: float) -> Stop | None:
-        """What bounds a slab from `now`, that would otherwise end at `wished`."""
-        reach = 2 * (wished - now)
-        moment = self._moment(now, reach)
-        if not self._terms or not 8 * abs(moment) < abs(reach) < math.inf:
+    def stop(self, now: float, proposed: float) -> Stop | None:
+        """What bounds a step from `now`, that would otherwise end at `proposed`."""
+        reach = 2 * (proposed - now)
+        resolution = self._resolution(now, reach)
+        if not self._terms or not 8 * abs(resolution) < abs(reach) < math.inf:
             return None
-        if abs(self._next - now) < 3 * abs(moment):
+        if abs(self._next - now) < 3 * abs(resolution):
             self._passed = self._next
-        if self._jumps(now, 3 * moment):
-            return Stop(now + 3 * moment, is_across_jump=True)
-        self._next = self._first_feature(now + 3 * moment, now + reach)
+        if self._jumps(now, 3 * resolution):
+            return Stop(now + 3 * resolution, is_across_jump=True)
+        self._next = self._first_feature(now + 3 * resolution, now + reach)
         stops = [self._leaving(now, reach), self._approaching(now)]
-        ahead = [x for x in stops if (x - now) / moment > 1]
+        ahead = [x for x in stops if (x - now) / resolution > 1]
         return Stop(min(ahead, key=lambda x: abs(x - now))) if ahead else None
 
-    def coming(self, now: float, wished: float, end: float) -> Pulse | None:
-        """The first feature before `end`. The search starts at the scale of one slab."""
-        for factor in 8.0 ** np.arange(8) if self._terms and wished != now else ():
-            horizon = min(now + factor * (wished - now), end, key=lambda x: abs(x - now))
-            start = now + 3 * self._moment(now, horizon - now)
+    def coming(self, now: float, proposed: float, end: float) -> Pulse | None:
+        """The first feature before `end`. The search starts at the scale of one step."""
+        for factor in 8.0 ** np.arange(8) if self._terms and proposed != now else ():
+            horizon = min(now + factor * (proposed - now), end, key=lambda x: abs(x - now))
+            start = now + 3 * self._resolution(now, horizon - now)
             if not math.isnan(middle := self._first_feature(start, horizon)):
                 width = self._shape(middle, now - middle)[0]
                 return Pulse(middle + math.copysign(width / 3, now - middle), width)
@@ -97,7 +92,7 @@ class Forcing:
         width, extent = self._shape(self._next, distance)
         gap = max(width, min(abs(distance) / _GRADING, extent))
         if abs(distance) < 1.5 * gap:
-            return self._next + self._moment(self._next, distance)
+            return self._next + self._resolution(self._next, distance)
         return self._next + math.copysign(gap, distance)
 
     def _leaving(self, now: float, reach: float) -> float:
@@ -113,7 +108,7 @@ class Forcing:
         Of distances that shrink geometrically, the width is where the values change most.
         """
         distances = abs(reach) * _GRADING ** -np.arange(40.0)
-        distances = distances[distances > abs(10 * self._moment(middle, reach))]
+        distances = distances[distances > abs(10 * self._resolution(middle, reach))]
         values = self._values(middle + np.copysign(distances, reach))
         width = abs(reach)
         extent = 0.0
@@ -139,70 +134,41 @@ class Forcing:
         """The first of these times at which a term has one, or NaN."""
         is_defined = abs(self._values(np.array([start]))[:, 0]) < _HUGE
         terms = tuple(x for x, is_kept in zip(self._terms, is_defined) if is_kept)
-        if not terms or abs(end - start) < 8 * abs(self._moment(start, end - start)):
+        if not terms or abs(end - start) < 8 * abs(self._resolution(start, end - start)):
             return math.nan
-        ode = _integrals(terms, self._t)
-        middles, is_sharp = self._middles(terms, start, end)
-        try:
-            solution = solve(
-                ode,
-                (start, end),
-                np.zeros(len(terms)),
-                parameters={k: x for k, x in zip(self._symbols, self._p) if k in ode.parameters}
-                | is_sharp,
-                events=middles,
-                degree=2,
-                atol=1e50 * _HUGE,
-                first_step=abs(end - start),
-                engine="native",
-                progress=False,
-            )
-        except StepError as error:
-            solution = error.solution
-        first = float(solution.t[1]) if len(solution.t) > 1 else end
-        return first if first != end else math.nan
+        sought = [*breakpoints_of(terms, self._t), *self._middles(terms, start, end)]
+        inputs = [self._t, *self._symbols]
+        return first_breakpoint(sought, inputs, self._p, start, end, self._origin)
 
-    def _middles(
-        self, terms: tuple[sp.Expr, ...], start: float, end: float
-    ) -> tuple[list[Event], dict[sp.Symbol, float]]:
-        """An event for the middle of each pulse, and the parameters that say which count."""
-        found = peaks_of(terms, self._t, self._symbols)
-        program = Program.build([[self._t], self._symbols], [peak.exponent for peak in found])
+    def _middles(self, terms: tuple[sp.Expr, ...], start: float, end: float) -> list[Breakpoint]:
+        """Those of the pulses that are sharp between these times."""
+        peaks = peaks_of(terms, self._t)
+        program = Program.build([[self._t], self._symbols], [peak.exponent for peak in peaks])
         exponents = program([np.linspace(start, end, _SAMPLES)], self._p)
         with np.errstate(all="ignore"):
-            is_sharp = ~(np.ptp(exponents, axis=1) < _SHARP)
-        flags = sp.symbols(f"_is_sharp:{len(found)}", real=True)
-        events = [
-            Event(sp.Piecewise((peak.middle, flag > 0), (1, True)), terminal=True)
-            for peak, flag in zip(found, flags)
-        ]
-        return events, dict(zip(flags, is_sharp.astype(float)))
+            is_broad = np.ptp(exponents, axis=1) < _SHARP
+        return [Breakpoint(peak.middle) for peak, broad in zip(peaks, is_broad) if not broad]
 
     def _has_features(self, expr: sp.Expr) -> bool:
-        jet = Jet((1,), self._symbols)
-        equations = (jet.v[0] - expr.xreplace({self._t: jet.z[0]}),)
-        switches = find_switches(Jet((1,), self._symbols, equations), equations)
-        return bool(switches.found or peaks_of((expr,), self._t, self._symbols))
+        return bool(breakpoints_of((expr,), self._t) or peaks_of((expr,), self._t))
 
     def _values(self, times: Array) -> Array:
         return self._program([times], self._p)
 
-    def _moment(self, time: float, way: float) -> float:
-        return math.copysign(_MOMENT * (max(abs(time), abs(time - self._origin)) or way), way)
-
-
-@lru_cache(maxsize=64)
-def _integrals(terms: tuple[sp.Expr, ...], t: sp.Symbol) -> ODE:
-    unknowns = [sp.Function(f"integral{k}")(t) for k in range(len(terms))]
-    return ODE([w.diff(t) - term for w, term in zip(unknowns, terms)], unknowns)
+    def _resolution(self, time: float, direction: float) -> float:
+        return math.copysign(
+            _RESOLUTION * (max(abs(time), abs(time - self._origin)) or direction), direction
+        )
 
 
 def _terms(problem: Problem) -> Iterator[sp.Expr]:
-    """What holds time in the equations and on the walls, as functions of t and the parameters."""
+    """What holds time in the equations and the boundary values, in t and the parameters alone."""
     jet = problem.jet
     domain = problem.domain
-    walls = [g for wall in problem.boundary.walls for g in wall.values if g is not None]
-    whole = sp.Tuple(*jet.written, *walls).replace(Outer, lambda flux, variable: flux)
+    values = [
+        g for condition in problem.boundary.dirichlet for g in condition.values if g is not None
+    ]
+    whole = sp.Tuple(*jet.written, *values).replace(FluxDerivative, lambda flux, variable: flux)
     # A region of space and time, such as a disc, may miss all the places. It is widest somewhere.
     borders = [x.lhs - x.rhs for x in whole.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)]
     borders += [x.args[0] for x in whole.atoms(sp.Heaviside, sp.sign)]

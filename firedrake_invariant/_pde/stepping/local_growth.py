@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from ..._shared.expressions.flow import without_impulses
 from ..._shared.expressions.program import Array
-from ..engines.linear_flow import LEAST_GROWTH
 from ..equation.jet import FieldJet, partials_in
-from ..equation.waves import Waves
-from ..space.problem import Problem
+from ..equation.linearisation import Linearisation
+from ..problem.problem import Problem
+from .linear_flow import LEAST_GROWTH
 
 _WAVE_NUMBERS = 48  # from the mesh's longest wave to its shortest, and again near the best
 
@@ -28,19 +28,22 @@ class LocalGrowth(NamedTuple):
     modulus: float
 
 
-def local_growth(problem: Problem, waves: Waves, way: float) -> LocalGrowth:
+def local_growth(problem: Problem, linearisation: Linearisation, direction: float) -> LocalGrowth:
     domain = problem.domain
     order = problem.jet.space_order
     if problem.size == 1 and order < 4:  # only the flat wave can grow fastest
-        rate = float(domain.largest(way * waves.symbol(np.zeros(domain.dimension)).real).max())
+        rate = float(
+            domain.largest(direction * linearisation.symbol(np.zeros(domain.dimension)).real).max()
+        )
         return LocalGrowth(rate, max(rate, 0.0))
     across = float(domain.total(np.array(len(domain.nodes)))) ** (1 / domain.dimension)
     longest = 1 / float((domain.upper - domain.lower).max())
     coarse = np.append(0, longest * np.geomspace(1, np.pi * across, _WAVE_NUMBERS))
     found = []
-    for direction in waves.directions[: domain.dimension]:
+    for axis in linearisation.directions[: domain.dimension]:
         terms = _extreme(
-            problem, way * np.array([waves.symbol(direction, n) for n in range(order + 1)])
+            problem,
+            direction * np.array([linearisation.symbol(axis, n) for n in range(order + 1)]),
         )
         exponents = _exponents(terms, coarse)
         # A band of unstable waves, as Turing's, may lie between two of these.

@@ -6,32 +6,35 @@ import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..results.result import Memory, PDEResult
+from ..results.result import PDEResult, RunState
 
 
 @contextmanager
 def rewound(result: PDEResult) -> Iterator[None]:
     """If the second attempt raises, the first comes back. Solutions share both objects."""
     history = result.history
-    memory = result.memory
+    run_state = result.run_state
     old_history = history.copy()
-    old_memory = copy.deepcopy(memory)
-    discarded = {"elements": 0, "rejected": memory.stats["rejected"] + memory.stats["elements"]}
-    fresh = Memory(
+    old_state = copy.deepcopy(run_state)
+    discarded = {
+        "elements": 0,
+        "rejected": run_state.stats["rejected"] + run_state.stats["elements"],
+    }
+    fresh = RunState(
         follows_transients=True,
-        space_error=memory.space_error,
-        young_errors=dict.fromkeys(memory.young_errors, 0.0),
-        outside_data=memory.outside_data,
-        warnings=memory.warnings,
-        stats=memory.stats | discarded,
+        space_error=run_state.space_error,
+        young_errors=dict.fromkeys(run_state.young_errors, 0.0),
+        outside_data=run_state.outside_data,
+        warnings=run_state.warnings,
+        stats=run_state.stats | discarded,
     )
-    vars(memory).update(vars(fresh))
-    history.slabs = []
+    vars(run_state).update(vars(fresh))
+    history.time_steps = []
     history.last = history.first
     history.t_end = history.origin
     try:
         yield
     except BaseException:
         vars(history).update(vars(old_history))
-        vars(memory).update(vars(old_memory), warnings=memory.warnings)
+        vars(run_state).update(vars(old_state), warnings=run_state.warnings)
         raise

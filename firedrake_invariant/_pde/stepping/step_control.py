@@ -1,4 +1,4 @@
-"""The length of the next adaptive slab."""
+"""The length of the next adaptive step."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ _MOST_FACTOR = 6.0
 _AFTER_FAILURE = 0.3
 
 
-class Control:
+class StepController:
     """For an error, in units of the tolerance, that goes as the length to the power order + 1."""
 
     def __init__(self, order: int) -> None:

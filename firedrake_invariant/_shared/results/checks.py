@@ -15,6 +15,7 @@ from ..._errors import InputError, SetupError
 from ..runtime.work_limit import OutOfTime, limited
 
 T = TypeVar("T")
+Json = Any
 
 MOST_NESTING = 400  # sympy gives up on an equation before 300
 MOST_HEADER_BYTES = 1 << 30

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,15 +12,16 @@ from ..._shared.expressions.program import Array
 from ..equation.by_parts import by_parts
 from ..equation.jet import partials_in
 from ..equation.separation import can_be_narrow, separated
-from .cells import cell_nodes
-from .moments import DOUBT, Moments
-from .problem import Problem
+from ..mesh.cells import cell_nodes
+from ..mesh.firedrake_problem import FiredrakeProblem
+from ..mesh.moments import Moments
+from .interface import MOST_UNCERTAINTY
 
 _LAYER_ERROR = 1e-3  # of the solution's range, as for the mesh's other errors
 _MOVING_ERROR = 1e-2  # of a term's integral at one time; it changes sign, and mostly cancels
 _INSULATOR = 1e-12  # of the largest conductivity: the least that a Gram matrix tells from zero
 _VANISHES = 1e-6  # of a cell's mean: the square root of round-off in x is below it
-_LOOK_EVERY = 8  # slabs, for terms that move: one look can cost as much as a slab
+_CHECK_EVERY = 8  # steps, for terms that move: one check can cost as much as a step
 
 _LAYER = (
     "The mesh is too coarse for a layer or an interface near {place}: the factor of the slope in "
@@ -34,23 +34,21 @@ _MOVING = (
     "{time} the quadrature misses about {error:.1g} of that term's integral. Refine the mesh "
     "along its path, or smooth it over a few cells."
 )
-TOO_THIN = (
-    "The mesh is too coarse for a jump or a peak of the equation or of the data: it is too thin "
-    "for its integral to be found. Refine the mesh there."
-)
 
 
-class Features:
-    """Looks at the states of a run, and returns warnings by their kind."""
+class CoefficientChecks:
+    """Checks the states of a run, and returns warnings by their kind."""
 
-    def __init__(self, problem: Problem, values: Array, s: float, quadrature_degree: int) -> None:
+    def __init__(
+        self, problem: FiredrakeProblem, values: Array, s: float, quadrature_degree: int
+    ) -> None:
         self._problem = problem
         self._points = quadrature_degree // 2 + 1
         self._layers = list(_layers(problem, values, s))
         self._moving = list(dict.fromkeys(_moving_factors(problem)))
-        self._looks = 0
+        self._checks = 0
 
-    def look(self, t: float, s: float, values: Array, sizes: Array) -> Iterator[tuple[str, str]]:
+    def check(self, t: float, s: float, values: Array, sizes: Array) -> Iterator[tuple[str, str]]:
         """At the user's time t and the frame's time s."""
         time = f"{self._problem.evolution.names.variables[0]} = {t:.6g}"
         if self._layers:
@@ -58,12 +56,12 @@ class Features:
             if error > _LAYER_ERROR:
                 self._layers = []
                 yield "layer", _LAYER.format(place=place, time=time, error=error / (1 + error))
-        if self._moving and self._looks % _LOOK_EVERY == 0:
+        if self._moving and self._checks % _CHECK_EVERY == 0:
             error = max(self._quadrature_error(factor, s) for factor in self._moving)
             if error > _MOVING_ERROR:
                 self._moving = []
                 yield "quadrature", _MOVING.format(time=time, error=min(error, 1))
-        self._looks += 1
+        self._checks += 1
 
     def _layer_error(self, values: Array, sizes: Array) -> tuple[float, str]:
         """The fall of the solution over a cell is too small in proportion to the resistance."""
@@ -85,8 +83,8 @@ class Features:
         jet = self._problem.jet
         domain = self._problem.domain
         moments = Moments(domain, factor, jet.x, {jet.t: s, **dict(zip(jet.p, self._problem.p))})
-        if moments.doubt > 10 * DOUBT or not domain.anywhere(moments.is_rough):
-            return moments.doubt
+        if moments.uncertainty > 10 * MOST_UNCERTAINTY or not domain.anywhere(moments.is_rough):
+            return moments.uncertainty
         exact = moments.means(0)[:, 0]
         sampled = moments.sampled(0, self._points)[:, 0]
         errors = np.where(moments.is_rough, sampled - exact, 0.0)
@@ -94,7 +92,7 @@ class Features:
         return float(abs(error) / size) if size > 0 else 0.0
 
 
-def _moving_factors(problem: Problem) -> Iterator[sp.Expr]:
+def _moving_factors(problem: FiredrakeProblem) -> Iterator[sp.Expr]:
     """The factors in t and x that are no product of one in t and one in x."""
     jet = problem.jet
     for row in by_parts(jet).rows:
@@ -107,7 +105,7 @@ def _moving_factors(problem: Problem) -> Iterator[sp.Expr]:
                         yield factor * fixed
 
 
-def _layers(problem: Problem, values: Array, s: float) -> Iterator[tuple[int, Array]]:
+def _layers(problem: FiredrakeProblem, values: Array, s: float) -> Iterator[tuple[int, Array]]:
     """Entries of the state, each with the resistance that each cell misses, over what it has."""
     jet = problem.jet
     domain = problem.domain
@@ -130,7 +128,9 @@ def _layers(problem: Problem, values: Array, s: float) -> Iterator[tuple[int, Ar
             yield entry, missed
 
 
-def _missed_resistance(problem: Problem, k: sp.Expr, fixed: dict[Any, float]) -> Array:
+def _missed_resistance(
+    problem: FiredrakeProblem, k: sp.Expr, fixed: dict[sp.Symbol, float]
+) -> Array:
     """Under a constant flux the slope is 1/k, and the elements hold it as a polynomial.
 
     The true resistance of a cell is the mean of 1/k. Theirs is b·A⁻¹b, where A holds the means

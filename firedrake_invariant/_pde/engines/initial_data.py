@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -11,21 +11,27 @@ from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.values import listed
 from ..equation.separation import can_be_narrow
-from .cells import cell_nodes
-from .domain import fill, rows_of
-from .imports import firedrake
-from .margin import FLAT
-from .moments import Moments
-from .problem import Problem
+from ..mesh.cells import cell_nodes
+from ..mesh.domain import fill, rows_of
+from ..mesh.firedrake_problem import FiredrakeProblem
+from ..mesh.imports import firedrake
+from ..mesh.moments import Moments
+from ..problem.margin import FLAT
+from ..problem.outside import Outside, Patch
+from .error_indicator import worst_cell_of_data
+
+if TYPE_CHECKING:
+    from firedrake import Function
+    from ufl.core.expr import Expr
 
 _MISSED = 1e-4  # of the range: a tenth of the error in space that draws a warning
 _FURTHER = (2.0, 8.0, 1e3, 1e8, 1e16)  # in half-widths of the window
 
 
-class Data:
+class FiredrakeData:
     """`u0`, with one expression or Firedrake function for each entry of the state."""
 
-    def __init__(self, problem: Problem, t0: float, u0: Any) -> None:
+    def __init__(self, problem: FiredrakeProblem, t0: float, u0: object) -> None:
         self._fd = firedrake()
         self._problem = problem
         self._t0 = t0
@@ -42,7 +48,7 @@ class Data:
                 f"u0 is not finite at {x[0].tolist()}. Give data that is real and finite on the "
                 "whole mesh; a Piecewise can fill in a limit."
             )
-        self.doubt = 0.0  # the largest share by which the integral of an entry is uncertain
+        self.uncertainty = 0.0
         self._integrate_narrow_features()
         both = np.vstack([self.values, self.fine_values])
         self.ranges = domain.largest(both) + domain.largest(-both)
@@ -57,7 +63,7 @@ class Data:
             if not isinstance(entry, sp.Expr) or not can_be_narrow(entry, jet.x):
                 continue
             moments = Moments(domain, entry, jet.x, fixed)
-            self.doubt = max(self.doubt, moments.doubt)
+            self.uncertainty = max(self.uncertainty, moments.uncertainty)
             if domain.anywhere(moments.is_rough):
                 space = domain.discontinuous(domain.degree + 2)
                 nodes = cell_nodes(space)[moments.is_rough]
@@ -66,12 +72,12 @@ class Data:
                 is_missed = abs(values - column[nodes]).max(axis=1) > _MISSED * extent
                 column[nodes[is_missed]] = values[is_missed]
 
-    def _checked(self, u0: Any) -> list[Any]:
+    def _checked(self, u0: object) -> list[sp.Expr | Expr]:
         import ufl
 
         names = self._problem.evolution.names
         state = self._problem.jet.state
-        entries: list[Any] = []
+        entries: list[sp.Expr | Expr] = []
         for entry in listed(u0):
             if not isinstance(entry, ufl.core.expr.Expr):
                 entries.append(names.known(entry, "u0"))
@@ -85,7 +91,7 @@ class Data:
             )
         return entries
 
-    def _sampled(self, x: Array, function: Any) -> Array:
+    def _sampled(self, x: Array, function: Function) -> Array:
         """The values at x, which are the nodes of `function`."""
         return np.hstack(
             [
@@ -96,7 +102,7 @@ class Data:
             ]
         )
 
-    def _interpolated(self, entry: Any, function: Any) -> Array:
+    def _interpolated(self, entry: Expr, function: Function) -> Array:
         try:
             return rows_of(function.interpolate(self._fd.as_vector([entry])))
         except Exception as error:  # Firedrake has a different one for each kind of mismatch
@@ -105,14 +111,23 @@ class Data:
                 "on that mesh, or on one that covers it."
             ) from error
 
-    def miss(self) -> float:
-        """By what share of its range the interpolant misses the data between the nodes."""
+    def interpolation_error(self) -> float:
         domain = self._problem.domain
         errors = domain.largest(abs(domain.refined(self.values) - self.fine_values))
         return float((errors / np.maximum(self.ranges, 1e-9 * self.heights + 1e-300)).max())
 
+    def worst_cell(self) -> tuple[float, Array]:
+        columns = self._problem.jet.unknowns
+        return worst_cell_of_data(
+            self._problem.domain, self.values[:, columns], self.fine_values[:, columns]
+        )
+
+    def outside(self, values: Array) -> list[Patch]:
+        formulas = [entry if isinstance(entry, sp.Expr) else None for entry in self._entries]
+        outside = Outside(self._problem)
+        return outside.of_data(formulas, self._t0, outside.on_rays(values))
+
     def projected(self) -> Array:
-        """The L2 projection. Unlike the interpolant, it has the mass of data that jumps."""
         fd = self._fd
         domain = self._problem.domain
         fine = domain.fine(self._problem.size)
@@ -123,12 +138,11 @@ class Data:
         return self._problem.calculus.projected(rows_of(loads))
 
     def far_values(self) -> Array:
-        """The far state beyond each node of the edge. Those that cannot be told apart are equal."""
         domain = self._problem.domain
         edge = self.values[self._problem.domain.edge]
         far = edge.copy()
-        doubt = 1e-14 * self.heights
-        uneven = self._problem.rim.unevenness(self.values)
+        uncertainty = 1e-14 * self.heights
+        variation = self._problem.margin.variation(self.values)
         for k, entry in enumerate(self._entries):
             if isinstance(entry, sp.Expr):
                 for distance in _FURTHER:
@@ -136,11 +150,11 @@ class Data:
                     values = self._problem.evaluated([entry], self._t0, x)[:, 0]
                     far[:, k] = np.where(np.isfinite(values), values, far[:, k])
             else:
-                doubt[k] += 5 * uneven[k]
-        self._require_flat(np.maximum(domain.largest(abs(far - edge)), uneven))
+                uncertainty[k] += 5 * variation[k]
+        self._require_flat(np.maximum(domain.largest(abs(far - edge)), variation))
         for k, column in enumerate(domain.gathered(far).T):
             for level in (column.min(), column.max(), 0.0):
-                far[abs(far[:, k] - level) <= doubt[k], k] = level
+                far[abs(far[:, k] - level) <= uncertainty[k], k] = level
         return far
 
     def _require_flat(self, changes: Array) -> None:
@@ -151,5 +165,6 @@ class Data:
                 raise InputError(
                     f"With boundary='far' the data must be flat at the edge of the mesh and "
                     f"beyond, but {names.label(u)} still changes by {change:.2g} there, and its "
-                    f"range is {extent:.2g}. Widen the mesh, or give walls or a periodic mesh."
+                    f"range is {extent:.2g}. Widen the mesh, or give boundary values or a periodic "
+                    "mesh."
                 )

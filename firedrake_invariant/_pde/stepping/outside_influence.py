@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._shared.expressions.program import Array
-from ..equation.waves import Waves
+from ..equation.linearisation import Linearisation
+from ..problem.margin import FLAT
+from ..problem.outside import Outside, Patch, flat_rates
 from ..results.result import PDEResult
-from ..space.margin import FLAT
-from ..space.outside import Outside, Patch, flat_rates
 from .local_growth import eigenvalues
 
 _DECAYS = np.append(0, np.geomspace(0.3, 300, 10))  # the values of κ d that are tried
@@ -26,12 +26,12 @@ _AGES = 4.0 ** -np.arange(6)  # of what a source has given, as shares of the old
 _MOST_PATCHES = 200  # of sources; beyond that, those in one place are merged
 
 
-class Influence:
+class OutsideInfluence:
     """Keeps the patches in the run's memory. All is in the user's coordinates."""
 
-    def __init__(self, result: PDEResult, way: float) -> None:
+    def __init__(self, result: PDEResult, direction: float) -> None:
         self._result = result
-        self._way = way
+        self._direction = direction
         self._has_sources = bool(flat_rates(result.problem.jet))
         self._outside = Outside(result.problem) if self._has_sources else None
         self._sources: list[Patch] | None = None
@@ -43,14 +43,14 @@ class Influence:
             return
         problem = self._result.problem
         now = self._result.history.last
-        far = now.pose.states(self._outside.on_rays(now.values))
+        far = now.frame.states(self._outside.on_rays(now.values))
         is_same = problem.is_autonomous and not problem.generators
         if self._sources is None or not is_same or not np.allclose(far, self._far, 1e-3, 0):
             edge, arrows = self._outside.rays
-            moved = now.pose.points(edge), arrows @ now.pose.on_space.T
+            moved = now.frame.points(edge), arrows @ now.frame.on_space.T
             self._sources = self._outside.of_sources((start + end) / 2, far, *moved)
             self._far = far
-        kept = self._result.memory.outside_sources
+        kept = self._result.run_state.outside_sources
         duration = abs(end - start)
         for patch in self._sources:
             given = patch._replace(height=duration * patch.height, mass=duration * patch.mass)
@@ -63,19 +63,19 @@ class Influence:
             else:
                 kept.append((start, given))
 
-    def culprit(self, t: float, sizes: Array, is_unstable: bool) -> tuple[Patch, bool] | None:
+    def worst_patch(self, t: float, sizes: Array, is_unstable: bool) -> tuple[Patch, bool] | None:
         """The patch that matters most, and whether it is a source; or None if none matters.
 
         `is_unstable` says that the far state amplifies disturbances.
         """
         problem = self._result.problem
         history = self._result.history
-        memory = self._result.memory
-        every = [(history.origin, patch, False) for patch in memory.outside_data]
-        every += [(birth, patch, True) for birth, patch in memory.outside_sources]
+        run_state = self._result.run_state
+        every = [(history.origin, patch, False) for patch in run_state.outside_data]
+        every += [(birth, patch, True) for birth, patch in run_state.outside_sources]
         if not every:
             return None
-        sizes = abs(history.last.pose.on_state) @ sizes
+        sizes = abs(history.last.frame.on_state) @ sizes
         first = history.first.values[:, : problem.size]
         ranges = problem.domain.largest(first) + problem.domain.largest(-first)
         heights = np.zeros(problem.size)
@@ -97,10 +97,10 @@ class Influence:
     def _arrived(self, patch: Patch, birth: float, t: float, is_source: bool) -> float:
         """The share of the patch's height that can have reached the window."""
         problem = self._result.problem
-        pose = self._result.history.last.pose
+        frame = self._result.history.last.frame
         domain = problem.domain
         dimension = problem.jet.dimension
-        corners = pose.points(np.array(list(product(*zip(domain.lower, domain.upper)))))
+        corners = frame.points(np.array(list(product(*zip(domain.lower, domain.upper)))))
         lower, upper = np.array(patch.lower), np.array(patch.upper)
         middle = (lower + upper) / 2
         # The way from the patch to the window as it was at first, which it may since have passed.
@@ -135,9 +135,9 @@ class Influence:
         count = 1 if problem.is_autonomous else 4
         times = birth + (t - birth) * (np.arange(count) + 0.5) / count
         orders = range(problem.jet.space_order + 1)
-        waves = (Waves(problem.jet, problem.p, s, x, state) for s in times)
-        terms = np.mean([[w.symbol(n, order) for order in orders] for w in waves], axis=0)
-        return np.asarray(self._way * terms)
+        linearisation = (Linearisation(problem.jet, problem.p, s, x, state) for s in times)
+        terms = np.mean([[w.symbol(n, order) for order in orders] for w in linearisation], axis=0)
+        return np.asarray(self._direction * terms)
 
 
 def _rates(terms: NDArray[np.complex128], numbers: NDArray[np.complex128]) -> Array:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from ..equation.jet import partials_in
 from ..equation.separation import can_be_narrow, separated
-from .domain import fill
-from .imports import firedrake
-from .moments import Moments
-from .problem import Problem
+from ..mesh.domain import fill
+from ..mesh.firedrake_problem import FiredrakeProblem
+from ..mesh.imports import firedrake
+from ..mesh.moments import Moments
+
+if TYPE_CHECKING:
+    from firedrake import Function
 
 
 class Coefficients:
@@ -26,16 +29,16 @@ class Coefficients:
         The Firedrake function for each symbol that stands for a projection.
     degree
         The least degree of a quadrature that integrates their terms exactly, if those are linear.
-    doubt
+    uncertainty
         The largest share by which the integral of one of them is uncertain.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: FiredrakeProblem) -> None:
         self._problem = problem
         self._symbols: dict[tuple[sp.Expr, int], sp.Symbol | None] = {}
-        self.functions: dict[sp.Symbol, Any] = {}
+        self.functions: dict[sp.Symbol, Function] = {}
         self.degree = 0
-        self.doubt = 0.0
+        self.uncertainty = 0.0
 
     def replaced(self, expr: sp.Expr, times_state: bool = False) -> sp.Expr:
         """`expr` in those symbols. `times_state` says that the form multiplies it by a rate."""
@@ -66,7 +69,7 @@ class Coefficients:
         symbol = sp.Symbol(f"_c{len(self.functions)}", real=True)
         self.functions[symbol] = function
         self.degree = max(self.degree, 2 * degree)
-        self.doubt = max(self.doubt, moments.doubt)
+        self.uncertainty = max(self.uncertainty, moments.uncertainty)
         return symbol
 
 

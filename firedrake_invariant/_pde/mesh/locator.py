@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from ..._shared.expressions.program import Array
 from .domain import Domain, fill
 from .imports import firedrake
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
 
 _INSIDE = 1e-6  # of a cell, for round-off. Firedrake's default is half a cell, and extrapolates.
 _CORNER = 0.6  # radians between normals. More is a corner, and not a curve drawn with few facets.
@@ -37,7 +41,7 @@ class Locator:
                 values[outside[is_on_arc]] = self._evaluated(domain.mesh, rows, feet[is_on_arc])
         return values
 
-    def _evaluated(self, mesh: Any, rows: Array, x: Array) -> Array:
+    def _evaluated(self, mesh: MeshGeometry, rows: Array, x: Array) -> Array:
         fd = self._fd
         size = rows.shape[1]
         function = fd.Function(fd.VectorFunctionSpace(mesh, "CG", self._domain.degree, dim=size))
@@ -46,7 +50,7 @@ class Locator:
         return np.array(evaluator.evaluate(function)).reshape(-1, size)
 
     @cached_property
-    def _strict_mesh(self) -> Any:
+    def _strict_mesh(self) -> MeshGeometry:
         """A copy, since the tolerance belongs to a mesh, and the user's is never changed."""
         coordinates = self._fd.Function(self._domain.mesh.coordinates.function_space())
         fill(coordinates, self._domain.corners)
@@ -61,7 +65,7 @@ class Locator:
         normals = domain.normals(domain.whole_boundary)[domain.edge]
         return KDTree(domain.gathered(domain.nodes[domain.edge])), domain.gathered(normals)
 
-    def _feet(self, x: Array) -> tuple[Array, Any]:
+    def _feet(self, x: Array) -> tuple[Array, NDArray[np.bool_]]:
         """The points moved onto the boundary, and whether it bends enough to have held them."""
         domain = self._domain
         tree, normals = self._boundary

@@ -10,7 +10,7 @@ import sympy as sp
 from ..._shared.expressions.flow import without_impulses
 from ..._shared.expressions.program import Array
 from ..equation.jet import partials_in
-from ..equation.lost_jumps import suspects
+from ..equation.lost_jumps import possible_lost_jumps
 from .problem import Problem
 
 _STATE = 0.618  # for the unknowns and their derivatives, in a factor that holds those
@@ -20,9 +20,9 @@ _MARGIN = 1e-9  # of the mesh, so that a jump on its boundary does not count
 
 
 def lost_jumps(problem: Problem, s: float) -> Iterator[str]:
-    for suspect in suspects(problem.evolution):
-        if _does_jump(problem, without_impulses(suspect.expr), s):
-            yield suspect.warning
+    for jump in possible_lost_jumps(problem.evolution):
+        if _does_jump(problem, without_impulses(jump.expr), s):
+            yield jump.warning
 
 
 def _does_jump(problem: Problem, expr: sp.Expr, s: float) -> bool:

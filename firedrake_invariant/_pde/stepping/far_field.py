@@ -5,41 +5,41 @@ from __future__ import annotations
 import numpy as np
 
 from ..._shared.expressions.program import Array
-from ..equation.waves import Waves
-from ..frames.affine import Motion
+from ..equation.linearisation import Linearisation
+from ..frames.affine import FrameMotion
+from ..problem.problem import Problem
 from ..results.history import Snapshot
-from ..space.problem import Problem
 
 _PECLET = 10
-_LEAK = 1e-9  # of the size: more than the penalty that holds the edge lets through in a slab
+_LEAK = 1e-9  # of the size: more than the penalty that holds the edge lets through in a step
 
 
-def holds_edge(problem: Problem, motion: Motion, now: Snapshot, way: float) -> bool:
+def holds_far_field(problem: Problem, motion: FrameMotion, now: Snapshot, direction: float) -> bool:
     """True, unless the whole edge of a window closes in faster than anything can come back.
 
     The solution then flows out, and a value at the edge would only make a boundary layer.
     """
     domain = problem.domain
     velocity = motion.velocity
-    if not problem.boundary.is_far or way * np.trace(velocity.on_space) >= 0:
+    if not problem.boundary.is_far or direction * np.trace(velocity.on_space) >= 0:
         return problem.boundary.is_far
     outward = domain.from_middle[domain.edge]
     radius = np.linalg.norm(outward, axis=1, keepdims=True)
     normals = outward / radius
     k = _PECLET / radius
-    exponents = _waves(problem, now).exponents(k * normals)
-    inward = -way * (velocity.points(domain.nodes[domain.edge]) * normals).sum(
+    exponents = _far_linearisation(problem, now).exponents(k * normals)
+    inward = -direction * (velocity.points(domain.nodes[domain.edge]) * normals).sum(
         axis=1, keepdims=True
     )
-    return domain.anywhere(k * inward - way * exponents.imag <= abs(exponents.real))
+    return domain.anywhere(k * inward - direction * exponents.imag <= abs(exponents.real))
 
 
-def instability(problem: Problem, motion: Motion, now: Snapshot, way: float) -> float:
+def instability(problem: Problem, motion: FrameMotion, now: Snapshot, direction: float) -> float:
     """The rate at which a flat disturbance of the far state grows, as the frame sees it."""
     if not problem.boundary.is_far:
         return 0.0
-    rates = _waves(problem, now).symbol(np.zeros(problem.jet.dimension)).real
-    exponents = way * np.linalg.eigvals(rates - motion.velocity.on_state).real
+    rates = _far_linearisation(problem, now).symbol(np.zeros(problem.jet.dimension)).real
+    exponents = direction * np.linalg.eigvals(rates - motion.velocity.on_state).real
     return float(problem.domain.largest(exponents).max())
 
 
@@ -51,11 +51,11 @@ def keep_equilibria(problem: Problem, now: Snapshot, end: Array, sizes: Array) -
     edge = problem.domain.edge
     size = problem.size
     has_leaked = abs(end - now.values)[edge, :size] <= _LEAK * sizes
-    rows = edge[(has_leaked & (_waves(problem, now).rates == 0)).all(axis=1)]
+    rows = edge[(has_leaked & (_far_linearisation(problem, now).rates == 0)).all(axis=1)]
     end[rows] = now.values[rows]
 
 
-def _waves(problem: Problem, now: Snapshot) -> Waves:
+def _far_linearisation(problem: Problem, now: Snapshot) -> Linearisation:
     edge = problem.domain.edge
     state = dict(zip(problem.jet.state, now.values[edge].T))
-    return Waves(problem.jet, problem.p, now.pose.s, problem.domain.nodes[edge], state)
+    return Linearisation(problem.jet, problem.p, now.frame.s, problem.domain.nodes[edge], state)

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from functools import cache, cached_property
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 from numpy.typing import NDArray
 
 from ..._shared.expressions.program import Array
+
+if TYPE_CHECKING:
+    from finat.finiteelementbase import FiniteElementBase
+    from firedrake import FunctionSpace, MeshGeometry
+    from ufl import Cell
 
 Indices = NDArray[np.int_]
 
@@ -36,7 +41,7 @@ def along_axes(tensors: Array, matrices: Array) -> Array:
     return tensors
 
 
-def cell_nodes(space: Any) -> Indices:
+def cell_nodes(space: FunctionSpace) -> Indices:
     """The nodes of each of this process's cells, for a space that has no seam between layers."""
     mesh = space.mesh()
     nodes = space.cell_node_map()
@@ -49,7 +54,7 @@ def cell_nodes(space: Any) -> Indices:
 class Cells:
     """This process's cells. A simplex is a cube with collapsed sides, as in Duffy's map."""
 
-    def __init__(self, mesh: Any) -> None:
+    def __init__(self, mesh: MeshGeometry) -> None:
         self.dimension: int = mesh.geometric_dimension
         self._coordinates = mesh.coordinates
         self._simplices = _simplices(mesh.ufl_cell())
@@ -94,7 +99,7 @@ class Cells:
         ones = np.ones((1, *[degree + 2] * self.dimension))
         return self._means(ones, degree)[0]
 
-    def projection(self, space: Any, degree: int) -> Array:
+    def projection(self, space: FunctionSpace, degree: int) -> Array:
         """The matrix from means against Legendre polynomials to a discontinuous space's values."""
         basis = self._basis(space, degree)
         values = along_axes(basis, legendre(self.whole(degree + 2), degree).swapaxes(-1, -2))
@@ -130,7 +135,7 @@ class Cells:
         means = along_axes(values, legendre(grid, degree) * weights[..., None])
         return means.reshape(len(values), -1)
 
-    def _basis(self, space: Any, degree: int) -> Array:
+    def _basis(self, space: FunctionSpace, degree: int) -> Array:
         """The Legendre series of each basis function of a space of that degree."""
         points, weights = gauss(degree + 1)
         cube = np.array(list(product(points, repeat=self.dimension)))
@@ -145,7 +150,7 @@ class Cells:
         return along_axes(values.reshape(-1, *[degree + 1] * self.dimension), transform)
 
 
-def _tabulated(element: Any, points: Array) -> Array:
+def _tabulated(element: FiniteElementBase, points: Array) -> Array:
     """A FInAT element's basis, shaped (function, point). FIAT has no product of three factors."""
     for wrapped in ("base_element", "product"):
         if hasattr(element, wrapped):
@@ -159,7 +164,7 @@ def _tabulated(element: Any, points: Array) -> Array:
     return values
 
 
-def _simplices(cell: Any) -> list[int]:
+def _simplices(cell: Cell) -> list[int]:
     """The dimensions of the simplices of which a UFL cell is the product."""
     if hasattr(cell, "sub_cells"):
         return [size for part in cell.sub_cells for size in _simplices(part)]

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
@@ -13,16 +12,15 @@ from ..._shared.expressions.program import Array
 from ..._shared.inputs.values import expression, listed
 from ..equation.evolution import Evolution
 from ..equation.jet import FieldJet
-from ..frames.suitable import Surroundings
-from .domain import Domain
-from .markers import Marker
+from ..frames.suitable import FrameConstraints
+from .nodal_space import Marker, NodalSpace
 
 
 @dataclass(frozen=True)
-class Wall:
+class DirichletCondition:
     """Parts of the boundary, and the value of each unknown there, or None for no flux."""
 
-    markers: tuple[int | str, ...]
+    markers: tuple[Marker, ...]
     values: tuple[sp.Expr | None, ...]
 
     def on_state(self, jet: FieldJet) -> dict[int, sp.Expr]:
@@ -33,13 +31,16 @@ class Wall:
 
 @dataclass(frozen=True)
 class Boundary:
-    """Either the edge of a window on the whole space, or walls. One without values has no flux."""
+    """Either the far field around a window on the whole space, or Dirichlet conditions.
+
+    Where an unknown has none, its flux is zero.
+    """
 
     is_far: bool = False
-    walls: tuple[Wall, ...] = ()
+    dirichlet: tuple[DirichletCondition, ...] = ()
 
     @staticmethod
-    def of(given: Any, evolution: Evolution, domain: Domain) -> Boundary:
+    def of(given: object, evolution: Evolution, domain: NodalSpace) -> Boundary:
         is_far = isinstance(given, str) and given == "far"
         if not is_far and not isinstance(given, Mapping | None):
             raise InputError(
@@ -51,34 +52,41 @@ class Boundary:
                 f"The mesh is periodic and has no boundary, so boundary={given!r} cannot apply. "
                 "Leave it out, or use a mesh with ends."
             )
-        if is_far or not given:
+        if not isinstance(given, Mapping) or not given:
             return Boundary(is_far)
         named = [m for key in given if key != "on_boundary" for m in _markers(key, domain)]
         if len(set(named)) < len(named):
             raise InputError(f"boundary names a marker twice among {named}. Give each one value.")
-        rest = tuple(_sides_without(named, domain)) if named else domain.whole_boundary
-        walls = (
-            Wall(rest if key == "on_boundary" else _markers(key, domain), _values(value, evolution))
+        rest = tuple(domain.sides_without(named)) if named else domain.whole_boundary
+        dirichlet = (
+            DirichletCondition(
+                rest if key == "on_boundary" else _markers(key, domain), _values(value, evolution)
+            )
             for key, value in given.items()
         )
-        return Boundary(walls=tuple(wall for wall in walls if wall.markers))
+        return Boundary(dirichlet=tuple(condition for condition in dirichlet if condition.markers))
 
-    def bare_markers(self, unknown: int, domain: Domain) -> list[Any]:
-        """The walls through which that unknown has no flux."""
+    def zero_flux_markers(self, unknown: int, domain: NodalSpace) -> list[Marker]:
+        """The parts of the boundary through which that unknown has no flux."""
         valued = {
-            m for wall in self.walls if wall.values[unknown] is not None for m in wall.markers
+            m
+            for condition in self.dirichlet
+            if condition.values[unknown] is not None
+            for m in condition.markers
         }
         if self.is_far or not domain.has_boundary or "on_boundary" in valued:
             return []
-        return _sides_without(valued, domain)
+        return domain.sides_without(valued)
 
-    def surroundings(self, jet: FieldJet, domain: Domain, far_states: Array) -> Surroundings:
-        return Surroundings(
+    def frame_constraints(
+        self, jet: FieldJet, domain: NodalSpace, far_states: Array
+    ) -> FrameConstraints:
+        return FrameConstraints(
             periodic=domain.periodic,
             sliding=domain.sliding,
-            has_walls=domain.has_boundary and not self.is_far,
-            wall_values=tuple(wall.values for wall in self.walls),
-            has_bare_walls=any(self.bare_markers(i, domain) for i in range(len(jet.orders))),
+            has_fixed_boundary=domain.has_boundary and not self.is_far,
+            dirichlet_values=tuple(condition.values for condition in self.dirichlet),
+            has_zero_flux=any(self.zero_flux_markers(i, domain) for i in range(len(jet.orders))),
             far_states=tuple(
                 tuple(expression(float(x), "A far state") for x in state[jet.unknowns])
                 for state in far_states
@@ -87,17 +95,15 @@ class Boundary:
         )
 
     def changes(self, t: sp.Symbol) -> bool:
-        return any(g is not None and g.has(t) for wall in self.walls for g in wall.values)
+        return any(
+            g is not None and g.has(t) for condition in self.dirichlet for g in condition.values
+        )
 
     def is_autonomous(self, jet: FieldJet) -> bool:
         return not self.changes(jet.t) and not sp.Tuple(*jet.written).has(jet.t)
 
 
-def _sides_without(markers: Collection[Marker], domain: Domain) -> list[Marker]:
-    return [m for m in domain.sides if m not in markers and domain.tags.number_of(m) not in markers]
-
-
-def _markers(key: Any, domain: Domain) -> tuple[int | str, ...]:
+def _markers(key: object, domain: NodalSpace) -> tuple[Marker, ...]:
     for marker in listed(key):
         if isinstance(marker, bool) or marker not in domain.markers:
             raise InputError(
@@ -107,7 +113,7 @@ def _markers(key: Any, domain: Domain) -> tuple[int | str, ...]:
     return tuple(m if isinstance(m, str) else int(m) for m in listed(key))
 
 
-def _values(given: Any, evolution: Evolution) -> tuple[sp.Expr | None, ...]:
+def _values(given: object, evolution: Evolution) -> tuple[sp.Expr | None, ...]:
     names = evolution.names
     values = listed(given)
     if len(values) == 1:

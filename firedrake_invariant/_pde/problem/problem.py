@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import sympy as sp
@@ -15,10 +16,8 @@ from ..equation.evolution import Evolution
 from ..equation.jet import FieldJet
 from ..frames.affine import matrices
 from .boundary import Boundary
-from .calculus import Calculus
-from .domain import Domain
-from .locator import Locator
-from .margin import Rim
+from .margin import Margin
+from .nodal_space import NodalCalculus, NodalSpace
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +26,8 @@ class Problem:
 
     evolution: Evolution
     p: Array
-    domain: Domain
-    calculus: Calculus
+    domain: NodalSpace
+    calculus: NodalCalculus
     boundary: Boundary
     generators: tuple[Field, ...] = ()
 
@@ -58,14 +57,10 @@ class Problem:
         return matrix
 
     @cached_property
-    def rim(self) -> Rim:
-        return Rim(self.domain)
+    def margin(self) -> Margin:
+        return Margin(self.domain)
 
-    @cached_property
-    def locator(self) -> Locator:
-        return Locator(self.domain)
-
-    def with_generators(self, generators: Sequence[Field]) -> Problem:
+    def with_generators(self, generators: Sequence[Field]) -> Self:
         return replace(self, generators=tuple(generators))
 
     def evaluated(self, exprs: Sequence[sp.Expr], t: float, x: Array) -> Array:

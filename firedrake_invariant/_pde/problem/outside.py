@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -15,12 +15,12 @@ from scipy.special import gamma
 from ..._errors import InputError
 from ..._shared.expressions.flow import without_impulses
 from ..._shared.expressions.program import Array, Program
-from ..._shared.inputs.values import listed
 from ..equation.jet import FieldJet, partials_in
 from .problem import Problem
 
 _MOST_RAYS = 48
-_NEAREST, _FURTHEST = 1e-3, 1e9  # from the edge, in half-widths of the window
+_NEAREST = 1e-3  # sample from the edge, in half-widths of the window
+_FURTHEST = 1e9
 _RATIO = 1.15  # between the distances of neighbouring samples
 _NEWTON_STEPS = 8  # towards a feature, whose argument is mostly linear or quadratic
 _NUDGES = (0, 1e-9, -1e-9, 1e-5, -1e-5)  # to both sides of a jump, in shares of its distance
@@ -94,7 +94,7 @@ class Outside:
         rays = np.repeat(np.arange(len(edge)), len(self._reaches))
         reaches = np.tile(self._reaches, len(edge))
         starts = grid[:: -(-len(edge) // 8), ::16].reshape(-1, dimension)
-        features = self._features(expr, t, starts)
+        features = self._feature_points(expr, t, starts)
         lengths = np.linalg.norm(arrows, axis=1).clip(1e-300)
         along = np.einsum("frx,rx->fr", features[:, None] - (edge - arrows), arrows) / lengths
         nearest = along.argmax(axis=1)
@@ -106,7 +106,7 @@ class Outside:
             np.append(reaches, beyond[is_out]),
         )
 
-    def _features(self, expr: sp.Expr, t: float, starts: Array) -> Array:
+    def _feature_points(self, expr: sp.Expr, t: float, starts: Array) -> Array:
         """Points at which the argument of a function is zero or extreme, however narrow it is."""
         jet = self._problem.jet
         p = self._problem.p
@@ -186,22 +186,6 @@ class Outside:
                 )
             )
         return patches
-
-
-def data_outside(problem: Problem, t0: float, u0: Any, values: Array) -> list[Patch]:
-    """The patches of `u0`, which has been checked. `values` has the far state on the edge."""
-    import ufl
-
-    if not problem.boundary.is_far:
-        return []
-    entries: list[sp.Expr | None] = []
-    for entry in listed(u0):
-        if isinstance(entry, ufl.core.expr.Expr):
-            entries += [None] * int(np.prod(entry.ufl_shape))
-        else:
-            entries.append(problem.evolution.names.known(entry, "u0"))
-    outside = Outside(problem)
-    return outside.of_data(entries, t0, outside.on_rays(values))
 
 
 @lru_cache(maxsize=128)

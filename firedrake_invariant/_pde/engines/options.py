@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._shared.inputs.values import positive_number, real_array, real_number, whole_number
+
+Scheme: TypeAlias = Any  # a Butcher tableau or a Galerkin scheme of Irksome
 
 DEFAULT_RTOL = 1e-6
 LEAST_RTOL = 1e-12
@@ -17,8 +19,8 @@ MOST_DEGREE = 8
 
 
 @dataclass(frozen=True)
-class Steps:
-    """Slabs of one length `step` in the user's time, or else adaptive ones."""
+class StepSettings:
+    """Time steps of one length `step` in the user's time, or else adaptive ones."""
 
     step: float | None = None
     rtol: float = DEFAULT_RTOL
@@ -27,15 +29,17 @@ class Steps:
     max_step: float | None = None
 
     @staticmethod
-    def of(size: int, step: Any, rtol: Any, atol: Any, first_step: Any, max_step: Any) -> Steps:
+    def of(
+        size: int, step: object, rtol: object, atol: object, first_step: object, max_step: object
+    ) -> StepSettings:
         adaptive = {"rtol": rtol, "atol": atol, "first_step": first_step, "max_step": max_step}
         if step is not None:
             if given := [name for name, value in adaptive.items() if value is not None]:
                 raise InputError(
                     f"step and {given[0]} cannot be combined. Give step, or tolerances for "
-                    "adaptive slabs."
+                    "adaptive time steps."
                 )
-            return Steps(real_number(step, "step"))
+            return StepSettings(real_number(step, "step"))
         rtol = DEFAULT_RTOL if rtol is None else positive_number(rtol, "rtol")
         if not LEAST_RTOL <= rtol < 1:
             raise InputError(f"rtol must be at least {LEAST_RTOL} and below 1, but it is {rtol}.")
@@ -46,19 +50,19 @@ class Steps:
             atol = tuple(np.full(size, atol).tolist())
         first_step = None if first_step is None else positive_number(first_step, "first_step")
         max_step = None if max_step in (None, np.inf) else positive_number(max_step, "max_step")
-        return Steps(None, rtol, atol, first_step, max_step)
+        return StepSettings(None, rtol, atol, first_step, max_step)
 
 
 @dataclass(frozen=True)
 class TimeScheme:
-    """How each slab is solved. Without a `scheme`, collocation of that `degree` is chosen."""
+    """How each step is solved. Without a `scheme`, collocation of that `degree` is chosen."""
 
     degree: int = 3
-    scheme: Any = None
-    solver_parameters: Mapping[str, Any] | None = None
+    scheme: Scheme = None
+    solver_parameters: Mapping[str, object] | None = None
 
     @staticmethod
-    def of(degree: Any, scheme: Any, solver_parameters: Any) -> TimeScheme:
+    def of(degree: object, scheme: Scheme | None, solver_parameters: object) -> TimeScheme:
         if degree is not None and scheme is not None:
             raise InputError("degree and scheme cannot be combined: a scheme has its own degree.")
         if not isinstance(solver_parameters, Mapping | None):

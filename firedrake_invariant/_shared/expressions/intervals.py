@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erf
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import erf, erfc
 
-from ..._shared.expressions.program import Array, Program
-from ..._shared.expressions.special import evaluator
+from .program import Array, Program
+from .special import evaluator
+from .table import Table
 
 # Gauss rules integrate exp, sin and their like to many digits over this much of their argument,
 _SPAN = 4.0
@@ -19,7 +21,7 @@ _SPAN_BY_DISTANCE = 1.0
 _TOUCH = 1e-9  # a jump this near to the side of a box, as a share of its width, is on that side
 
 
-class Enclosure(NamedTuple):
+class Interval(NamedTuple):
     """Bounds on a value in each box, and on the height of the part of it that is not smooth."""
 
     low: Array
@@ -43,19 +45,27 @@ class Enclosure(NamedTuple):
 def roughness(program: Program, low: Array, high: Array, fixed: Array) -> Array:
     """The height of what is not smooth in each box, for a program of x and of fixed values.
 
-    The corners of the boxes are shaped (axis, box). It is infinite at a pole, and zero for
-    tabulated data, of which nothing is known.
+    The corners of the boxes are shaped (axis, box). It is infinite at a pole.
     """
-    if not program.names <= {"input", *_BACKEND}:
-        return np.zeros(low.shape[1])
-    x = [Enclosure(a, b, np.zeros_like(a)) for a, b in zip(low, high)]
-    with np.errstate(all="ignore"):
-        [result] = program.run(_BACKEND, [x, list(map(_constant, fixed))])
+    [result] = _enclosed(program, low, high, fixed)
     return np.where(np.isnan(result.rough), np.inf, result.rough) + np.zeros(low.shape[1])
 
 
-def _constant(value: float) -> Enclosure:
-    return Enclosure(np.array(value, float), np.array(value, float), np.array(0.0))
+def bounds(program: Program, low: Array, high: Array, fixed: Array) -> tuple[Array, Array]:
+    """Bounds from below and from above on each output in those boxes, shaped (output, box)."""
+    results = _enclosed(program, low, high, fixed)
+    zeros = np.zeros(low.shape[1])
+    return np.array([x.low + zeros for x in results]), np.array([x.high + zeros for x in results])
+
+
+def _enclosed(program: Program, low: Array, high: Array, fixed: Array) -> list[Interval]:
+    x = [Interval(a, b, np.zeros_like(a)) for a, b in zip(low, high)]
+    with np.errstate(all="ignore"):
+        return program.run(_BACKEND, [x, list(map(_constant, fixed))])
+
+
+def _constant(value: float) -> Interval:
+    return Interval(np.array(value, float), np.array(value, float), np.array(0.0))
 
 
 def _times(a: Array, b: Array) -> Array:
@@ -63,67 +73,67 @@ def _times(a: Array, b: Array) -> Array:
     return np.where((a == 0) | (b == 0), 0.0, a * b)
 
 
-def _add(a: Enclosure, b: Enclosure) -> Enclosure:
-    return Enclosure(a.low + b.low, a.high + b.high, a.rough + b.rough)
+def _add(a: Interval, b: Interval) -> Interval:
+    return Interval(a.low + b.low, a.high + b.high, a.rough + b.rough)
 
 
-def _multiply(a: Enclosure, b: Enclosure) -> Enclosure:
+def _multiply(a: Interval, b: Interval) -> Interval:
     if a is b:
         return _image(a, a.distance**2, a.height**2, True)
     products = np.broadcast_arrays(*(_times(x, y) for x in a[:2] for y in b[:2]))
     rough = _times(a.rough, b.height) + _times(b.rough, a.height)
-    return Enclosure(np.min(products, axis=0), np.max(products, axis=0), rough)
+    return Interval(np.min(products, axis=0), np.max(products, axis=0), rough)
 
 
-def _image(a: Enclosure, low: Array, high: Array, is_smooth: Any) -> Enclosure:
+def _image(a: Interval, low: Array, high: Array, is_smooth: ArrayLike) -> Interval:
     """A smooth function passes on the share of its argument's width that is rough."""
     share = np.where(a.rough > 0, np.fmin(a.rough / a.width, 1), 0.0)
-    width = Enclosure(low, high, a.rough).width
-    return Enclosure(low, high, _times(width, np.where(is_smooth, share, 1.0)))
+    width = Interval(low, high, a.rough).width
+    return Interval(low, high, _times(width, np.where(is_smooth, share, 1.0)))
 
 
-def _monotone(function: Callable[[Array], Array], a: Enclosure, is_smooth: Any) -> Enclosure:
+def _monotone(function: Callable[[Array], Array], a: Interval, is_smooth: ArrayLike) -> Interval:
     ends = function(a.low), function(a.high)
     return _image(a, np.fmin(*ends), np.fmax(*ends), is_smooth)
 
 
-def _entire(function: Callable[[Array], Array], a: Enclosure) -> Enclosure:
+def _entire(function: Callable[[Array], Array], a: Interval) -> Interval:
     return _monotone(function, a, a.width <= _SPAN)
 
 
-def _slow(function: Callable[[Array], Array], a: Enclosure) -> Enclosure:
+def _slow(function: Callable[[Array], Array], a: Interval) -> Interval:
     """With singular points at ±i."""
     return _monotone(function, a, a.width <= _SPAN_BY_DISTANCE * np.maximum(a.distance, 1))
 
 
 def _branched(
-    function: Callable[[Array], Array], start: float, end: float, a: Enclosure
-) -> Enclosure:
+    function: Callable[[Array], Array], start: float, end: float, a: Interval
+) -> Interval:
     """Defined between two singular points."""
-    a = Enclosure(np.clip(a.low, start, end), np.clip(a.high, start, end), a.rough)
+    a = Interval(np.clip(a.low, start, end), np.clip(a.high, start, end), a.rough)
     room = np.fmin(a.low - start, end - a.high)
     return _monotone(function, a, a.width <= _SPAN_BY_DISTANCE * room)
 
 
-def _reciprocal(a: Enclosure) -> Enclosure:
+def _reciprocal(a: Interval) -> Interval:
     has_pole = a.distance == 0
     low = np.where(has_pole, -np.inf, 1 / a.high)
     high = np.where(has_pole, np.inf, 1 / a.low)
     return _image(a, low, high, ~has_pole & (a.width <= _SPAN_BY_DISTANCE * a.distance))
 
 
-def _abs(a: Enclosure) -> Enclosure:
+def _abs(a: Interval) -> Interval:
     return _image(a, a.distance, a.height, _sign(a).rough == 0)
 
 
-def _cosh(a: Enclosure) -> Enclosure:
+def _cosh(a: Interval) -> Interval:
     return _image(a, np.cosh(a.distance), np.cosh(a.height), a.width <= _SPAN)
 
 
-def _sine(shift: float, a: Enclosure) -> Enclosure:
+def _sine(shift: float, a: Interval) -> Interval:
     ends = np.sin(a.low + shift), np.sin(a.high + shift)
 
-    def passes(phase: float) -> Any:
+    def passes(phase: float) -> ArrayLike:
         first, last = ((x + shift - phase) / (2 * np.pi) for x in a[:2])
         return np.ceil(first) <= last
 
@@ -132,13 +142,13 @@ def _sine(shift: float, a: Enclosure) -> Enclosure:
     return _image(a, low, high, a.width <= _SPAN)
 
 
-def _power(base: Enclosure, exponent: Enclosure) -> Enclosure:
+def _power(base: Interval, exponent: Interval) -> Interval:
     """A negative base is taken to have an even exponent."""
     logarithm = _branched(np.log, 0, np.inf, _abs(base))
     return _entire(np.exp, _multiply(exponent, logarithm))
 
 
-def _angle(y: Enclosure, x: Enclosure) -> Enclosure:
+def _angle(y: Interval, x: Interval) -> Interval:
     angles = np.broadcast_arrays(*(np.arctan2(b, a) for b in y[:2] for a in x[:2]))
     is_cut = (x.low <= 0) & (y.distance == 0)
     low = np.where(is_cut, -np.pi, np.min(angles, axis=0))
@@ -147,7 +157,7 @@ def _angle(y: Enclosure, x: Enclosure) -> Enclosure:
     return _image(_add(x, y), low, high, is_smooth & ~is_cut)
 
 
-def _special(name: str, *arguments: Enclosure) -> Enclosure:
+def _special(name: str, *arguments: Interval) -> Interval:
     """From samples, with zero among them, where most such functions have their peak."""
     *orders, a = arguments
     places = [a.low, (a.low + a.high) / 2, a.high, np.clip(0, a.low, a.high)]
@@ -155,37 +165,48 @@ def _special(name: str, *arguments: Enclosure) -> Enclosure:
     return _image(a, np.fmin.reduce(values), np.fmax.reduce(values), a.width <= _SPAN)
 
 
-def _steps(function: Callable[[Array], Array], a: Enclosure) -> Enclosure:
+def _piece(data: tuple[Table, int], number: Interval, a: Interval) -> Interval:
+    """Within one piece of a table, from samples. Across several, nothing is known."""
+    table, order = data
+    values = [table.piece(order, number.low, x) for x in (a.low, (a.low + a.high) / 2, a.high)]
+    is_one = number.low == number.high
+    low = np.where(is_one, np.fmin.reduce(values), -np.inf)
+    return _image(a, low, np.where(is_one, np.fmax.reduce(values), np.inf), is_one)
+
+
+def _steps(function: Callable[[Array], Array], a: Interval) -> Interval:
     slack = _TOUCH * np.where(np.isfinite(a.width), a.width, 0.0)
     low, high = function(a.low + slack), function(a.high - slack)
-    return Enclosure(low, high, high - low)
+    return Interval(low, high, high - low)
 
 
-def _sign(a: Enclosure) -> Enclosure:
+def _sign(a: Interval) -> Interval:
     return _steps(np.sign, a)
 
 
-def _less(compare: Callable[[Array, float], Any], a: Enclosure, b: Enclosure) -> Enclosure:
+def _less(
+    compare: Callable[[Array, float], NDArray[np.bool_]], a: Interval, b: Interval
+) -> Interval:
     """A truth is 1, a falsehood 0, and what may be either is the interval between."""
-    excess = Enclosure(b.low - a.high, b.high - a.low, a.rough)
-    return _steps(lambda x: 1.0 * compare(x, 0.0), excess)
+    excess = Interval(b.low - a.high, b.high - a.low, a.rough)
+    return _steps(lambda x: np.where(compare(x, 0.0), 1.0, 0.0), excess)
 
 
-def _equal(a: Enclosure, b: Enclosure) -> Enclosure:
+def _equal(a: Interval, b: Interval) -> Interval:
     """Equality at single points counts for nothing in an integral."""
     holds = 1.0 * ((a.low == b.high) & (a.high == b.low))
-    return Enclosure(holds, holds, 0 * holds)
+    return Interval(holds, holds, 0 * holds)
 
 
-def _logical(combine: Callable[[Array, Array], Array], a: Enclosure, b: Enclosure) -> Enclosure:
+def _logical(combine: Callable[[Array, Array], Array], a: Interval, b: Interval) -> Interval:
     low, high = combine(a.low, b.low), combine(a.high, b.high)
-    return Enclosure(low, high, high - low)
+    return Interval(low, high, high - low)
 
 
-def _select(condition: Enclosure, a: Enclosure, b: Enclosure) -> Enclosure:
-    both = Enclosure(np.fmin(a.low, b.low), np.fmax(a.high, b.high), a.rough)
+def _select(condition: Interval, a: Interval, b: Interval) -> Interval:
+    both = Interval(np.fmin(a.low, b.low), np.fmax(a.high, b.high), a.rough)
     choices = zip(a, b, both._replace(rough=both.width))
-    return Enclosure(
+    return Interval(
         *(
             np.where(condition.low == 1, x, np.where(condition.high == 0, y, either))
             for x, y, either in choices
@@ -193,7 +214,7 @@ def _select(condition: Enclosure, a: Enclosure, b: Enclosure) -> Enclosure:
     )
 
 
-_BACKEND: dict[str, Callable[..., Enclosure]] = {
+_BACKEND: dict[str, Callable[..., Interval]] = {
     "constant": _constant,
     "undefined": partial(_constant, np.nan),
     "add": _add,
@@ -205,6 +226,12 @@ _BACKEND: dict[str, Callable[..., Enclosure]] = {
     "sinh": partial(_entire, np.sinh),
     "cosh": _cosh,
     "tanh": lambda a: _monotone(np.tanh, a, a.width <= _SPAN / 2),  # it has poles at ±iπ/2
+    "expm1": partial(_entire, np.expm1),
+    "log1p": partial(_branched, np.log1p, -1, np.inf),
+    "erfc": partial(_entire, erfc),
+    "damp": _multiply,
+    "place": lambda data, a: _monotone(partial(data[0].place, data[1]), a, True),
+    "piece": _piece,
     "erf": partial(_entire, erf),
     "sin": partial(_sine, 0.0),
     "cos": partial(_sine, np.pi / 2),
@@ -226,6 +253,6 @@ _BACKEND: dict[str, Callable[..., Enclosure]] = {
     "eq": _equal,
     "and": partial(_logical, np.minimum),
     "or": partial(_logical, np.maximum),
-    "not": lambda a: Enclosure(1 - a.high, 1 - a.low, a.rough),
+    "not": lambda a: Interval(1 - a.high, 1 - a.low, a.rough),
     "select": _select,
 }

@@ -6,34 +6,36 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ..._shared.expressions.program import Array
-from ..engines.firedrake_form import FramedForm
-from ..frames.affine import Affine, Motion
+from ..engines.interface import Discretisation
+from ..frames.affine import AffineMap, FrameMotion
+from ..problem.problem import Problem
 from ..results.history import Snapshot
-from ..space.problem import Problem
-from .edge import holds_edge
+from .far_field import holds_far_field
 from .zoom import extra_zoom
 
 _CUT_OFF = 1e-3  # a motion is left out if its effects on v cancel to this share of their size
 _FLAT = 1e-8  # a state that varies by less has only round-off to follow
 
 
-class Speeds:
-    """Chooses the motion for each slab, as time runs in the direction `way`.
+class FrameSpeeds:
+    """Chooses the motion for each step.
 
     Any speeds give the exact equation, so they need no accuracy. But nothing here depends on the
     origin, the units or the basis of the algebra, and that makes the scheme equivariant.
     """
 
-    def __init__(self, problem: Problem, form: FramedForm, way: float, is_damped: bool) -> None:
+    def __init__(
+        self, problem: Problem, form: Discretisation, direction: float, is_damped: bool
+    ) -> None:
         self._problem = problem
         self._form = form
-        self._way = way
+        self._direction = direction
         self._is_damped = is_damped
-        self.pace = 0.0  # at which the last motion changes the solution, in its own sizes
+        self.rate_of_change = 0.0  # at which the last motion changes the solution, in its own sizes
 
     def best(
         self, now: Snapshot, sizes: Array, mesh_error: float, scales_time: bool = True
-    ) -> Motion:
+    ) -> FrameMotion:
         problem = self._problem
         basis = self._problem.basis
         if not scales_time and len(basis):
@@ -41,31 +43,33 @@ class Speeds:
         state = now.values[:, : problem.size] / sizes
         ranges = problem.domain.largest(state) + problem.domain.largest(-state)
         if not len(basis) or ranges.max() < _FLAT:
-            self.pace = 0.0
-            return Motion(now.pose, problem.rest)
+            self.rate_of_change = 0.0
+            return FrameMotion(now.frame, problem.rest)
         fit = _Fit(problem, self._form, now, sizes, basis)
         speeds = fit.least_squares(np.zeros(len(fit.basis)), np.eye(len(fit.basis)))
         can_zoom = problem.boundary.is_far and fit.zooms.any()
-        if can_zoom and holds_edge(problem, fit.motion(speeds), now, self._way):
+        if can_zoom and holds_far_field(problem, fit.motion(speeds), now, self._direction):
             speeds = self._zoomed(fit, speeds, mesh_error)
-        self.pace = float(problem.domain.largest(abs(np.tensordot(speeds, fit.q, 1))).max())
+        self.rate_of_change = float(
+            problem.domain.largest(abs(np.tensordot(speeds, fit.q, 1))).max()
+        )
         return fit.motion(speeds)
 
     def _zoomed(self, fit: _Fit, speeds: Array, mesh_error: float) -> Array:
         """The best speeds that zoom as the window needs, and move its middle as these do."""
         problem = self._problem
-        way = self._way
+        direction = self._direction
         shown = self._problem.jet.unknowns
 
         def rates() -> Array:
             return (
-                way
+                direction
                 * (problem.calculus.projected(fit.loads) - np.tensordot(speeds, fit.q, 1))[:, shown]
             )
 
-        zoom = way * float(speeds @ fit.zooms)
+        zoom = direction * float(speeds @ fit.zooms)
         extra = extra_zoom(
-            problem.rim,
+            problem.margin,
             fit.v[:, shown],
             fit.gradients[:, shown],
             rates,
@@ -76,7 +80,7 @@ class Speeds:
         if not extra:
             return speeds
         effects = np.vstack([fit.zooms, fit.shifts.T])
-        change = np.linalg.pinv(effects, rcond=1e-9)[:, 0] * way * extra
+        change = np.linalg.pinv(effects, rcond=1e-9)[:, 0] * direction * extra
         return fit.least_squares(speeds + change, null_space(effects, rcond=1e-9))
 
 
@@ -87,23 +91,23 @@ class _Fit:
     """
 
     def __init__(
-        self, problem: Problem, form: FramedForm, now: Snapshot, sizes: Array, basis: Array
+        self, problem: Problem, form: Discretisation, now: Snapshot, sizes: Array, basis: Array
     ) -> None:
         self._problem = problem
-        self._pose = now.pose
+        self._frame = now.frame
         domain = problem.domain
         state = now.values[:, : problem.size]
         self.v = state / sizes
-        self.loads = form.loads(now.pose, now.values)[:, : problem.size] / sizes
+        self.loads = form.loads(now.frame, now.values)[:, : problem.size] / sizes
         self.gradients = problem.calculus.gradients(self.v)
-        velocities = [Affine(matrix, now.pose.s, domain.dimension) for matrix in basis]
+        velocities = [AffineMap(matrix, now.frame.s, domain.dimension) for matrix in basis]
         xi = np.array([velocity.points(domain.nodes) for velocity in velocities])
         phi = np.array([velocity.states(state) / sizes for velocity in velocities])
         sums = self._orthonormal(xi, phi)
         self.basis = np.tensordot(sums, basis, 1)
         self.q = np.tensordot(sums, phi - np.einsum("anx,nkx->ank", xi, self.gradients), 1)
         for characteristic in self.q:
-            form.off_walls(characteristic)
+            form.zero_dirichlet_rows(characteristic)
         weighted = np.array([*map(problem.calculus.loads, self.q), self.loads])
         products = domain.total(np.einsum("ank,bnk->ab", self.q, weighted))
         self._gram = products[:, :-1]
@@ -133,5 +137,5 @@ class _Fit:
         squares = squares[squares > _CUT_OFF**2]
         return np.asarray(speeds + axes @ ((self._right - self._gram @ speeds) @ axes / squares))
 
-    def motion(self, speeds: Array) -> Motion:
-        return Motion(self._pose, self._problem.rest + np.tensordot(speeds, self.basis, 1))
+    def motion(self, speeds: Array) -> FrameMotion:
+        return FrameMotion(self._frame, self._problem.rest + np.tensordot(speeds, self.basis, 1))

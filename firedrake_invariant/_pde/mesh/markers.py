@@ -5,17 +5,22 @@ A mesh from Gmsh may tag facets inside it, and may leave some of its boundary wi
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
-Marker = int | str
+from ..problem.nodal_space import Marker
+
+if TYPE_CHECKING:
+    from firedrake import MeshGeometry
+    from petsc4py.PETSc import DMPlex
 
 UNTAGGED = "untagged"
 _LABEL = "Face Sets"  # PETSc's name for the tags of facets
 
 
-class Tags:
+class FacetTags:
     """The tags of a mesh's facets, the same on all processes.
 
     Attributes
@@ -29,14 +34,14 @@ class Tags:
         They are the tags found only there, the outer part of each other tag, and the untagged rest.
     """
 
-    def __init__(self, mesh: Any) -> None:
+    def __init__(self, mesh: MeshGeometry) -> None:
         own = mesh.exterior_facets.unique_markers
         self.numbers = sorted({int(m) for part in mesh.comm.allgather(list(own)) for m in part})
         facets = [_facets(mesh.topology_dm, number) for number in self.numbers]
         exterior = mesh.exterior_facets.facets
         interior = mesh.interior_facets.facets
 
-        def found_among(among: Any) -> list[int]:
+        def found_among(among: NDArray[np.int_]) -> list[int]:
             flags = mesh.comm.allgather([np.isin(tagged, among).any() for tagged in facets])
             return [n for n, is_found in zip(self.numbers, np.any(flags, axis=0)) if is_found]
 
@@ -55,6 +60,6 @@ def outer_part(number: int) -> str:
     return f"outer {number}"
 
 
-def _facets(plex: Any, number: int) -> Any:
+def _facets(plex: DMPlex, number: int) -> NDArray[np.int_]:
     has_any = plex.getStratumSize(_LABEL, number)
     return plex.getStratumIS(_LABEL, number).indices if has_any else np.zeros(0, int)

@@ -8,15 +8,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
+from ..._shared.expressions.intervals import roughness
 from ..._shared.expressions.program import Array, Program
 from .cells import Indices, along_axes, cell_nodes, gauss, legendre
 from .domain import Domain
-from .enclosure import roughness
+
+if TYPE_CHECKING:
+    from firedrake import FunctionSpace
 
 # By dimension: the share of the whole integral that one box may miss. Along a curve or a surface
 # the number of boxes grows with each halving, so less is asked there.
@@ -28,7 +31,6 @@ _ROUND_OFF = 4e-15  # of the coordinates, by which a box grows so that a pole on
 _LEVEL = 1e-4  # of a constant level under the formula counts towards the size of its integral
 _LAST_POINTS = 3  # along each axis of the boxes that a jump still crosses at the end
 _BATCH = 500_000  # points evaluated at once, which bounds the memory
-DOUBT = 1e-3  # the share of an integral that may be uncertain without a warning
 
 
 class Moments:
@@ -41,7 +43,11 @@ class Moments:
     """
 
     def __init__(
-        self, domain: Domain, expr: sp.Expr, x: tuple[sp.Symbol, ...], fixed: Mapping[Any, float]
+        self,
+        domain: Domain,
+        expr: sp.Expr,
+        x: tuple[sp.Symbol, ...],
+        fixed: Mapping[sp.Symbol, float],
     ) -> None:
         self._domain = domain
         self._cells = domain.cells
@@ -52,7 +58,9 @@ class Moments:
         self._heights = self._roughness(self._all, self._origins, 1.0)
         self.is_rough = self._heights > 0
         self._parts: list[tuple[Indices, Array, float, bool]] = []
-        self.doubt = 0.0  # an estimate of the error, as a share of the integral of the magnitude
+        self.uncertainty = (
+            0.0  # an estimate of the error, as a share of the integral of the magnitude
+        )
         self.size = 0.0  # that integral
         if domain.anywhere(self.is_rough):
             self._subdivide()
@@ -88,7 +96,7 @@ class Moments:
         values = self._values(self._all, np.tile([0.0, 1.0], (1, self._domain.dimension, 1)))
         return np.asarray(values.min(axis=tuple(range(1, values.ndim))))
 
-    def projected(self, space: Any, degree: int) -> Array:
+    def projected(self, space: FunctionSpace, degree: int) -> Array:
         """The values at the nodes of the L2 projection onto a discontinuous space."""
         nodes = cell_nodes(space)
         values = np.empty(nodes.size)
@@ -133,7 +141,9 @@ class Moments:
         errors = (heights * shares)[is_finite & self.is_rough[cells]] / (self.size or 1.0)
         spread = np.sqrt(domain.total(np.sum(np.minimum(errors, 1e9) ** 2)))
         is_unseen = spread > 0 and not self.size
-        self.doubt = float(is_unseen or spread / 4 / _LAST_POINTS ** ((domain.dimension + 1) / 2))
+        self.uncertainty = float(
+            is_unseen or spread / 4 / _LAST_POINTS ** ((domain.dimension + 1) / 2)
+        )
 
     @cached_property
     def _levels(self) -> Array:

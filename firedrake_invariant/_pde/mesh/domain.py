@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,16 +12,22 @@ from numpy.typing import NDArray
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.runtime.annotation import untaped
+from ..problem.nodal_space import Marker, NodalSpace
 from .cells import Cells
 from .imports import firedrake, mend_hexahedra
-from .markers import UNTAGGED, Marker, Tags
+from .markers import UNTAGGED, FacetTags
+
+if TYPE_CHECKING:
+    from firedrake import Function, FunctionSpace, MeshGeometry
+    from ufl import Form, Measure
+    from ufl.core.expr import Expr
 
 _UNMARKED = -1  # Firedrake's number for facets without a tag
 _SHARE_OF_NODE = 1e-10  # of the boundary around a node: less than that is round-off
 _SEAM = 0.05  # of the period: no curved cell is this far from its interpolant
 
 
-def require_mesh(mesh: Any, dimension: int) -> None:
+def require_mesh(mesh: MeshGeometry, dimension: int) -> None:
     if not isinstance(mesh, firedrake().MeshGeometry):
         raise InputError(
             f"domain must be a Firedrake mesh, such as IntervalMesh(100, -10, 10), not {mesh!r}."
@@ -33,10 +40,10 @@ def require_mesh(mesh: Any, dimension: int) -> None:
         )
 
 
-class Domain:
-    """Continuous elements of one degree on a mesh. Arrays hold this process's nodes as rows."""
+class Domain(NodalSpace):
+    """On a Firedrake mesh."""
 
-    def __init__(self, mesh: Any, degree: int) -> None:
+    def __init__(self, mesh: MeshGeometry, degree: int) -> None:
         fd = self._fd = firedrake()
         self.mesh = mesh
         self.degree = degree
@@ -57,27 +64,10 @@ class Domain:
                 "each run that needs other coordinates a mesh of its own."
             )
 
-    def largest(self, rows: NDArray[Any]) -> Array:
-        """The largest entry of each column, over all processes. NaN counts as infinite."""
-        own = np.where(np.isnan(rows), np.inf, rows).max(axis=0, initial=-np.inf)
-        return np.max(self.comm.allgather(own), axis=0) if self.comm.size > 1 else own
-
-    def anywhere(self, flags: NDArray[np.bool_]) -> bool:
-        return any(self.comm.allgather(bool(flags.any())))
-
-    def total(self, array: Array | np.float64) -> Array:
-        """The sum over all processes, the same on each to the last bit."""
-        return (
-            np.sum(self.comm.allgather(array), axis=0) if self.comm.size > 1 else np.asarray(array)
-        )
-
-    def gathered(self, rows: Array) -> Array:
-        return np.concatenate(self.comm.allgather(rows))
-
-    def vectors(self, size: int) -> Any:
+    def vectors(self, size: int) -> FunctionSpace:
         return self._fd.VectorFunctionSpace(self.mesh, "CG", self.degree, dim=size)
 
-    def function(self, rows: Array) -> Any:
+    def function(self, rows: Array) -> Function:
         """The vector-valued Firedrake function with these values at the nodes."""
         function = self._fd.Function(self.vectors(rows.shape[1]))
         fill(function, rows)
@@ -87,17 +77,7 @@ class Domain:
     def nodes(self) -> Array:
         return self._coordinates(self.vectors(self.dimension))
 
-    @cached_property
-    def edge(self) -> NDArray[np.int_]:
-        """The rows of the nodes on the boundary."""
-        return self.rows_on(self.whole_boundary)
-
-    def rows_on(self, markers: tuple[Any, ...]) -> NDArray[np.int_]:
-        rows = np.unique(np.concatenate([np.zeros(0, int), *map(self.nodes_on, markers)]))
-        return rows[rows < len(self.nodes)]
-
     def nodes_on(self, marker: Marker) -> NDArray[np.int_]:
-        """The nodes on that part, with those that this process has copies of."""
         if marker not in self._nodes_on:
             if self.is_derived(marker):
                 self._nodes_on[marker] = self._nodes_under_integral(marker)
@@ -121,10 +101,6 @@ class Domain:
         nodes = self.nodes_on("on_boundary")
         return np.asarray(nodes[flags.dat.data_ro_with_halos[nodes] > 0])
 
-    @property
-    def has_boundary(self) -> bool:
-        return bool(self.whole_boundary)
-
     @cached_property
     def whole_boundary(self) -> tuple[str, ...]:
         has_sides = any(self.comm.allgather(self.mesh.exterior_facets.set.size))
@@ -132,8 +108,8 @@ class Domain:
         return ("on_boundary",) * has_sides + ("bottom", "top") * has_lids
 
     @cached_property
-    def tags(self) -> Tags:
-        return Tags(self.mesh)
+    def tags(self) -> FacetTags:
+        return FacetTags(self.mesh)
 
     @cached_property
     def sides(self) -> list[Marker]:
@@ -142,14 +118,18 @@ class Domain:
 
     @cached_property
     def markers(self) -> list[Marker]:
-        """All that a wall can be given by."""
         return list(dict.fromkeys([*self.tags.numbers, *self.sides]))
 
-    def on_boundary(self, integrand: Any, markers: tuple[Any, ...] = (), *, degree: int) -> Any:
+    def sides_without(self, markers: Collection[Marker]) -> list[Marker]:
+        return [m for m in self.sides if m not in markers and self.tags.number_of(m) not in markers]
+
+    def on_boundary(
+        self, integrand: Expr, markers: tuple[Marker, ...] = (), *, degree: int
+    ) -> Form:
         """Its integral over those parts of the boundary, by default over all."""
         fd = self._fd
         sides = fd.ds_v if self.mesh.extruded else fd.ds
-        named: dict[Marker, Any] = {"on_boundary": sides, "bottom": fd.ds_b, "top": fd.ds_t}
+        named: dict[Marker, Measure] = {"on_boundary": sides, "bottom": fd.ds_b, "top": fd.ds_t}
         parts = list(markers or self.whole_boundary)
         if UNTAGGED in self.tags.sides:
             named[UNTAGGED] = sides(_UNMARKED) if self.tags.outer else sides
@@ -159,25 +139,24 @@ class Domain:
         measures = (named[m] if m in named else sides(self.tags.number_of(m)) for m in parts)
         return sum(integrand * self._on_facets(measure, degree) for measure in measures)
 
-    def between_cells(self, integrand: Any, *, degree: int) -> Any:
+    def between_cells(self, integrand: Expr, *, degree: int) -> Form:
         parts = (self._fd.dS_v, self._fd.dS_h) if self.mesh.extruded else (self._fd.dS,)
         return sum(integrand * self._on_facets(part, degree) for part in parts)
 
-    def _on_facets(self, measure: Any, degree: int) -> Any:
+    def _on_facets(self, measure: Measure, degree: int) -> Measure:
         """Firedrake cannot compile a rule of one point on the facet of a hexahedron."""
         if self._has_hexahedra:
             degree = 2 * max(degree // 2, 1) + 1
         return measure(domain=self.mesh, degree=degree)
 
     @property
-    def width(self) -> Any:
+    def width(self) -> Expr:
         """The width of a cell across a facet, in UFL."""
         fd = self._fd
         across = fd.dot(fd.JacobianInverse(self.mesh), fd.FacetNormal(self.mesh))
         return 1 / fd.sqrt(fd.inner(across, across))
 
-    def normals(self, markers: tuple[Any, ...]) -> Array:
-        """The mean outward normal at each node of those parts of the boundary, and else zero."""
+    def normals(self, markers: tuple[Marker, ...]) -> Array:
         fd = self._fd
         test = self._fd.TestFunction(self.vectors(self.dimension))
         # The test function is squared, in effect: its own integral can be zero or negative.
@@ -203,26 +182,18 @@ class Domain:
 
     @cached_property
     def sliding(self) -> tuple[int, ...]:
-        """The periodic axes to which the whole boundary is parallel."""
         if not self.periodic or not self.has_boundary:
             return self.periodic
         n = self._fd.FacetNormal(self.mesh)
         parts = [self._fd.assemble(self.on_boundary(c * c, degree=2)) for c in n]
         return tuple(k for k in self.periodic if parts[k] <= 1e-24 * sum(parts))
 
-    @cached_property
-    def from_middle(self) -> Array:
-        """From the middle of the mesh to each node, but not along a periodic axis."""
-        arrows = self.nodes - (self.lower + self.upper) / 2
-        arrows[:, list(self.periodic)] = 0
-        return arrows
-
-    def fine(self, size: int) -> Any:
+    def fine(self, size: int) -> Function:
         """A function of higher degree. Its nodes, inside the cells, show what these ones miss."""
         element = self.discontinuous(self.degree + 2).ufl_element()
         return self._fd.Function(self._fd.VectorFunctionSpace(self.mesh, element, dim=size))
 
-    def discontinuous(self, degree: int) -> Any:
+    def discontinuous(self, degree: int) -> FunctionSpace:
         """The scalar space. UFL warns if it has to choose the family for the cell itself."""
         family = "DQ" if self.mesh.extruded or not self.mesh.ufl_cell().is_simplex else "DG"
         return self._fd.FunctionSpace(self.mesh, family, degree)
@@ -241,23 +212,23 @@ class Domain:
         return rows_of(self.fine(rows.shape[1]).interpolate(self.function(rows)))
 
     @untaped
-    def _coordinates(self, space: Any) -> Array:
+    def _coordinates(self, space: FunctionSpace) -> Array:
         x = self._fd.SpatialCoordinate(self.mesh)
         return rows_of(self._fd.Function(space).interpolate(x))
 
 
-def rows_of(function: Any) -> Array:
+def rows_of(function: Function) -> Array:
     """A copy of the values at this process's nodes."""
     return np.array(function.dat.data_ro).reshape(-1, function.dat.cdim)
 
 
-def constants(values: Array) -> list[Any]:
+def constants(values: Array) -> list[Expr]:
     """The entries of one `Constant`. UFL orders the terms of separate ones by their values, so
     that new values would make a new kernel."""
     vector = firedrake().Constant(np.append(values, 0))
     return [vector[k] for k in range(len(values))]
 
 
-def fill(function: Any, rows: Array) -> None:
+def fill(function: Function, rows: Array) -> None:
     data = function.dat.data_wo
     data[...] = rows.reshape(data.shape)

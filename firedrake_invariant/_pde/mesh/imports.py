@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import importlib
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from ..._errors import SetupError
 from ..._shared.runtime.firedrake_import import import_firedrake, import_irksome, version_below
 
+if TYPE_CHECKING:
+    from firedrake.assemble import FormAssembler
+    from ufl import Form
+
 LEAST_IRKSOME = (2026, 0)
 
 
-def firedrake() -> Any:
+def firedrake() -> ModuleType:
     return import_firedrake(". Solving a PDE needs it; PDE and find_symmetries work without it.")
 
 
-def irksome() -> Any:
+def irksome() -> ModuleType:
     firedrake()
     try:
         irksome = import_irksome()
@@ -44,7 +49,7 @@ def mend_hexahedra() -> None:
         gem.Literal.is_equal = lambda a, b: is_equal(a, b) and a.dtype == b.dtype
 
 
-def assembler(form: Any, **options: Any) -> Any:
+def assembler(form: Form, **options: Any) -> FormAssembler:
     """An object that assembles this form again and again, without analysing it each time."""
     from firedrake.assemble import get_assembler
 

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
+from ..problem.nodal_space import Marker
 from .domain import Domain
 from .imports import firedrake
-from .markers import Marker
+
+if TYPE_CHECKING:
+    from firedrake import DirichletBC, FunctionSpace
+    from ufl.core.expr import Expr
 
 
-def dirichlet(domain: Domain, space: Any, value: Any, marker: Marker) -> Any:
+def dirichlet(domain: Domain, space: FunctionSpace, value: Expr, marker: Marker) -> DirichletBC:
     """`space` must number its nodes as the domain's does."""
     kind = firedrake().DirichletBC
     if not domain.is_derived(marker):

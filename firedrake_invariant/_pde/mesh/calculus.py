@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +12,13 @@ from ..._shared.expressions.program import Array
 from .domain import Domain
 from .imports import firedrake
 
+if TYPE_CHECKING:
+    from petsc4py.PETSc import KSP, Mat, Vec
+    from ufl.core.expr import Expr
+
 
 class Calculus:
-    """Linear maps of nodal values, which act on each column."""
+    """The `NodalCalculus` of a Firedrake mesh."""
 
     def __init__(self, domain: Domain) -> None:
         self._fd = firedrake()
@@ -27,26 +31,23 @@ class Calculus:
         self.weights: Array = diagonal.array_r * (volume / diagonal.sum())  # a positive quadrature
 
     def loads(self, rows: Array) -> Array:
-        """The integrals of these functions against the test functions."""
         return self._applied(self._mass.mult, rows)
 
     def projected(self, loads: Array) -> Array:
-        """The functions that have these integrals against the test functions."""
         size = self._domain.largest(abs(loads))
         size = np.where(size > 0, size, 1.0)  # so that no norm in the solver leaves the floats
         return size * self._applied(self._solver.solve, loads / size)
 
     def gradients(self, rows: Array) -> Array:
-        """Shaped (node, column, axis)."""
         parts = [self.projected(self._applied(d.mult, rows)) for d in self._derivatives]
         return np.stack(parts, axis=-1)
 
     @cached_property
-    def _derivatives(self) -> list[Any]:
+    def _derivatives(self) -> list[Mat]:
         return [self._matrix(self._trial.dx(k)) for k in range(self._domain.dimension)]
 
     @cached_property
-    def _solver(self) -> Any:
+    def _solver(self) -> KSP:
         solver = self._fd.PETSc.KSP().create(self._mass.comm)
         solver.setOperators(self._mass)
         is_direct = self._domain.comm.size == 1 and self._domain.dimension == 1
@@ -55,11 +56,11 @@ class Calculus:
         solver.setTolerances(rtol=1e-14, atol=0, max_it=1000)
         return solver
 
-    def _matrix(self, trial: Any) -> Any:
+    def _matrix(self, trial: Expr) -> Mat:
         fd = self._fd
         return fd.assemble(trial * fd.TestFunction(self._domain.space) * fd.dx).petscmat
 
-    def _applied(self, operation: Callable[[Any, Any], None], rows: Array) -> Array:
+    def _applied(self, operation: Callable[[Vec, Vec], None], rows: Array) -> Array:
         result = np.empty_like(rows)
         for k in range(rows.shape[1]):
             self._in.array_w[:] = rows[:, k]

@@ -13,7 +13,7 @@ from ..._shared.expressions.program import Array, Program
 from .jet import FieldJet, Partial, partials_in
 
 
-class Waves:
+class Linearisation:
     """The equation linearised at some points. A wave exp(i k·x) then changes at the rate S(k).
 
     `values` gives the derivatives of the unknowns at the points; those left out are zero.

@@ -1,0 +1,1 @@
+"""A Firedrake mesh: its nodes, its boundary markers, and integrals over its cells."""
