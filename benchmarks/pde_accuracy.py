@@ -1,4 +1,4 @@
-"""Slabs and errors of PDEs solved from the equation alone, for the table in docs/pde.md."""
+"""Slabs and errors of PDEs solved from the equation alone, for the table in docs/pde-accuracy.md."""
 
 import sys
 
@@ -29,4 +29,4 @@ for name, pde, span, exact, mesh in CASES:
     error = solution.errors(exact).nodal / (values.max() - values.min())
     figures = f"{span[1]:g}", f"{values.size:,}", stats["elements"]
     rows.append([name, *figures, f"{error:.1e}", f"{stats['space_error']:.0e}"])
-print_table(["Problem", "To t", "Unknowns", "Slabs", "Error", "`space_error`"], rows)
+print_table(["Problem", "To t", "Unknowns", "Time steps", "Error", "`space_error`"], rows)

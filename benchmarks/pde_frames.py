@@ -150,7 +150,7 @@ def against_irksome():
     print_table(
         [
             "Problem",
-            "Cells × slabs",
+            "Cells × steps",
             "Error",
             "Time",
             "Irksome: cells × steps",
@@ -182,7 +182,7 @@ def cost_of_a_slab():
             )[0]
             theirs += processor_time(lambda p=plain, t=times: p.through(t))[0]
         rows.append([f"{3 * cells + 1:,}", f"{digits(ours / 32 * 1e3)} ms", digits(ours / theirs)])
-    print_table(["Unknowns", "An adaptive slab in a frame", "Over a plain Irksome step"], rows)
+    print_table(["Unknowns", "An adaptive time step in a frame", "Over a plain Irksome step"], rows)
 
 
 def against_py_pde():

@@ -1,6 +1,6 @@
 """Seeded PDEs with exact solutions: how often a run is wrong in silence, or warns needlessly.
 
-Usage: python pde_sweep.py [COUNT [FIRST]], for the table in docs/pde.md.
+Usage: python pde_sweep.py [COUNT [FIRST]], for the table in docs/pde-accuracy.md.
 """
 
 import sys

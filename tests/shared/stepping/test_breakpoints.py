@@ -38,7 +38,7 @@ def first(expr, start, end, *p):
     ],
 )
 def test_the_first_is_found_to_round_off(expr, span, expected):
-    assert first(expr, *span) == pytest.approx(expected, rel=2e-15, abs=1e-15 * (not expected))
+    assert first(expr, *span) == pytest.approx(expected, rel=2e-15, abs=1e-15 * abs(span[0]))
 
 
 @pytest.mark.parametrize("expr", [sp.exp(t), sp.Heaviside(t - 11), sp.Abs(t**2 - 2 * t + 1.001)])
