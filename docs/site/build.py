@@ -1,7 +1,8 @@
 """Builds the manual as a site in build/site, and fails on any warning.
 
-The README is its front page, and its table gives the order of the pages. The API is written from
-`__all__`, and the gallery by running the demos.
+The README is its front page. Each of its tables lists one group of pages in order, under the
+group's name, and a page that is in none is a warning. The API is written from `__all__`, and the
+gallery by running the demos.
 """
 
 import argparse
@@ -26,11 +27,15 @@ def toctree(caption, pages):
 
 def write_front_page(pages):
     readme = (ROOT / "README.md").read_text()
-    listed = re.findall(r"(?m)^\| \[.*?\]\((docs/[\w-]+)\.md\)", readme)
-    manual = dict.fromkeys([*listed, *(f"docs/{x.stem}" for x in sorted(pages.glob("docs/*.md")))])
+    groups = {
+        caption: re.findall(r"(?m)^\| \[.*?\]\((docs/[\w-]+)\.md\)", rows)
+        for caption, rows in re.findall(r"(?m)^\| (.+?) \| \|\n((?:\|.*\n)+)", readme)
+    }
+    groups["Reference"].append("api")
     notebooks = dict.fromkeys(re.findall(r"\((demos/\w+)\.ipynb\)", readme))
-    contents = toctree("Manual", manual) + toctree("Examples", ["gallery/index", *notebooks])
-    (pages / "index.md").write_text(readme + contents + toctree("Docstrings", ["api"]))
+    groups["Examples"] = ["gallery/index", *notebooks]
+    contents = "".join(toctree(caption, names) for caption, names in groups.items())
+    (pages / "index.md").write_text(readme + contents)
 
 
 def write_api(pages):
