@@ -5,7 +5,10 @@ from __future__ import annotations
 import inspect
 import os
 import warnings
-from typing import Any
+from typing import Any, TypeAlias
+
+# A `Solution` or a `PDESolution`. Every module imports this one, so it cannot name them.
+AnySolution: TypeAlias = Any
 
 
 class InputError(ValueError):
@@ -41,7 +44,7 @@ class StepError(RuntimeError):
         Everything computed up to that node.
     """
 
-    def __init__(self, t: float, cause: str, solution: Any) -> None:
+    def __init__(self, t: float, cause: str, solution: AnySolution) -> None:
         super().__init__(
             f"Stopped at t = {t:.15g}: {cause} The solution so far is this error's `.solution`."
         )
@@ -49,21 +52,21 @@ class StepError(RuntimeError):
         self.cause = cause
         self.solution = solution
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.t, self.cause, self.solution)
 
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C stopped a run. `solution` holds everything computed until then."""
 
-    def __init__(self, solution: Any) -> None:
+    def __init__(self, solution: AnySolution) -> None:
         super().__init__(
             f"Interrupted at t = {solution.t_end:.15g}. The solution so far is this exception's "
             "`.solution`; at a prompt or in a notebook, `sys.last_value.solution`."
         )
         self.solution = solution
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.solution,)
 
 
@@ -73,7 +76,7 @@ def warn(message: str) -> None:
     level = 1
     frame = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        level = level + 1
+        level += 1
         frame = frame.f_back
     warnings.warn(message, stacklevel=level)
 

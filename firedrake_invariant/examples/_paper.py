@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
@@ -12,7 +11,7 @@ from .._ode.equation.ode import ODE
 from .._ode.forms.weak_form import WeakForm
 from .._ode.frames.moving_frame import MovingFrame
 from .._shared.inputs.notation import respelt
-from .._shared.inputs.values import expression
+from .._shared.inputs.values import Expression, expression
 from .._shared.lie.group_action import GroupAction
 
 t, a, b, alpha, beta, gamma, delta = sp.symbols("t a b alpha beta gamma delta")
@@ -30,9 +29,9 @@ class Example:
 
     form: WeakForm
     group: GroupAction
-    cross_section: Mapping[sp.Expr, Any]
+    cross_section: Mapping[sp.Expr, Expression]
     t_span: tuple[float, float]
-    y0: tuple[Any, ...]
+    y0: tuple[Expression, ...]
     exact: sp.Expr | None
 
     @property
@@ -58,7 +57,9 @@ def working() -> Example:
     return Example(form, group, {y: sp.sign(y), y_t: 0}, (0, 10), (1, -1), sp.exp(-t))
 
 
-def linear(homogeneous: tuple[Any, Any] = (sp.cos(t), sp.sin(t)), particular: Any = t) -> Example:
+def linear(
+    homogeneous: tuple[Expression, Expression] = (sp.cos(t), sp.sin(t)), particular: Expression = t
+) -> Example:
     """y'' + p y' + q y = f, whose standard form is already invariant under superposition.
 
     The group needs two solutions of the homogeneous equation, so those and a particular solution
@@ -77,7 +78,7 @@ def linear(homogeneous: tuple[Any, Any] = (sp.cos(t), sp.sin(t)), particular: An
     )
 
 
-def schwarzian(F: Any = 0) -> Example:
+def schwarzian(F: Expression = 0) -> Example:
     """The Schwarzian derivative of y equals F(t). Its group is the Möbius maps of y."""
     F = _in_t(F, "F")
     form = WeakForm(ODE(y_ttt / y_t - sp.Rational(3, 2) * (y_tt / y_t) ** 2 - F, y))
@@ -104,7 +105,7 @@ def quasi_linear() -> Example:
     )
 
 
-def non_projectable(C: Any = 1) -> Example:
+def non_projectable(C: Expression = 1) -> Example:
     """y' / (y − t y') = C, with a group that moves time by y."""
     form = WeakForm(ODE(y_t / (y - t * y_t) - C, y))
     group = GroupAction({t: t + alpha * y, y: sp.exp(beta) * y}, {alpha: 0, beta: 0})
@@ -135,5 +136,5 @@ def _special_linear(mapping: Mapping[sp.Expr, sp.Expr]) -> GroupAction:
     )
 
 
-def _in_t(value: Any, name: str) -> sp.Expr:
+def _in_t(value: Expression, name: str) -> sp.Expr:
     return respelt(expression(value, name), [t])

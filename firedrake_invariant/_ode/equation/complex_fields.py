@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -12,6 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
+from ..._shared.inputs.masks import Unchecked
 from ..._shared.inputs.notation import respelt
 from ..._shared.inputs.parameters import as_dict, by_name
 from ..._shared.inputs.state_names import PARTS, StateNames
@@ -25,10 +25,10 @@ class ComplexFields(Equation):
 
     @cached_property
     def data_names(self) -> StateNames:
-        return StateNames(self._whole_state)
+        return StateNames(self._complex_state)
 
-    def data(self, y0: Any, name: str = "y0") -> Array:
-        return as_parts(self.labels[1:], self.entries(y0, name, self._whole_state, number_array))
+    def data(self, y0: object, name: str = "y0") -> Array:
+        return as_parts(self.labels[1:], self.entries(y0, name, self._complex_state, number_array))
 
     def respelt(self, expr: sp.Expr) -> sp.Expr:
         if not {f.name for f in expr.atoms(AppliedUndef)} & {y.name[3:] for y in self.unknowns}:
@@ -41,15 +41,17 @@ class ComplexFields(Equation):
     def parts(self, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The real and imaginary parts of an expression in the complex unknowns."""
         names = {x.name[3:] for x in self.parameters if x.name.startswith(PARTS)}
-        return _parts(respelt(expr, [self.t, *self._wholes]), set(self._wholes), names)
+        return _parts(
+            respelt(expr, [self.t, *self._complex_unknowns]), set(self._complex_unknowns), names
+        )
 
     @cached_property
-    def _wholes(self) -> list[sp.Expr]:
+    def _complex_unknowns(self) -> list[sp.Expr]:
         return [sp.Function(y.name[3:])(self.t) for y in self.unknowns[::2]]
 
     @cached_property
-    def _whole_state(self) -> list[sp.Expr]:
-        pairs = zip(self._wholes, self.orders[::2])
+    def _complex_state(self) -> list[sp.Expr]:
+        pairs = zip(self._complex_unknowns, self.orders[::2])
         return [rate(y, k) for y, order in pairs for k in range(order)]
 
 
@@ -58,12 +60,12 @@ def places(labels: Sequence[str]) -> list[list[int]]:
     return [[i for i, label in enumerate(labels) if label.startswith(part)] for part in PARTS]
 
 
-def as_complex(labels: Sequence[str], y: Array) -> Any:
+def as_complex(labels: Sequence[str], y: Array) -> np.ndarray:
     real, imaginary = places(labels)
     return y[real] + 1j * y[imaginary]
 
 
-def as_parts(labels: Sequence[str], y: Any) -> Array:
+def as_parts(labels: Sequence[str], y: np.ndarray) -> Array:
     real, imaginary = places(labels)
     parts = np.empty((len(labels), *np.shape(y)[1:]))
     parts[real] = np.real(y)
@@ -71,7 +73,7 @@ def as_parts(labels: Sequence[str], y: Any) -> Array:
     return parts
 
 
-def in_real_fields(ode: Equation, data: Any, parameters: Any) -> Equation:
+def in_real_fields(ode: Equation, data: object, parameters: object) -> Equation:
     """`ode` itself, unless it, its data or its parameters are complex."""
     names: frozenset[str] = frozenset()
     if isinstance(parameters := as_dict(parameters), Mapping):
@@ -79,12 +81,12 @@ def in_real_fields(ode: Equation, data: Any, parameters: Any) -> Equation:
         if given:
             every = (x.name for x in ode.parameters)
             names = frozenset(name for name in every if {name, name.split("[")[0]} & given)
-    if names or ode.holds_i or _is_complex(ode.data_names.ordered(data, "y0")):
+    if names or ode.has_imaginary_unit or _is_complex(ode.data_names.ordered(data, "y0")):
         return _split(ode, names)
     return ode
 
 
-def _is_complex(value: Any) -> bool:
+def _is_complex(value: Unchecked) -> bool:
     if isinstance(value, float | int):
         return False
     if isinstance(value, Mapping | list | tuple):
@@ -113,9 +115,9 @@ def _field(part: str, unknown: sp.Expr) -> sp.Expr:
     return sp.Function(part + unknown.name)(*unknown.args)
 
 
-def _parts(expr: sp.Expr, unknowns: set[sp.Expr], names: Any) -> tuple[sp.Expr, sp.Expr]:
+def _parts(expr: sp.Expr, unknowns: set[sp.Expr], names: Container[str]) -> tuple[sp.Expr, sp.Expr]:
     """sympy splits only what it knows to be real, so real symbols stand in for everything."""
-    there: dict[sp.Expr, sp.Expr] = {}
+    forward: dict[sp.Expr, sp.Expr] = {}
     back: dict[sp.Expr, sp.Expr] = {}
 
     def stand_in(x: sp.Expr) -> sp.Expr:
@@ -129,10 +131,10 @@ def _parts(expr: sp.Expr, unknowns: set[sp.Expr], names: Any) -> tuple[sp.Expr, 
         elif x.is_Symbol and x.name in names:
             real, imaginary = (sp.Symbol(part + x.name) for part in PARTS)
         else:
-            there[x] = stand_in(x)
+            forward[x] = stand_in(x)
             continue
-        there[x] = stand_in(real) + sp.I * stand_in(imaginary)
-    expr = expr.xreplace(there)
+        forward[x] = stand_in(real) + sp.I * stand_in(imaginary)
+    expr = expr.xreplace(forward)
     # Nor can it tell that a jump or a table of real arguments is real.
     for x in expr.atoms(sp.Heaviside, sp.DiracDelta, sp.floor, sp.Mod, sp.Piecewise):
         if not x.has(sp.I):

@@ -1,10 +1,9 @@
-"""The equation between the user's symbols and the jet's."""
+"""An ODE as the user wrote it, and its translation to jet coordinates and back."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,8 +12,8 @@ from sympy.core.function import AppliedUndef
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.immutable import Immutable
-from ..._shared.inputs.notation import Spelling, real_twins, respelt, symbols_in, time_of
-from ..._shared.inputs.parameters import Shapes, parameter_values
+from ..._shared.inputs.notation import NameMatcher, real_twins, respelt, symbols_in, time_of
+from ..._shared.inputs.parameters import ArrayShapes, parameter_values
 from ..._shared.inputs.state_names import StateNames
 from ..._shared.inputs.tables import has_labels
 from ..._shared.inputs.values import expression, listed, real_array, shortened
@@ -25,7 +24,7 @@ MOST_STATE_ENTRIES = 100_000
 
 
 class Equation(Immutable):
-    """An ODE as the user wrote it, and the way from there to jet coordinates and back."""
+    """The checked arguments of an `ODE`. `inward` goes to jet coordinates, `outward` back."""
 
     t: sp.Symbol
     unknowns: tuple[sp.Expr, ...]
@@ -33,9 +32,9 @@ class Equation(Immutable):
     parameters: tuple[sp.Symbol, ...]
     state: tuple[sp.Expr, ...]
     orders: tuple[int, ...]
-    shapes: Shapes
+    shapes: ArrayShapes
 
-    def __init__(self, equations: Any, unknowns: Any) -> None:
+    def __init__(self, equations: object, unknowns: object) -> None:
         t = time_of(listed(unknowns))
         unknowns = tuple(respelt(y, [t]) for y in listed(unknowns))
         arrays = {
@@ -45,15 +44,15 @@ class Equation(Immutable):
             for a in e.atoms(sp.MatrixSymbol)
         }
         self._set(shapes=tuple(sorted((a.name, tuple(map(int, a.shape))) for a in arrays)))
-        given = [_completed(expression(equation, "An equation")) for equation in listed(equations)]
+        given = [_with_all_cases(expression(e, "An equation")) for e in listed(equations)]
         if len(given) != len({y.name for y in unknowns}) or len(given) != len(unknowns):
             raise InputError(
                 f"The system is not square: it has {len(given)} equation(s) for the unknowns "
                 f"{shortened(unknowns)}. Give one equation for each unknown, and each unknown once."
             )
         parameters = symbols_in(given, besides=[t])
-        spelling = Spelling([t, *unknowns, *parameters])
-        equations = tuple(_evaluated(spelling(e)) for e in given)
+        match_names = NameMatcher([t, *unknowns, *parameters])
+        equations = tuple(_evaluated(match_names(e)) for e in given)
         orders = _orders(unknowns, equations)
         if sum(orders) > MOST_STATE_ENTRIES:
             raise InputError(
@@ -65,7 +64,7 @@ class Equation(Immutable):
         self._set(state=state, orders=orders)
 
     @property
-    def key(self) -> tuple[Any, ...]:
+    def key(self) -> tuple[object, ...]:
         return self.equations, self.unknowns
 
     @cached_property
@@ -73,10 +72,10 @@ class Equation(Immutable):
         """U_0, U_1, ..., under another letter if the equations use those names."""
         taken = {x.name for x in sp.Tuple(*self.equations).atoms(sp.Symbol, AppliedUndef)}
         letter = "U"
-        places = range(len(self.state))
-        while taken & {f"{letter}_{i}" for i in places}:
+        indices = range(len(self.state))
+        while taken & {f"{letter}_{i}" for i in indices}:
             letter += "U"
-        return tuple(sp.Function(f"{letter}_{i}", real=True)(self.t) for i in places)
+        return tuple(sp.Function(f"{letter}_{i}", real=True)(self.t) for i in indices)
 
     @cached_property
     def coordinates(self) -> dict[sp.Expr, sp.Symbol]:
@@ -87,7 +86,7 @@ class Equation(Immutable):
 
     @cached_property
     def _own_coordinates(self) -> dict[sp.Expr, sp.Symbol]:
-        """The same for what the equations may hold."""
+        """`coordinates`, less the fields, which the equations themselves may not hold."""
         jet = self._bare_jet
         highest = {rate(y, len(b)): jet.v[b[-1]] for y, b in zip(self.unknowns, jet.blocks)}
         return dict(zip((self.t, *self.state, *self.parameters), jet.z + jet.p)) | highest
@@ -114,13 +113,13 @@ class Equation(Immutable):
         return self._split[1]
 
     @cached_property
-    def _spelling(self) -> Spelling:
-        return Spelling([self.t, *self.unknowns, *self.fields, *self.parameters])
+    def _match_names(self) -> NameMatcher:
+        return NameMatcher([self.t, *self.unknowns, *self.fields, *self.parameters])
 
     def respelt(self, expr: sp.Expr) -> sp.Expr:
-        return _evaluated(self._spelling(expr))
+        return _evaluated(self._match_names(expr))
 
-    def inward(self, value: Any, name: str, more: Mapping[sp.Expr, sp.Expr] = {}) -> sp.Expr:
+    def inward(self, value: object, name: str, more: Mapping[sp.Expr, sp.Expr] = {}) -> sp.Expr:
         """An expression of the user's in jet coordinates. `more` translates further symbols."""
         expr = respelt(self.respelt(expression(value, name)), more)
         return self._translated(
@@ -128,8 +127,8 @@ class Equation(Immutable):
         )
 
     def _translated(self, expr: sp.Expr, name: str, coordinates: dict[sp.Expr, sp.Expr]) -> sp.Expr:
-        strangers = [x for x in expr.atoms(AppliedUndef, sp.Derivative) if x not in coordinates]
-        for x in strangers:
+        foreign = [x for x in expr.atoms(AppliedUndef, sp.Derivative) if x not in coordinates]
+        for x in foreign:
             if (x.expr if x.is_Derivative else x).func in {
                 y.func for y in coordinates if y.is_Function
             }:
@@ -137,9 +136,9 @@ class Equation(Immutable):
                     f"{name} holds {x}. Use only the state at time {self.t} and its first "
                     "derivative: no delays and no higher derivatives."
                 )
-        if strangers := [x for x in expr.free_symbols if x not in coordinates]:
+        if foreign := [x for x in expr.free_symbols if x not in coordinates]:
             raise InputError(
-                f"{name} holds {', '.join(sorted(map(str, strangers)))}, which the equation does "
+                f"{name} holds {', '.join(sorted(map(str, foreign)))}, which the equation does "
                 f"not. Its time is {self.t}, and its parameters are {shortened(self.parameters)}."
             )
         return expr.xreplace(coordinates)
@@ -148,8 +147,8 @@ class Equation(Immutable):
         """An expression in jet coordinates, in the fields or else in the unknowns."""
         state = self.fields if fields else self.state
         theirs = {"z": (self.t, *state), "v": state, "p": self.parameters}
-        places = {x: self.jet.places[x] for x in expr.free_symbols if x in self.jet.places}
-        return expr.xreplace({x: rate(theirs[a][k], int(a == "v")) for x, (a, k) in places.items()})
+        found = {x: self.jet.positions[x] for x in expr.free_symbols if x in self.jet.positions}
+        return expr.xreplace({x: rate(theirs[a][k], int(a == "v")) for x, (a, k) in found.items()})
 
     @cached_property
     def labels(self) -> list[str]:
@@ -158,7 +157,7 @@ class Equation(Immutable):
         return [self.t.name, *(y.name + "'" * k for y, order in pairs for k in range(order))]
 
     @cached_property
-    def holds_i(self) -> bool:
+    def has_imaginary_unit(self) -> bool:
         return bool(sp.Tuple(*self.equations).has(sp.I))
 
     @cached_property
@@ -167,16 +166,20 @@ class Equation(Immutable):
 
     @property
     def data_names(self) -> StateNames:
-        """Those of the state as users write it in `y0`."""
+        """The names of the state as users write it in `y0`."""
         return self.state_names
 
-    def data(self, y0: Any, name: str = "y0") -> Array:
+    def data(self, y0: object, name: str = "y0") -> Array:
         """A checked state."""
         return self.entries(y0, name, self.state, real_array)
 
     def entries(
-        self, y0: Any, name: str, state: Sequence[sp.Expr], checked: Callable[[Any, str], Any]
-    ) -> Any:
+        self,
+        y0: object,
+        name: str,
+        state: Sequence[sp.Expr],
+        checked: Callable[[object, str], np.ndarray],
+    ) -> np.ndarray:
         """One number for each of `state`, from a list or from values with labels."""
         if has_labels(y0):
             y0 = self.data_names.ordered(y0, name)
@@ -190,12 +193,12 @@ class Equation(Immutable):
             )
         return data
 
-    def values(self, parameters: Mapping[Any, Any] | None) -> Array:
+    def values(self, parameters: object) -> Array:
         """The checked values of the parameters, which are given by symbol or by name."""
         return parameter_values(self.parameters, parameters, self.shapes)
 
 
-def _completed(expr: sp.Expr) -> sp.Expr:
+def _with_all_cases(expr: sp.Expr) -> sp.Expr:
     """`expr` with NaN where the cases of a `Piecewise` end, as those of a spline do."""
     return expr.replace(
         lambda e: isinstance(e, sp.Piecewise) and e.args[-1].cond != sp.true,

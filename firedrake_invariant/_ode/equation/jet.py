@@ -17,13 +17,17 @@ from ..._errors import InputError
 from ..._shared.expressions.flow import derivative
 from ..._shared.expressions.program import Array, Program, split
 from ..._shared.inputs.notation import real_symbols
-from ..._shared.numerics.newton import Mask, newton
+from ..._shared.numerics.newton import TINY, Mask, newton
 from ..._shared.numerics.sampling import finite_columns, generic_values, probe, random_points
 from ..._shared.runtime.work_limit import attempt
 
 MOST_SMALL_ENTRIES = 32  # larger systems have sparse Jacobians, unless they have a frame
-MOST_DENSE_ENTRIES = 256  # for all that takes a dense one
-_SOLVE_SECONDS = 5
+MOST_DENSE_ENTRIES = 256  # the limit for every feature that needs a dense Jacobian
+SOLVE_SECONDS = 5
+NOT_SOLVED = (
+    "This needs the equations solved for their highest derivatives, and sympy could not solve "
+    "them. Write them in that form."
+)
 
 
 @dataclass(frozen=True)
@@ -54,15 +58,15 @@ class Jet:
         return real_symbols("v", sum(self.orders))
 
     @cached_property
-    def places(self) -> dict[sp.Symbol, tuple[str, int]]:
+    def positions(self) -> dict[sp.Symbol, tuple[str, int]]:
         """For each coordinate, which of "z", "v" and "p" holds it, and where."""
         groups = zip("zvp", (self.z, self.v, self.p))
         return {x: (letter, k) for letter, group in groups for k, x in enumerate(group)}
 
     def held(self, expr: sp.Expr, letter: str) -> list[int]:
-        """The places of those coordinates of "z", "v" or "p" that `expr` holds."""
-        places = (self.places.get(x, ("", 0)) for x in expr.free_symbols)
-        return sorted(k for group, k in places if group == letter)
+        """The indices of those coordinates of "z", "v" or "p" that `expr` holds."""
+        positions = (self.positions.get(x, ("", 0)) for x in expr.free_symbols)
+        return sorted(k for group, k in positions if group == letter)
 
     @cached_property
     def node(self) -> tuple[sp.Symbol, ...]:
@@ -71,9 +75,14 @@ class Jet:
 
     @cached_property
     def blocks(self) -> tuple[range, ...]:
-        """For each unknown, the places in the state of it and its lower derivatives."""
+        """For each unknown, the indices in the state of it and its lower derivatives."""
         ends = accumulate(self.orders)
         return tuple(range(end - order, end) for order, end in zip(self.orders, ends))
+
+    @property
+    def highest(self) -> list[sp.Symbol]:
+        """The slope that is the highest derivative of each unknown."""
+        return [self.v[block[-1]] for block in self.blocks]
 
     @cached_property
     def point(self) -> tuple[sp.Symbol, ...]:
@@ -93,7 +102,7 @@ class Jet:
     @cached_property
     def explicit(self) -> dict[sp.Symbol, sp.Expr]:
         """Every slope on a solution, as a function of z."""
-        highest = [self.v[block[-1]] for block in self.blocks]
+        highest = self.highest
 
         def solve() -> dict[sp.Symbol, sp.Expr]:
             options = {"dict": True, "simplify": False, "check": False}
@@ -104,12 +113,9 @@ class Jet:
                 if len(b) == len(highest) and not sp.Tuple(*b.values()).has(sp.I)
             )
 
-        solved = attempt(_SOLVE_SECONDS, solve, None)
+        solved = attempt(SOLVE_SECONDS, solve, None)
         if solved is None:
-            raise InputError(
-                "This needs the equations solved for their highest derivatives, and sympy could "
-                "not solve them. Write them in that form."
-            )
+            raise InputError(NOT_SOLVED)
         return self.links | solved
 
     def along_curve(self, expr: sp.Expr) -> sp.Expr:
@@ -153,16 +159,16 @@ class Jet:
         values, jacobian = split(self.linearised(z, v, p), len(self.v))
         with np.errstate(all="ignore"):
             terms = (abs(jacobian) * (abs(np.vstack([z, v])) + floor)).sum(axis=1) + abs(values)
-            return np.asarray((abs(values) / (terms + 1e-300)).max(axis=0))
+            return np.asarray((abs(values) / (terms + TINY)).max(axis=0))
 
     @cached_property
     def samples(self) -> tuple[Array, Array]:
-        """Random z in the equation's domain, tame ones first, with their slopes."""
-        tame = random_points(len(self.z))
+        """Random z in the equation's domain, those near 1 first, with their slopes."""
+        moderate = random_points(len(self.z))
         # If the domain holds none of those, it is very small or far away.
-        wild = np.sign(random_points(len(self.z), 400, seed=6))
-        wild *= 10 ** np.random.default_rng(6).uniform(-12, 12, wild.shape)
-        for z in (tame, wild):
+        extreme = np.sign(random_points(len(self.z), 400, seed=6))
+        extreme *= 10 ** np.random.default_rng(6).uniform(-12, 12, extreme.shape)
+        for z in (moderate, extreme):
             v, found = self.slopes(z, self.generic_p)
             regular = finite_columns(self.linearised(z, v, self.generic_p))
             if (usable := regular[found[regular]]).size:

@@ -68,18 +68,18 @@ def kicked(jet: Jet, kicks: list[Kick], z: Array, p: Array, direction: float) ->
     n = len(jet.v)
     links = [sp.S.Zero] * len(jet.links)
     strengths = [sp.Add(*parts) for parts in zip(*(kick.strengths for kick in kicks))] + links
-    push = Program.build([jet.z, jet.p], strengths)
-    inertia, *places = Program.sparse_jacobian([jet.z, jet.v, jet.p], jet.residuals, jet.v)
-    if 1 in inertia.groups:
+    forcing = Program.build([jet.z, jet.p], strengths)
+    mass, *pattern = Program.sparse_jacobian([jet.z, jet.v, jet.p], jet.residuals, jet.v)
+    if 1 in mass.groups:
         raise InputError("An equation with a DiracDelta must be linear in its highest derivatives.")
 
     def rates(_: float, state: Array) -> Array:
         point = np.append(z[0], state)
         try:
-            factors = splu(csc_array((inertia(point, (), p), places), shape=(n, n)))
+            factors = splu(csc_array((mass(point, (), p), pattern), shape=(n, n)))
         except RuntimeError:  # singular
             return np.full(n, np.nan)
-        return np.asarray(factors.solve(-push(point, p)))
+        return np.asarray(factors.solve(-forcing(point, p)))
 
     scale = abs(z[1:]) + abs(rates(0, z[1:])) + 1e-280
     if not np.isfinite(scale).all():

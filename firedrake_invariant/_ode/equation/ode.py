@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 
 from ..._errors import InputError
 from ..._shared.inputs.immutable import Face, inner
 from ..._shared.inputs.latex import abridged, aligned, with_subscripts
-from ..._shared.inputs.values import shortened
+from ..._shared.inputs.values import Expressions, shortened
 from .equation import Equation
 
 
@@ -25,7 +23,7 @@ class ODE(Face[Equation]):
         A function of time such as `Function("y")(t)`, or a list of them.
     """
 
-    def __init__(self, equations: Any, unknowns: Any) -> None:
+    def __init__(self, equations: Expressions, unknowns: Expressions) -> None:
         super().__init__(Equation(equations, unknowns))
 
     @property
@@ -66,7 +64,7 @@ class ODE(Face[Equation]):
         return aligned(abridged(rows, len(self.equations)))
 
 
-def equation_of(ode: Any) -> Equation:
+def equation_of(ode: object) -> Equation:
     if not isinstance(ode, ODE):
         raise InputError(f"Expected an ODE, not {ode!r}. Make one with ODE(equation, unknown).")
     return inner(ode)

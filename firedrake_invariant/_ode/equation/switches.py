@@ -11,9 +11,9 @@ from typing import Literal, NamedTuple
 import sympy as sp
 
 from ..._shared.expressions.enclosure import HIGH_POWER, Enclosure
+from ..._shared.expressions.formulas import STAIRS
 from ..._shared.expressions.singularities import BORDERS, DIVISORS
 from ..._shared.expressions.table import Tabulated
-from ..._shared.expressions.tape import STAIRS
 from ..._shared.inputs.notation import real_symbols
 from .jet import Jet
 from .phases import frequencies
@@ -44,8 +44,9 @@ class Switches:
     """The switches of some residuals, and those residuals with a mode in place of each jump.
 
     The parameters of `jet` end with the modes: one for each switch up to the last EDGE.
+    A mode is a parameter that says which side of a switch the solution is on.
     `delicate` are the entries whose relative error matters, as they are under a root or logarithm.
-    `functions` are all that the residuals hold, but for low powers.
+    `functions` are all the functions and powers in the residuals, but for low whole powers.
     """
 
     jet: Jet
@@ -89,7 +90,7 @@ class Switches:
 
     @cached_property
     def weights(self) -> tuple[sp.Symbol, ...]:
-        """Factors of the residuals, by which the time loop keeps delicate entries solvable."""
+        """Row scalings of the residuals, which keep `delicate` entries accurate under pivoting."""
         is_pivoted = len(self.jet.v) > 1 and not self.jet.is_large
         return real_symbols("w", len(self.residuals)) if self.delicate and is_pivoted else ()
 
@@ -109,7 +110,7 @@ class Switches:
 
 @lru_cache(maxsize=256)
 def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
-    """Functions that hold a slope are left to the error control."""
+    """The switches that depend on z alone. Those with a slope are left to the error control."""
     jumps: list[Switch] = []
     known: dict[sp.Expr, sp.Symbol] = {}
 
@@ -142,7 +143,7 @@ def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
     residuals, equations = (tuple(frozen[e] for e in x) for x in (residuals, jet.equations))
     everything = sp.Tuple(*residuals, *(s.function for s in jumps))
     atoms = everything.atoms(sp.Pow, sp.Function, sp.Min, sp.Max)
-    functions = frozenset(e for e in atoms if not _is_tame(e))
+    functions = frozenset(e for e in atoms if not _is_low_power(e))
     masses = tuple(sorted(_reciprocal_masses(equations, jet), key=sp.default_sort_key))
     parts = {*functions, *masses}
     others = [s for s in dict.fromkeys(_continuous(parts, jet)) if is_of_z(s.function)]
@@ -171,7 +172,7 @@ def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
     def atoms(*kinds: type) -> list[sp.Expr]:
         return sorted((e for e in parts if isinstance(e, kinds)), key=sp.default_sort_key)
 
-    guarded = sp.Tuple(*atoms(sp.Piecewise)).atoms(sp.Pow)  # the user has seen to those
+    guarded = sp.Tuple(*atoms(sp.Piecewise)).atoms(sp.Pow)  # a `Piecewise` guards those
     for power in atoms(sp.Pow):
         if _is_root(power) and not power.base.is_nonnegative and power not in guarded:
             yield Switch("EDGE", power.base)
@@ -201,8 +202,10 @@ def _divisor(e: sp.Expr, jet: Jet) -> Iterator[Switch]:
 
 
 def _reciprocal_masses(equations: tuple[sp.Expr, ...], jet: Jet) -> set[sp.Expr]:
-    """In m y' = f, a narrow dip of m is a pulse of 1 / m, and a zero of m a pole. So it is with
-    the determinant of a matrix m."""
+    """1 / m for each factor m of a slope, as in m y' = f, or of a mass matrix's determinant.
+
+    A narrow dip of m is a pulse of 1 / m, and a zero of m is a pole.
+    """
     masses: list[sp.Expr] = []
     for equation in equations:
         slopes = [jet.v[k] for k in jet.held(equation, "v")]
@@ -225,7 +228,7 @@ def _signed(expr: sp.Expr) -> tuple[int, sp.Expr]:
     return (-1, -expr) if expr.could_extract_minus_sign() else (1, expr)
 
 
-def _is_tame(expr: sp.Expr) -> bool:
+def _is_low_power(expr: sp.Expr) -> bool:
     """Whether this is a low power, such as large systems hold by the thousand."""
     return bool(expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp.p < HIGH_POWER)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 
@@ -33,7 +32,7 @@ class Form(Immutable):
     frame: Frame | None
     lifted_by: Group | None
 
-    def __init__(self, ode: Equation, residuals: Any = None) -> None:
+    def __init__(self, ode: Equation, residuals: object = None) -> None:
         given = ode.jet.residuals
         if residuals is not None:
             given = tuple(ode.inward(residual, "A residual") for residual in listed(residuals))
@@ -42,8 +41,8 @@ class Form(Immutable):
                     f"The form is not square: it has {len(given)} residual(s) for the fields "
                     f"{shortened(ode.fields)}. Give one for each."
                 )
-            held = sp.Tuple(*given).free_symbols
-            if missing := [v for v in ode.jet.v if v not in held]:
+            present = sp.Tuple(*given).free_symbols
+            if missing := [v for v in ode.jet.v if v not in present]:
                 raise InputError(
                     f"No residual holds {ode.outward(missing[0])}. Write the residuals in "
                     "ode.fields: a lower derivative of an unknown stands for a field, not a slope."
@@ -103,7 +102,7 @@ class Form(Immutable):
             )
 
     @property
-    def key(self) -> tuple[Any, ...]:
+    def key(self) -> tuple[object, ...]:
         return self.ode, self.given, self.frame, self.lifted_by
 
 

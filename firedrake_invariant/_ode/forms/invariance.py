@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 
@@ -11,13 +9,16 @@ from ..._errors import FrameError, InputError
 from ..._shared.expressions.program import Array, Program
 from ..._shared.inputs.values import listed, time_span
 from ..._shared.numerics.legendre import gauss, test_nodes
+from ..._shared.numerics.newton import TINY
 from ..._shared.numerics.sampling import agree, finite_columns, probe, random_points
 from ..frames.frame import Frame
 from ..symmetry.action import Action
 from .form import Form
 from .pointwise import PointwiseForm
 
-_POINTS = 32
+_POINTS = 32  # of the Gauss rule in `evaluate`
+_RESIDUAL_TOLERANCE = 1e-8  # of a fit to residuals that are scaled to unit length
+_BASIS_TOLERANCE = 1e-7  # between the test functions before and after the group has acted
 
 
 class _Integrand:
@@ -86,7 +87,7 @@ def is_invariant(whole: Form, action: Action, degree: int) -> bool:
             if not agree(
                 after.test_functions(images)[:, usable],
                 before.test_functions(nodes)[:, usable],
-                1e-7,
+                _BASIS_TOLERANCE,
             ):
                 return False
     return True
@@ -105,16 +106,18 @@ def _trial_points(form: PointwiseForm, frame: Frame | None) -> tuple[Array, Arra
 
 
 def _are_constant_combinations(new: Array, old: Array) -> bool:
-    weights = 1 / (np.linalg.norm(old, axis=0) + 1e-300)
+    weights = 1 / (np.linalg.norm(old, axis=0) + TINY)
     new, old = (a * weights for a in (new, old))
-    new, old = ((a / (np.linalg.norm(a, axis=1, keepdims=True) + 1e-300)).T for a in (new, old))
-    return bool(abs(old @ np.linalg.lstsq(old, new, rcond=None)[0] - new).max() < 1e-8)
+    new, old = ((a / (np.linalg.norm(a, axis=1, keepdims=True) + TINY)).T for a in (new, old))
+    return bool(
+        abs(old @ np.linalg.lstsq(old, new, rcond=None)[0] - new).max() < _RESIDUAL_TOLERANCE
+    )
 
 
 def evaluate(
     whole: Form,
-    curve: Any,
-    t_span: Any,
+    curve: object,
+    t_span: object,
     degree: int,
     p: Array,
     move: tuple[Action, Array] | None,
@@ -141,7 +144,7 @@ def evaluate(
         z, v, time_rate = action.transform(z, v, g, p)
     integrand = _Integrand(form, frame, z[:, :_POINTS], p)
     if frame is not None and integrand.g.size:
-        # A long Newton step can land on another sheet. Keep to the one nearest the identity.
+        # A long Newton step can land on another branch. Keep to the one nearest the identity.
         distances = abs(integrand.g - frame.action.identity[:, None]).sum(axis=0)
         nearest = integrand.g[:, [np.nan_to_num(distances, nan=np.inf).argmin()]]
         integrand = _Integrand(form, frame, z[:, :_POINTS], p, nearest)

@@ -13,7 +13,7 @@ from ..._shared.expressions.factoring import factored
 from ..._shared.lie.isolate import tidy
 from ..._shared.numerics.sampling import agree, probe
 from ..._shared.runtime.work_limit import attempt
-from ..frames.closed_form import SECONDS, ClosedFrame, Pull
+from ..frames.closed_form import SECONDS, ClosedFormFrame, Pullback
 from ..frames.frame import Frame
 from ..symmetry.action import Action
 from ..symmetry.prolong import at_image
@@ -43,22 +43,24 @@ def invariantise(form: PointwiseForm, frame: Frame) -> PointwiseForm:
     node_time = None if lifted.node_time is None else lifted.node_time.xreplace(rho)
     plain = PointwiseForm(form.jet, tuple(r.xreplace(rho) for r in lifted.residuals), node_time)
     result = attempt(SECONDS, lambda: _simplified(form, lifted, plain, closed), plain)
-    edges = result.residuals if result is not plain else closed.parameters
+    formulas = result.residuals if result is not plain else closed.parameters
     guards: set[sp.Expr] = attempt(
-        SECONDS, lambda: _edges(edges, form) - _edges(form.residuals, form), set()
+        SECONDS,
+        lambda: _singular_factors(formulas, form) - _singular_factors(form.residuals, form),
+        set(),
     )
     return replace(result, guards=tuple(sorted({*signs, *closed.fixed_signs, *guards}, key=str)))
 
 
 def _simplified(
-    form: PointwiseForm, lifted: PointwiseForm, plain: PointwiseForm, closed: ClosedFrame
+    form: PointwiseForm, lifted: PointwiseForm, plain: PointwiseForm, closed: ClosedFormFrame
 ) -> PointwiseForm:
     """`plain` made readable and free of its chart's singularities, if that checks numerically."""
     jet = form.jet
     action = closed.normalisation.action
     on_section = closed.normalisation.coordinates
 
-    def residuals(pull: Pull) -> list[sp.Expr]:
+    def residuals(pull: Pullback) -> list[sp.Expr]:
         # Pulling back each piece alone keeps the expressions small.
         images = [pull(on_section.get(i, image)) for i, image in enumerate(action.images)]
         rates = [pull(rate) for rate in action.rates]
@@ -80,7 +82,7 @@ def _simplified(
     return result if agree(abs(new), abs(old)) else plain
 
 
-def _edges(exprs: Iterable[sp.Expr], form: PointwiseForm) -> set[sp.Expr]:
+def _singular_factors(exprs: Iterable[sp.Expr], form: PointwiseForm) -> set[sp.Expr]:
     """The functions of z at whose zeros the expressions are singular or change their branch."""
     everything = sp.Tuple(*exprs)
     jet = form.jet

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..._errors import InputError
+from ..._shared.expressions.program import Array
 from ..._shared.inputs.immutable import Face, face, inner
 from ..._shared.inputs.latex import abridged, aligned, latex, with_subscripts
-from ..._shared.inputs.values import whole_number
+from ..._shared.inputs.parameters import ParameterValues
+from ..._shared.inputs.values import Expressions, whole_number
 from ..._shared.lie.group_action import GroupAction, group_of
 from ..equation.ode import ODE, equation_of
 from ..frames.moving_frame import MovingFrame
@@ -31,7 +31,7 @@ class WeakForm(Face[Form]):
         derivatives. By default the standard ones: the equations, then (U_i)_t − U_{i+1}.
     """
 
-    def __init__(self, ode: ODE, residuals: Any = None) -> None:
+    def __init__(self, ode: ODE, residuals: Expressions | None = None) -> None:
         super().__init__(Form(equation_of(ode), residuals))
 
     @property
@@ -49,7 +49,7 @@ class WeakForm(Face[Form]):
         """The integrands R_i, which include the lift of dt.
 
         The group parameters remain in them if the form is only lifted, or if its frame is
-        numerical. A factor ±1 that depends only on the frame's sheet is left out.
+        numerical. A factor ±1 that depends only on the frame's branch is left out.
         """
         return self._inner.residuals
 
@@ -82,14 +82,14 @@ class WeakForm(Face[Form]):
 
     def evaluate(
         self,
-        curve: Any,
-        t_span: Any,
+        curve: Expressions,
+        t_span: ArrayLike,
         *,
         degree: int = 1,
         group: GroupAction | None = None,
-        element: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
-    ) -> Any:
+        element: ParameterValues | ArrayLike | None = None,
+        parameters: ParameterValues | None = None,
+    ) -> Array:
         """The integrals ∫ R_i φ_j dt over one element, shaped (residual, test function).
 
         `curve` holds one expression in t for each field. Given a `group` and an `element` of it,
@@ -101,7 +101,7 @@ class WeakForm(Face[Form]):
         if (group is None) != (element is None):
             raise InputError("Give both group and element, or neither.")
         move = None
-        if group is not None:
+        if group is not None and element is not None:
             action = bind(self._inner.ode, group_of(group))
             move = action, action.group.checked_element(element)
         p = self._inner.ode.values(parameters)

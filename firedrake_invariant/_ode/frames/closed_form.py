@@ -19,14 +19,14 @@ from ..._shared.runtime.work_limit import attempt
 from .normalisation import Normalisation
 
 SECONDS = 4  # for solving the normalisation equations, and again for simplifying a form
-_MOST_SIGNS = 3
+_MOST_SIGNS = 3  # each doubles the number of branches
 
-Pull = Callable[[sp.Expr], sp.Expr]
+Pullback = Callable[[sp.Expr], sp.Expr]  # puts the frame in place of the group parameters
 
 
 @dataclass(frozen=True)
-class _Sheet:
-    """The frame where the cross-section's signs are fixed.
+class _Branch:
+    """The frame on one region, in which each `sign` of the cross-section is constant.
 
     A coordinate of known sign is written ±P with P positive, so that sympy can simplify roots.
     """
@@ -54,11 +54,11 @@ class _Sheet:
 
 
 @dataclass(frozen=True, eq=False)
-class ClosedFrame:
-    """Closed forms of the group parameters, one sheet for each choice of signs."""
+class ClosedFormFrame:
+    """Closed forms of the group parameters, one branch for each choice of signs."""
 
     normalisation: Normalisation
-    sheets: tuple[_Sheet, ...]
+    branches: tuple[_Branch, ...]
 
     @cached_property
     def parameters(self) -> tuple[sp.Expr, ...]:
@@ -69,14 +69,14 @@ class ClosedFrame:
     @property
     def fixed_signs(self) -> tuple[sp.Expr, ...]:
         """The coordinates whose signs the formulas take for granted."""
-        return tuple(z for z in self.sheets[0].inward if z.is_Symbol)
+        return tuple(z for z in self.branches[0].inward if z.is_Symbol)
 
     def derive(
-        self, build: Callable[[Pull], Sequence[sp.Expr]], *, up_to_sign: bool = False
+        self, build: Callable[[Pullback], Sequence[sp.Expr]], *, up_to_sign: bool = False
     ) -> tuple[sp.Expr, ...]:
-        """The expressions that `build` makes by pulling back on each sheet, joined into one."""
+        """The expressions that `build` makes by pulling back on each branch, joined into one."""
         signs = self.normalisation.signs
-        results = [[sheet.outward(e, signs) for e in build(sheet.pull)] for sheet in self.sheets]
+        results = [[b.outward(e, signs) for e in build(b.pull)] for b in self.branches]
         return tuple(self._joined(versions, up_to_sign) for versions in zip(*results))
 
     def _joined(self, versions: Sequence[sp.Expr], up_to_sign: bool) -> sp.Expr:
@@ -86,23 +86,23 @@ class ClosedFrame:
         if set(ratios) == {1} or (up_to_sign and None not in ratios):
             return first
         for k, argument in enumerate(signs):
-            if ratios == [sheet.signs[k] * self.sheets[0].signs[k] for sheet in self.sheets]:
-                return first * self.sheets[0].signs[k] * sp.sign(argument)
+            if ratios == [branch.signs[k] * self.branches[0].signs[k] for branch in self.branches]:
+                return first * self.branches[0].signs[k] * sp.sign(argument)
         regions = [
-            sp.And(*(s * x > 0 for s, x in zip(sheet.signs, signs))) for sheet in self.sheets
+            sp.And(*(s * x > 0 for s, x in zip(branch.signs, signs))) for branch in self.branches
         ]
         return sp.Piecewise(*zip(versions, [*regions[:-1], True]))
 
     @cached_property
     def nearby(self) -> Array:
-        """Points close to the cross-section, on all sheets, at which to check formulas."""
-        section = np.hstack([_on_sheet(self.normalisation, s.signs)[:, :6] for s in self.sheets])
+        """Points close to the cross-section, on all branches, at which to check formulas."""
+        section = np.hstack([_on_branch(self.normalisation, s.signs)[:, :6] for s in self.branches])
         rng = np.random.default_rng(2)
         return section + rng.uniform(-0.04, 0.04, section.shape) * np.where(
             section == 0, 1, abs(section)
         )
 
-    def is_right(self) -> bool:
+    def matches_numerical_frame(self) -> bool:
         """Whether it is the frame that continuation from the identity finds."""
         jet = self.normalisation.action.jet
         g, found = self.normalisation.solve(self.nearby, jet.generic_p)
@@ -111,28 +111,28 @@ class ClosedFrame:
 
 
 @lru_cache(maxsize=256)
-def closed_frame(normalisation: Normalisation) -> ClosedFrame | None:
+def closed_frame(normalisation: Normalisation) -> ClosedFormFrame | None:
     """The checked closed form, or None if none is found within the limit."""
 
-    def solve() -> ClosedFrame | None:
+    def solve() -> ClosedFormFrame | None:
         choices = product((1, -1), repeat=len(normalisation.signs))
-        sheets = [_sheet(normalisation, s) for s in choices if _on_sheet(normalisation, s).size]
-        if not sheets or None in sheets:
+        branches = [_branch(normalisation, s) for s in choices if _on_branch(normalisation, s).size]
+        if not branches or None in branches:
             return None
-        frame = ClosedFrame(normalisation, tuple(sheet for sheet in sheets if sheet))
-        return frame if frame.is_right() else None
+        frame = ClosedFormFrame(normalisation, tuple(branch for branch in branches if branch))
+        return frame if frame.matches_numerical_frame() else None
 
     return attempt(SECONDS, solve, None) if len(normalisation.signs) <= _MOST_SIGNS else None
 
 
-def _on_sheet(normalisation: Normalisation, signs: Sequence[int]) -> Array:
+def _on_branch(normalisation: Normalisation, signs: Sequence[int]) -> Array:
     jet = normalisation.action.jet
     section = normalisation.section
     values = probe([jet.z, jet.p], normalisation.signs)(section, jet.generic_p)
     return section[:, np.equal(np.sign(values).T, signs).all(axis=1)]
 
 
-def _sheet(normalisation: Normalisation, signs: tuple[int, ...]) -> _Sheet | None:
+def _branch(normalisation: Normalisation, signs: tuple[int, ...]) -> _Branch | None:
     action = normalisation.action
     jet = normalisation.action.jet
     known = dict(zip(normalisation.signs, signs))
@@ -140,7 +140,7 @@ def _sheet(normalisation: Normalisation, signs: tuple[int, ...]) -> _Sheet | Non
     for i, target in normalisation.coordinates.items():
         if target.is_number and target != 0 and action.preserves_sign(i):
             known[jet.z[i]] = int(sp.sign(target))
-    point = _on_sheet(normalisation, signs)[:, 0]
+    point = _on_branch(normalisation, signs)[:, 0]
     reference = dict(zip(jet.z + jet.p + action.g, (*point, *jet.generic_p, *action.identity)))
     for z in jet.z:
         if z in known:
@@ -149,4 +149,4 @@ def _sheet(normalisation: Normalisation, signs: tuple[int, ...]) -> _Sheet | Non
             reference[size] = abs(reference[z])
     equations = [substitute(e, inward) for e in normalisation.equations]
     frame = solve_near(equations, action.g, reference)
-    return None if frame is None else _Sheet(signs, inward, frame)
+    return None if frame is None else _Branch(signs, inward, frame)

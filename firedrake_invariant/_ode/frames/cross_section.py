@@ -11,30 +11,32 @@ import sympy as sp
 
 from ..._errors import FrameError
 from ..._shared.expressions.program import Array, split
-from ..._shared.numerics.newton import Mask, solve_linear
+from ..._shared.numerics.newton import TINY, Mask, solve_linear
 from ..._shared.numerics.sampling import conditioning, random_points
 from ..equation.jet import Jet
 from ..symmetry.action import Action
 from .normalisation import (
     SINGULAR,
     Normalisation,
-    crossing,
     normalise,
     onto_section,
     require_free_at,
+    transversality_matrix,
 )
 
-_WELL_CONDITIONED = 1e-3
+_WELL_CONDITIONED = 1e-3  # a better `conditioning` than this gives no preference
 _MOST_LOSS = 1e-12  # of the state, on its way onto the cross-section and back
-_STRIDE = 16
-_MOST_PLACES = 12
-_MOST_VALUES = 1024
-_TRIED_PER_PLACES = 3
+_MOST_DEFECT = 1e-6  # of the equation at a point that has been moved onto the cross-section
+_STRIDE = 16  # points of the path at which the frame is solved for at once
+_MOST_SUBSETS = 5000  # of the coordinates, that are tested for transversality
+_TRIED_SUBSETS = 12  # of those that pass
+_MOST_VALUES = 1024  # choices of values for one subset, that are tested for being reachable
+_TRIED_VALUES = 3  # of those that pass
 
 
 @dataclass(frozen=True)
-class Choice:
-    """A cross-section, and how well it serves along a path."""
+class RatedSection:
+    """A cross-section, and how far and how well its frame exists along a path."""
 
     normalisation: Normalisation
     coverage: float  # the share of the path, from its start, on which the frame exists
@@ -63,7 +65,7 @@ def choose_cross_section(
     *,
     equivariant: bool = False,
     besides: Collection[Normalisation] = (),
-) -> Choice:
+) -> RatedSection:
     """The simplest cross-section that serves along all of `path`, or else the best one.
 
     The columns of `path` are points z of one solution. The first must be covered. The equivariant
@@ -74,7 +76,7 @@ def choose_cross_section(
     for normalisation in _candidates(action, path, slopes[:, :1], p):
         if normalisation in besides:
             continue
-        choice = _judged(normalisation, path, slopes, p, equivariant)
+        choice = _rated(normalisation, path, slopes, p, equivariant)
         if choice.is_good:
             return choice
         if best is None or choice.merit > best.merit:
@@ -95,7 +97,7 @@ def _candidates(action: Action, path: Array, v: Array, p: Array) -> Iterator[Nor
         planes.append(plane)
         yield plane
     ellipsoids = (rounded for plane in planes for rounded in _ellipsoids(plane, path, p))
-    yield from islice(dict.fromkeys(ellipsoids), _TRIED_PER_PLACES)
+    yield from islice(dict.fromkeys(ellipsoids), _TRIED_VALUES)
 
 
 def _planes(action: Action, z: Array, v: Array, p: Array) -> Iterator[Normalisation]:
@@ -103,23 +105,23 @@ def _planes(action: Action, z: Array, v: Array, p: Array) -> Iterator[Normalisat
     orders = [-1, *(k for order in action.jet.orders for k in range(order))]
     tangents = action.orbit_tangents(z, p)
     movable = sorted(np.flatnonzero(tangents.any(axis=(0, 2))).tolist(), key=orders.__getitem__)
-    subsets = islice(combinations(movable, action.group.dimension), 5000)
-    usable = (places for places in subsets if conditioning(tangents[:, places])[0] > SINGULAR)
-    for places in islice(usable, _MOST_PLACES):
-        places = tuple(sorted(places))
-        fixed = tuple(action.jet.z[i] for i in places)
-        options = [_values(action, i, z[i, 0]) for i in places]
+    subsets = islice(combinations(movable, action.group.dimension), _MOST_SUBSETS)
+    usable = (indices for indices in subsets if conditioning(tangents[:, indices])[0] > SINGULAR)
+    for indices in islice(usable, _TRIED_SUBSETS):
+        indices = tuple(sorted(indices))
+        fixed = tuple(action.jet.z[i] for i in indices)
+        options = [_values(action, i, z[i, 0]) for i in indices]
         ranks = islice(product(*(range(len(values)) for values in options)), 16 * _MOST_VALUES)
         choices = [
             tuple(values[k] for values, k in zip(options, ks))
             for ks in sorted(ranks, key=sum)[:_MOST_VALUES]
         ]
-        for targets in _reachable(action, fixed, choices, z, v, p)[:_TRIED_PER_PLACES]:
+        for targets in _reachable(action, fixed, choices, z, v, p)[:_TRIED_VALUES]:
             signed = [
                 sp.sign(action.jet.z[i])
                 if abs(c) == 1 and action.preserves_sign(i)
                 else sp.Rational(repr(c))
-                for i, c in zip(places, targets)
+                for i, c in zip(indices, targets)
             ]
             yield Normalisation(action, fixed, tuple(signed))
 
@@ -161,7 +163,8 @@ def _reachable(
 ) -> list[tuple[float, ...]]:
     targets = np.array(choices).T
     generic = np.tile(random_points(len(z))[:, :1], len(choices))
-    tangents = crossing(action, fixed, onto_section(action, fixed, generic, targets, p), p)
+    points = onto_section(action, fixed, generic, targets, p)
+    tangents = transversality_matrix(action, fixed, points, p)
     # Newton would creep for ever towards values at which no point is transverse.
     kept = np.flatnonzero(
         (conditioning(tangents) > SINGULAR) | ~np.isfinite(tangents).all(axis=(0, 1))
@@ -183,18 +186,18 @@ def _frames(
     p: Array,
     start: Array | None = None,
 ) -> tuple[Array, Array, Array]:
-    """For each column: the frame, its conditioning (0 if it fails), and the signs of its sheet."""
+    """For each column: the frame, its conditioning (0 if it fails), and its branch's signs."""
     g, found = normalise(action, fixed, z, targets, p, start, 150 if start is None else 25)
     moved, slopes, time_rate = action.transform(z, v, g, p)
     for f, target in zip(fixed, targets):
         if f in action.jet.z:
             moved[action.jet.z.index(f)] = target
-    tangents = crossing(action, fixed, moved, p)
+    tangents = transversality_matrix(action, fixed, moved, p)
     # Where the slopes are zero but for round-off, so is every term of the defect.
-    regular = action.jet.defect(moved, slopes, p, floor=1e-6) < 1e-6
+    regular = action.jet.defect(moved, slopes, p, floor=1e-6) < _MOST_DEFECT
     with np.errstate(all="ignore"):
-        marks = np.sign([np.linalg.det(np.moveaxis(tangents, -1, 0)), time_rate])
-    return g, np.where(found & regular, conditioning(tangents), 0.0), marks
+        signs = np.sign([np.linalg.det(np.moveaxis(tangents, -1, 0)), time_rate])
+    return g, np.where(found & regular, conditioning(tangents), 0.0), signs
 
 
 def _keeps_digits(normalisation: Normalisation, z: Array, g: Array, sizes: Array, p: Array) -> Mask:
@@ -209,25 +212,25 @@ def _keeps_digits(normalisation: Normalisation, z: Array, g: Array, sizes: Array
         miss = abs(solve_linear(jacobian, abs(image - moved) + 1e-16 * abs(moved)))
         if action.inverse is not None:
             miss += abs(action.program(action.inverse)(moved, (), g, p) - z)
-        allowed = _MOST_LOSS * (abs(z) + sizes) * (1 + abs(z[0]) / (sizes[0] + 1e-300))
+        allowed = _MOST_LOSS * (abs(z) + sizes) * (1 + abs(z[0]) / (sizes[0] + TINY))
         return np.asarray((miss <= allowed + 1e-14 * sizes[1:].max())[1:].all(axis=0))
 
 
-def _judged(
+def _rated(
     normalisation: Normalisation, path: Array, slopes: Array, p: Array, equivariant: bool
-) -> Choice:
+) -> RatedSection:
     """Follows the frame along the path, a few points at a time, for as far as it goes."""
     action = normalisation.action
     fixed = normalisation.fixed
     targets = normalisation.values(path[:, :1], p)
     sizes = np.median(abs(path), axis=1, keepdims=True)
     sizes[0] = np.ptp(path[0])
-    g, quality, sheet = _frames(action, fixed, targets, path[:, :1], slopes[:, :1], p)
+    g, quality, first_signs = _frames(action, fixed, targets, path[:, :1], slopes[:, :1], p)
     qualities = [q for q in quality if q > SINGULAR]
     while 0 < len(qualities) < path.shape[1]:
         ahead = slice(len(qualities), len(qualities) + _STRIDE)
-        g, quality, marks = _frames(action, fixed, targets, path[:, ahead], slopes[:, ahead], p, g)
-        serves = (quality > SINGULAR) & (marks == sheet).all(axis=0)
+        g, quality, signs = _frames(action, fixed, targets, path[:, ahead], slopes[:, ahead], p, g)
+        serves = (quality > SINGULAR) & (signs == first_signs).all(axis=0)
         if equivariant:
             serves &= _keeps_digits(normalisation, path[:, ahead], g, sizes, p)
         if not (count := np.logical_and.accumulate(serves).sum()):
@@ -236,4 +239,5 @@ def _judged(
         qualities = [*qualities, *quality[:count]]
         if count < len(quality) and not serves[count] and quality[count] > SINGULAR:
             break  # it was found there, so a nearer start would change nothing
-    return Choice(normalisation, len(qualities) / path.shape[1], float(min(qualities, default=0)))
+    coverage = len(qualities) / path.shape[1]
+    return RatedSection(normalisation, coverage, float(min(qualities, default=0)))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -19,7 +18,7 @@ from ..._shared.runtime.work_limit import attempt
 from ..equation.equation import Equation
 from ..symmetry.action import Action, bind
 from ..symmetry.check import require_symmetry
-from .closed_form import SECONDS, ClosedFrame, closed_frame
+from .closed_form import SECONDS, ClosedFormFrame, closed_frame
 from .cross_section import in_order
 from .normalisation import Normalisation, require_free
 
@@ -48,7 +47,7 @@ class Frame:
         return self.action.group
 
     @property
-    def closed(self) -> ClosedFrame | None:
+    def closed(self) -> ClosedFormFrame | None:
         return None if self.numerical else closed_frame(self.normalisation)
 
     @property
@@ -66,7 +65,7 @@ class Frame:
             return None
         return dict(zip(self.group.identity, map(self.ode.outward, self.closed.parameters)))
 
-    def invariantise(self, expr: Any) -> sp.Expr:
+    def invariantise(self, expr: sp.Expr) -> sp.Expr:
         """ι(expr), in the user's notation."""
         ode = self.ode
         action = self.action
@@ -115,9 +114,7 @@ def checked_action(ode: Equation, group: Group) -> Action:
     return action
 
 
-def path_near(
-    ode: Equation, near: Any, parameters: Mapping[Any, Any] | None
-) -> tuple[Array, Array]:
+def path_near(ode: Equation, near: object, parameters: object) -> tuple[Array, Array]:
     """Points z as columns, and p, from the user's `near` and `parameters` or else generic ones."""
     jet = ode.jet
     if near is None:
@@ -134,7 +131,7 @@ def path_near(
     return np.vstack([t, y.reshape(len(ode.state), -1)]), p
 
 
-def given_cross_section(action: Action, cross_section: Any) -> Normalisation:
+def given_cross_section(action: Action, cross_section: object) -> Normalisation:
     ode = action.ode
     jet = action.jet
     dimension = action.group.dimension

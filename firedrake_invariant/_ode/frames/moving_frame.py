@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..._shared.inputs.immutable import Face, face
 from ..._shared.inputs.latex import aligned, with_subscripts
+from ..._shared.inputs.parameters import ParameterValues
+from ..._shared.inputs.values import Expression, SymbolMap
 from ..._shared.lie.group_action import GroupAction, group_of
 from ..equation.ode import ODE, equation_of
 from .cross_section import choose_cross_section
@@ -39,11 +41,11 @@ class MovingFrame(Face[Frame]):
         self,
         ode: ODE,
         group: GroupAction,
-        cross_section: Mapping[Any, Any] | None = None,
+        cross_section: SymbolMap | None = None,
         *,
         numerical: bool = False,
-        near: tuple[Any, Any] | None = None,
-        parameters: Mapping[Any, Any] | None = None,
+        near: tuple[ArrayLike, ArrayLike] | None = None,
+        parameters: ParameterValues | None = None,
     ) -> None:
         action = checked_action(equation_of(ode), group_of(group))
         if cross_section is None:
@@ -73,7 +75,7 @@ class MovingFrame(Face[Frame]):
         """The group parameters in terms of t and the fields, or None for a numerical frame."""
         return self._inner.parameters
 
-    def invariantise(self, expr: Any) -> sp.Expr:
+    def invariantise(self, expr: Expression) -> sp.Expr:
         """The invariant ι(expr): `expr` lifted by the group, with the frame in place of g.
 
         `expr` holds t and either the unknowns, with derivatives of any order, or the fields and
@@ -100,10 +102,10 @@ class MovingFrame(Face[Frame]):
 
 def choose_subgroup(
     ode: ODE,
-    generators: Sequence[Mapping[Any, Any]] | GroupAction,
+    generators: Sequence[SymbolMap] | GroupAction,
     *,
-    near: tuple[Any, Any] | None = None,
-    parameters: Mapping[Any, Any] | None = None,
+    near: tuple[ArrayLike, ArrayLike] | None = None,
+    parameters: ParameterValues | None = None,
 ) -> GroupAction:
     """The largest group spanned by some of the generators that acts freely.
 

@@ -37,7 +37,7 @@ def normalise(
     return newton(lambda g: split(program(z, targets, g, p), len(g)), start, 1, iterations)
 
 
-def crossing(action: Action, fixed: tuple[sp.Expr, ...], z: Array, p: Array) -> Array:
+def transversality_matrix(action: Action, fixed: tuple[sp.Expr, ...], z: Array, p: Array) -> Array:
     """How each generator changes each function, shaped (generator, function, column of z)."""
     jet = action.jet
     tangents = action.orbit_tangents(z, p)
@@ -55,7 +55,7 @@ def onto_section(
     z = z.copy()
     program = probe([jet.z, jet.p], fixed, jet.z)
     with np.errstate(all="ignore"):
-        for _ in range(0 if all(f in jet.z for f in fixed) else 60):  # Gauss and Newton's method
+        for _ in range(0 if all(f in jet.z for f in fixed) else 60):  # Gauss–Newton steps
             values, gradients = split(program(z, p), len(fixed))
             weights = solve_linear(
                 np.einsum("fic,gic->fgc", gradients, gradients), values - targets
@@ -105,7 +105,7 @@ class Normalisation:
 
     @cached_property
     def coordinates(self) -> dict[int, sp.Expr]:
-        """The targets of those of `fixed` that are coordinates, by their places in z."""
+        """The targets of those of `fixed` that are coordinates, by their indices in z."""
         z = self.action.jet.z
         return {z.index(f): c for f, c in zip(self.fixed, self.targets) if f in z}
 
@@ -144,7 +144,7 @@ class Normalisation:
         p = self.action.jet.generic_p
         z = np.hstack([random_points(len(action.jet.z)), action.jet.samples[0]])
         z = onto_section(action, self.fixed, z, self.values(z, p), p)
-        transverse = conditioning(crossing(action, self.fixed, z, p)) > SINGULAR
+        transverse = conditioning(transversality_matrix(action, self.fixed, z, p)) > SINGULAR
         if not transverse.any():
             raise FrameError(
                 "The cross-section is not transverse to the orbits: the group cannot move these "

@@ -21,7 +21,7 @@ from ..equation.equation import Equation
 from ..symmetry.action import bind
 from ..symmetry.check import require_symmetry
 from ..symmetry.prolong import prolong_generator
-from .cross_section import Choice, choose_cross_section
+from .cross_section import RatedSection, choose_cross_section
 from .frame import Frame
 
 _MOST_GENERATORS = 16
@@ -45,7 +45,7 @@ def best_frame(
     If `plain`, any group with short generators and closed formulas comes before the others.
     After `seconds`, the best so far is taken.
     """
-    choices: list[Choice] = []
+    choices: list[RatedSection] = []
     refusals: list[InputError] = []
 
     def try_subgroups() -> None:
@@ -105,7 +105,7 @@ def _subgroups(
 
 
 def _usable(generators: Sequence[Generator]) -> list[Generator]:
-    """The first that floating point can tell apart, at the samples of just those."""
+    """The first generators that are numerically independent, checked again after each removal."""
     usable = list(generators[: 4 * _MOST_GENERATORS])
     while usable and len(kept := Algebra.of(usable).usable()[:_MOST_GENERATORS]) < len(usable):
         usable = [usable[k] for k in kept]
@@ -140,7 +140,7 @@ def _free_subgroups(
     ]
 
     def loses_freedom(chosen: tuple[int, ...]) -> bool:
-        """Whether a full set of generators visibly turns over along the path."""
+        """Whether the determinant of a full set of generators changes sign along the path."""
         if len(chosen) < len(path):
             return False
         with np.errstate(all="ignore"):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 
@@ -23,20 +22,20 @@ from .search import Findings, search
 
 
 def all_symmetries_of(
-    ode: Equation, degree: int | None, functions: Any, time_limit: float
+    ode: Equation, degree: int | None, functions: object, time_limit: float
 ) -> list[Generator]:
     return _generators(ode, _whole_jet(ode), degree, functions, time_limit)
 
 
 def symmetries_of(ode: Equation) -> list[Generator]:
-    """Those of the equation between its kicks, which is all that a moving frame needs."""
+    """The symmetries of the equation between its kicks, which is all that a moving frame needs."""
     return _generators(ode, ode.jet, None, (), 15)
 
 
 def _whole_jet(ode: Equation) -> Jet:
-    """With the kicks, which a symmetry must respect too."""
+    """The equation with its kicks, which a symmetry must respect too."""
     ode.jet.require_dense("The search for symmetries", "Search a smaller system of the same kind.")
-    if sp.Tuple(*ode.equations).has(sp.I):
+    if ode.has_imaginary_unit:
         raise InputError(
             "Symmetries are sought for real equations. Split this one into its real and imaginary "
             "parts."
@@ -47,7 +46,7 @@ def _whole_jet(ode: Equation) -> Jet:
 
 
 def _generators(
-    ode: Equation, jet: Jet, degree: int | None, functions: Any, time_limit: float
+    ode: Equation, jet: Jet, degree: int | None, functions: object, time_limit: float
 ) -> list[Generator]:
     degree = None if degree is None else whole_number(degree, "degree", 0, 20)
     given = tuple(ode.inward(f, "A function of the ansatz") for f in listed(functions))

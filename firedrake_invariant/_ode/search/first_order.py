@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ..._shared.exact.antiderivatives import growth, simplified
+from ..._shared.exact.antiderivatives import exp_of_integral, simplified
 from ..._shared.exact.identities import free_of
 from ..._shared.lie.algebra import Field
 from ..equation.jet import Jet
@@ -29,5 +29,5 @@ def _products(jet: Jet, f: sp.Expr, t: sp.Symbol, y: sp.Symbol) -> Iterator[sp.E
     parts = (sp.Mul(*(g for g in sp.Mul.make_args(x) if g.has(y) and not g.has(t))) for x in terms)
     for shape in dict.fromkeys([*parts, sp.S.One]):
         rate = free_of(f.diff(y) - f * shape.diff(y) / shape, [y], jet)
-        if rate is not None and (size := growth(rate, t)) is not None:
+        if rate is not None and (size := exp_of_integral(rate, t)) is not None:
             yield size * shape

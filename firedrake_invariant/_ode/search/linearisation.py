@@ -11,7 +11,7 @@ from ..._shared.ansatz.ansatz import Ansatz
 from ..._shared.ansatz.functions import singular_factors
 from ..._shared.ansatz.solutions import independent
 from ..._shared.ansatz.system import Operator, System, raised
-from ..._shared.exact.antiderivatives import growth, integral, simplified
+from ..._shared.exact.antiderivatives import exp_of_integral, integral, simplified
 from ..._shared.exact.identities import free_of, is_zero
 from ..._shared.lie.algebra import Field
 from ..equation.jet import Jet
@@ -28,17 +28,19 @@ def by_substitution(
     [slopes, *_] = determining.branches
     t, y, *_ = jet.z
     # D^n φ = φ_y y^(n) + n φ_yy y' y^(n−1) + ..., so the equation itself gives φ_yy / φ_y.
-    bend = -slopes[0].diff(jet.z[2], jet.z[-1]) / jet.orders[0]
-    if (bend := free_of(bend, jet.z[2:], jet)) is None or (stretch := growth(bend, y)) is None:
+    log_slope = -slopes[0].diff(jet.z[2], jet.z[-1]) / jet.orders[0]
+    if (log_slope := free_of(log_slope, jet.z[2:], jet)) is None or (
+        u_y := exp_of_integral(log_slope, y)
+    ) is None:
         return
-    if (u := integral(stretch, y)) is None or (linear := _linear_in(u, determining)) is None:
+    if (u := integral(u_y, y)) is None or (linear := _linear_in(u, determining)) is None:
         return
     coefficients, forcing = linear
     equation = LinearEquation(jet, coefficients, given)
     particular = equation.particular(forcing)
     # ξ ∂t + ψ ∂u, with ψ = ξ u_t + η u_y
     for fields in _linear_symmetries(equation, u, particular):
-        yield [(xi, (psi - xi * u.diff(t)) / stretch) for xi, psi in fields]
+        yield [(xi, (psi - xi * u.diff(t)) / u_y) for xi, psi in fields]
 
 
 def _linear_in(u: sp.Expr, determining: DeterminingEquations) -> tuple[Field, sp.Expr] | None:
@@ -117,15 +119,15 @@ def by_lie(determining: DeterminingEquations) -> Iterator[list[Field]]:
             ]
 
 
-def _coordinates(system: System, clocks: Sequence[sp.Expr]) -> Iterator[list[Field]]:
+def _coordinates(system: System, arguments: Sequence[sp.Expr]) -> Iterator[list[Field]]:
     """Homogeneous coordinates carry the cube root of a Jacobian, with zeros where f has poles."""
-    places = [*system.variables, *singular_factors(system)][-4:]
-    thirds = sorted(product(range(3), repeat=len(places)), key=sum)
-    gauges = [sp.Mul(*(q ** -sp.Rational(k, 3) for q, k in zip(places, ks))) for ks in thirds]
+    singular = [*system.variables, *singular_factors(system)][-4:]
+    thirds = sorted(product(range(3), repeat=len(singular)), key=sum)
+    gauges = [sp.Mul(*(q ** -sp.Rational(k, 3) for q, k in zip(singular, ks))) for ks in thirds]
     for gauge in gauges:
         yield from Ansatz(system, 5, gauge=gauge).plain()
     for gauge in gauges[:9]:
-        yield from Ansatz(system, 4, gauge=gauge).usual(clocks)
+        yield from Ansatz(system, 4, gauge=gauge).usual(arguments)
 
 
 def _projective_system(jet: Jet, f: sp.Expr) -> System | None:

@@ -8,7 +8,7 @@ from functools import cache
 import sympy as sp
 
 from ..._shared.exact.elimination import Rows, nullspace
-from ..._shared.exact.piecewise import Sign, with_switches
+from ..._shared.exact.piecewise import Sign, with_piecewise_constants
 from ..._shared.lie.algebra import Field
 from ..equation.jet import Jet
 
@@ -17,9 +17,9 @@ Weight = dict[int, sp.Expr]  # a linear form in the weights of t and the unknown
 
 def translations(jet: Jet) -> Iterator[Field]:
     """Of the variables that the equations do not hold."""
-    held = sp.Tuple(*jet.equations).free_symbols
+    present = sp.Tuple(*jet.equations).free_symbols
     for x in jet.point:
-        if x not in held:
+        if x not in present:
             yield tuple(sp.Integer(y == x) for y in jet.point)
 
 
@@ -52,7 +52,7 @@ def scalings(jet: Jet) -> Iterator[Field]:
         return {}
 
     for equation in jet.equations:
-        weight(with_switches(equation, jet))
+        weight(with_piecewise_constants(equation, jet))
     for vector in nullspace(conditions, len(jet.point)):
         scale = sp.lcm_list([sp.denom(sp.together(w)) for w in vector.values()])
         yield tuple(sp.cancel(scale * vector.get(k, 0)) * x for k, x in enumerate(jet.point))
@@ -70,5 +70,5 @@ def invariants(jet: Jet) -> list[sp.Expr]:
 
 
 def _sum(*weighted: tuple[sp.Expr, Weight]) -> Weight:
-    places = sorted({k for _, weight in weighted for k in weight})
-    return {k: sp.expand(sum(c * weight.get(k, 0) for c, weight in weighted)) for k in places}
+    indices = sorted({k for _, weight in weighted for k in weight})
+    return {k: sp.expand(sum(c * weight.get(k, 0) for c, weight in weighted)) for k in indices}

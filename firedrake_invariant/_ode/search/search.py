@@ -15,8 +15,12 @@ from ..._errors import InputError
 from ..._shared.ansatz.ansatz import Ansatz
 from ..._shared.ansatz.solutions import solutions_among
 from ..._shared.exact.identities import is_zero
-from ..._shared.exact.piecewise import is_regular, with_switches, without_switches
-from ..._shared.lie.algebra import Field
+from ..._shared.exact.piecewise import (
+    is_regular,
+    with_piecewise_constants,
+    without_piecewise_constants,
+)
+from ..._shared.lie.algebra import Field, lie_bracket
 from ..._shared.runtime.work_limit import OutOfTime, limited
 from ..equation.jet import Jet
 from ..symmetry.determining import DeterminingEquations
@@ -46,7 +50,7 @@ class Findings:
 
 @lru_cache(maxsize=128)
 def search(jet: Jet, degree: int | None, given: tuple[sp.Expr, ...], seconds: float) -> Findings:
-    state = _Search(jet, degree, tuple(with_switches(f, jet) for f in given), seconds)
+    state = _Search(jet, degree, tuple(with_piecewise_constants(f, jet) for f in given), seconds)
     try:
         limited(seconds, state.run)
     except OutOfTime:
@@ -74,17 +78,17 @@ class _Search:
     def findings(self, obstacle: str = "") -> Findings:
         bound = self._bound
         is_known = bound in (None, len(self._basis)) or self._determining.count_is_exact
-        fields = tuple(tuple(map(without_switches, field)) for field in self._basis)
+        fields = tuple(tuple(map(without_piecewise_constants, field)) for field in self._basis)
         return Findings(fields, bound if is_known else None, bound, obstacle)
 
     def run(self) -> None:
-        """From cheap to dear. Each step does nothing once there are enough generators."""
+        """The cheapest methods first. Each step does nothing once there are enough generators."""
         jet = self._jet
         determining = self._determining
         self._keep([*translations(jet), *scalings(jet)])
         degree = max(3, *jet.orders) if self._degree is None else self._degree
         ansatz = Ansatz(determining.system, degree, self._degree is not None, self._given)
-        if len(jet.orders) > 2 and degree > 1:  # first what a large system can surely afford
+        if len(jet.orders) > 2 and degree > 1:  # a large system may have time for no more
             self._take(replace(ansatz, degree=1, exact=False).plain())
         self._take(ansatz.plain())
         self._count()
@@ -152,14 +156,8 @@ class _Search:
 
     def _brackets(self) -> Iterator[list[Field]]:
         """The bracket of two symmetries is a symmetry."""
-        x = self._jet.point
         known = 0
         while len(self._basis) > known:
             known = len(self._basis)
             for a, b in combinations(self._basis, 2):
-                yield [
-                    tuple(
-                        sum(p * g.diff(s) - q * f.diff(s) for p, q, s in zip(a, b, x))
-                        for f, g in zip(a, b)
-                    )
-                ]
+                yield [lie_bracket(a, b, self._jet.point)]

@@ -13,13 +13,13 @@ from flint import acb
 from ..._shared.ansatz.generic_points import Point, random_starts
 from ..._shared.ansatz.solutions import independent
 from ..._shared.ansatz.system import System
-from ..._shared.exact.echelon import pivot_rows
+from ..._shared.exact.ball_elimination import pivot_rows
 from ..._shared.exact.series import Line, NoValue, is_real, precision
 from ..._shared.lie.algebra import Field
 from ..equation.jet import Jet
 
-_MOST_SAMPLED = 48
-_TAME_SPREAD = 160
+_MOST_SAMPLED = 48  # fields whose independence is also checked numerically
+_MODERATE_SPREAD = 160  # a point will do if its terms lie between 2 to the minus and plus this
 
 
 def simplest_basis(jet: Jet, fields: Iterable[Field]) -> list[Field]:
@@ -63,17 +63,19 @@ def _complexity(field: Field, jet: Jet) -> tuple[bool, int]:
 
 
 def _real(jet: Jet, fields: Sequence[Field]) -> list[Field]:
-    doubtful = set(fields)
+    never_real = set(fields)
     for line in map(Line, random_starts(jet, 200)):
-        doubtful = {f for f in doubtful if not all(is_real(line.value(c)) for c in f)}
-        if not doubtful:
+        never_real = {f for f in never_real if not all(is_real(line.value(c)) for c in f)}
+        if not never_real:
             break
-    return [field for field in fields if field not in doubtful]
+    return [field for field in fields if field not in never_real]
 
 
 def _independent_in_value(jet: Jet, fields: Sequence[Field]) -> list[Field]:
     """By their values near a point where those are of like size, if there is one."""
-    centre = next((start for start in random_starts(jet, 300) if _are_tame(fields, start)), None)
+    centre = next(
+        (start for start in random_starts(jet, 300) if _are_moderate(fields, start)), None
+    )
     if centre is None:
         return list(fields)
     rng = random.Random(4)
@@ -91,7 +93,7 @@ def _independent_in_value(jet: Jet, fields: Sequence[Field]) -> list[Field]:
     return [field for k, field in enumerate(fields) if len(fields) - 1 - k in pivots]
 
 
-def _are_tame(fields: Sequence[Field], point: Point) -> bool:
+def _are_moderate(fields: Sequence[Field], point: Point) -> bool:
     line = Line(point)
     is_finite = all(line.value(c).is_finite() for field in fields for c in field)
-    return is_finite and line.spread() <= _TAME_SPREAD
+    return is_finite and line.spread() <= _MODERATE_SPREAD

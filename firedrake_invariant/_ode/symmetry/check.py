@@ -15,7 +15,8 @@ from ..._shared.numerics.sampling import finite_columns, probe
 from ..equation.jet import Jet
 from .action import Action
 
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-8  # relative to the terms of the equation
+_MOST_OUTLIERS = 0.1  # the fraction of the samples that may lie beyond the group's chart
 
 
 def is_generator(jet: Jet, field: Sequence[sp.Expr]) -> bool:
@@ -59,10 +60,9 @@ def require_symmetry(action: Action) -> None:
 
 
 def _maps_solutions(action: Action, offsets: Array) -> bool:
-    """Whether one element near the identity keeps tame samples on the equation."""
+    """Whether one element near the identity keeps the first samples on the equation."""
     jet = action.jet
     z, v = (samples[:, :48] for samples in jet.samples)
     moved, slopes, _ = action.transform(z, v, action.element(offsets), jet.generic_p)
     defect = jet.defect(moved, slopes, jet.generic_p)
-    # A few samples may lie beyond the edge of the group's chart.
-    return bool(np.mean(defect > _TOLERANCE) <= 0.1)
+    return bool(np.mean(defect > _TOLERANCE) <= _MOST_OUTLIERS)

@@ -36,21 +36,21 @@ class DeterminingEquations:
         return max(self.jet.orders) == 1 or not sp.Tuple(*self.branches).has(PiecewiseConstant)
 
     @cached_property
-    def switches(self) -> list[PiecewiseConstant]:
+    def jumps(self) -> list[PiecewiseConstant]:
         found = {s for slopes in self.branches for f in slopes for s in f.atoms(PiecewiseConstant)}
         return sorted((s for s in found if s.has(*self.jet.z)), key=sp.default_sort_key)
 
     @cached_property
     def tangencies(self) -> list[System]:
         """A symmetry of every piece must also leave the surfaces between the pieces in place."""
-        prolonged = self._prolonged(self.branches[0])[0] if self.switches else []
+        prolonged = self._prolonged(self.branches[0])[0] if self.jumps else []
 
         def kept(*exprs: sp.Expr, surface: sp.Expr = sp.S.Zero) -> System:
             return self._system([_sum(_applied(prolonged, self.jet.z, e)) for e in exprs], surface)
 
         return [
             kept(s.args[0], surface=s.args[0]) if isinstance(s, Sign) else kept(*s.args[0].args)
-            for s in self.switches
+            for s in self.jumps
         ]
 
     def along_solution(self, expr: sp.Expr, slopes: Slopes) -> sp.Expr:
@@ -58,8 +58,8 @@ class DeterminingEquations:
         rates = [sp.S.One]
         for block, slope in zip(self.jet.blocks, slopes):
             rates += [*(self.jet.z[1 + i] for i in block[1:]), slope]
-        held = expr.free_symbols
-        return sp.Add(*(expr.diff(x) * rate for x, rate in zip(self.jet.z, rates) if x in held))
+        present = expr.free_symbols
+        return sp.Add(*(expr.diff(x) * rate for x, rate in zip(self.jet.z, rates) if x in present))
 
     def _system(self, operators: Sequence[Operator], surface: sp.Expr = sp.S.Zero) -> System:
         return System(self.jet, self.jet.point, len(self.jet.point), operators, surface)
@@ -85,12 +85,12 @@ class DeterminingEquations:
         xi, *etas = ({(c, (0,) * len(rates)): sp.S.One} for c in range(len(rates)))
         on_z = [xi]
         highest = []
-        stretch = total(xi)
+        xi_rate = total(xi)
         for coefficient, block in zip(etas, jet.blocks):
             for i in block:
                 on_z.append(coefficient)
                 slope = self.along_solution(jet.z[1 + i], slopes)
-                coefficient = _sum([(sp.S.One, total(coefficient)), (-slope, stretch)])
+                coefficient = _sum([(sp.S.One, total(coefficient)), (-slope, xi_rate)])
             highest.append(coefficient)
         return on_z, highest
 
@@ -99,8 +99,8 @@ def _applied(
     prolonged: Sequence[Operator], z: Sequence[sp.Symbol], expr: sp.Expr
 ) -> list[tuple[sp.Expr, Operator]]:
     """The terms of pr v (expr)."""
-    held = expr.free_symbols
-    return [(expr.diff(x), terms) for x, terms in zip(z, prolonged) if x in held]
+    present = expr.free_symbols
+    return [(expr.diff(x), terms) for x, terms in zip(z, prolonged) if x in present]
 
 
 def _sum(weighted: Iterable[tuple[sp.Expr, Operator]]) -> Operator:

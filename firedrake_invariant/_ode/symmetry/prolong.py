@@ -13,6 +13,7 @@ from ..._shared.runtime.work_limit import attempt
 from ..equation.jet import Jet
 
 _SECONDS = 4
+_MOST_OPERATIONS = 400  # in an expression that is still worth factoring
 
 
 def prolong(jet: Jet, point: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
@@ -49,7 +50,7 @@ def at_image(
 
 def _compact(expr: sp.Expr) -> sp.Expr:
     """Factored if that is quick and shorter, since each prolongation multiplies the size."""
-    if expr.has(Flow) or (size := sp.count_ops(expr)) > 400:
+    if expr.has(Flow) or (size := sp.count_ops(expr)) > _MOST_OPERATIONS:
         return expr
     shorter = attempt(_SECONDS, lambda: factored(expr), expr)
     return shorter if sp.count_ops(shorter) < size else expr

@@ -1,4 +1,4 @@
-"""Ever wider ansätze for the solutions of a linear system in t and the unknowns."""
+"""Ever wider ansätze for the solutions of a linear system of differential equations."""
 
 from __future__ import annotations
 
@@ -30,7 +30,8 @@ class Ansatz:
     """Monomials up to `degree`, times `gauge`, times the functions of each attempt.
 
     Each method yields the solutions of one linear problem after another. Unless `degree` is
-    `exact`, a problem may take a lower one to be of moderate size, or a higher one.
+    `exact`, a problem may take a lower one to be of moderate size, or a higher one. Below, t is the
+    system's first variable, and `arguments` are further functions s for which e^(λ s) is tried.
     """
 
     system: System
@@ -42,15 +43,15 @@ class Ansatz:
     def plain(self) -> Iterator[list[Field]]:
         yield self._solve([sp.S.One])
 
-    def usual(self, clocks: Sequence[sp.Expr] = ()) -> Iterator[list[Field]]:
+    def usual(self, arguments: Sequence[sp.Expr] = ()) -> Iterator[list[Field]]:
         """With the equation's own functions, and each e^(λt) and t^λ at which it loses rank."""
         t = self.system.variables[0]
         if self._own:
             yield self._solve([sp.S.One, *self._own])
-        for clock in (t, sp.log(t), *clocks):
-            yield from self._exponentials(clock, wide=False)
+        for argument in (t, sp.log(t), *arguments):
+            yield from self._exponentials(argument, wide=False)
 
-    def wider(self, clocks: Sequence[sp.Expr]) -> Iterator[list[Field]]:
+    def wider(self, arguments: Sequence[sp.Expr]) -> Iterator[list[Field]]:
         """With poles and logarithms where the equation is singular, products, and other rates."""
         one = sp.S.One
         t, *unknowns = self.system.variables
@@ -63,8 +64,8 @@ class Ansatz:
         yield self._solve([one, *poles[:1], *_products(logarithms)])
         if self._own:
             yield self._solve([one, *self._own, *_products(self._own)])
-        for clock in (*unknowns, *logarithms, *clocks):
-            yield from self._exponentials(clock, wide=True)
+        for argument in (*unknowns, *logarithms, *arguments):
+            yield from self._exponentials(argument, wide=True)
         if not self.exact:
             yield self._solve([one], more=self.degree + 2, lowest=-2 * self.degree)
 
@@ -101,30 +102,30 @@ class Ansatz:
                 lowest = 0
         return powers(count, degree, lowest)
 
-    def _exponentials(self, clock: sp.Expr, wide: bool) -> Iterator[list[Field]]:
-        """With e^(λ clock), and if `wide` with its products by own functions and a logarithm."""
+    def _exponentials(self, argument: sp.Expr, wide: bool) -> Iterator[list[Field]]:
+        """With e^(λ argument); if `wide`, also times the equation's functions or a logarithm."""
         jet = self.system.jet
-        is_power = isinstance(clock, sp.log)
-        others = [sp.S.One, *(f for f in self._own if wide and not f.has(*clock.free_symbols))]
-        rates = attempt(_RATE_SECONDS, lambda: self._rates(clock, others), list[sp.Expr]())
+        is_power = isinstance(argument, sp.log)
+        others = [sp.S.One, *(f for f in self._own if wide and not f.has(*argument.free_symbols))]
+        rates = attempt(_RATE_SECONDS, lambda: self._rates(argument, others), list[sp.Expr]())
         if is_power:  # the monomials hold the low whole powers
             rates = [x for x in rates if not x.is_Integer or (wide and abs(x) > 2)]
-        groups = list(dict.fromkeys(tuple(exponential(x, clock, jet)) for x in rates))
+        groups = list(dict.fromkeys(tuple(exponential(x, argument, jet)) for x in rates))
         # Only a factor that shares a kernel with the equation can occur in one sum with others.
         own = varying_kernels(self._own, jet.z)
         related = [group for group in groups if own & varying_kernels(group, jet.z)]
         if related:
             yield self._solve([sp.S.One, *self._own, *(f for group in related for f in group)])
-        others += [clock] if wide and is_power else []
+        others += [argument] if wide and is_power else []
         for group in groups:
             if group and group not in related:
                 yield self._solve([f * g for g in others for f in group])
 
-    def _rates(self, clock: sp.Expr, others: Sequence[sp.Expr]) -> list[sp.Expr]:
-        """The λ, small ones first, at which e^(λ clock) times a polynomial may be a solution."""
+    def _rates(self, argument: sp.Expr, others: Sequence[sp.Expr]) -> list[sp.Expr]:
+        """The λ, small ones first, at which e^(λ argument) times a polynomial may be a solution."""
         system = self.system
-        is_power = isinstance(clock, sp.log)
-        base = clock.args[0] if is_power else clock
+        is_power = isinstance(argument, sp.log)
+        base = argument.args[0] if is_power else argument
         factors = [
             self.gauge * f * (base**RATE if is_power else sp.exp(RATE * base)) for f in others
         ]

@@ -1,4 +1,4 @@
-"""The functions of t and the unknowns from which an ansatz is made."""
+"""The functions of the variables and the unknowns from which an ansatz is made."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from ..exact.antiderivatives import oriented
+from ..exact.antiderivatives import positive_near_origin
 from ..exact.coordinates import JetSpace
 from ..exact.piecewise import Opaque, PiecewiseConstant
 from ..exact.ring import Ring
@@ -30,7 +30,7 @@ def powers(count: int, degree: int, lowest: int = 0) -> list[Index]:
 
 
 def own_functions(exprs: Iterable[sp.Expr], jet: JetSpace) -> list[sp.Expr]:
-    """Their exponentials, waves, roots and other functions, with the nearest relatives."""
+    """The functions that occur in `exprs`, with e^(−x) for e^x, cos for sin, and the like."""
     found: list[sp.Expr] = []
     calls = sp.Tuple(*exprs).atoms(sp.Function, sp.Pow)
     calls -= {call.args[0] for call in calls if isinstance(call, Opaque)}
@@ -64,8 +64,8 @@ def singular_factors(system: System) -> list[sp.Expr]:
         if divisor.is_rational_function(*system.jet.z):
             ring = Ring(system.jet.z, [divisor])
             found += [
-                oriented(ring.expression(f), system.jet.z)
-                for f, _ in ring.factors(ring(divisor).top)
+                positive_near_origin(ring.expression(f), system.jet.z)
+                for f, _ in ring.factors(ring(divisor).numerator)
             ]
         else:
             found += [factor.as_base_exp()[0] for factor in sp.Mul.make_args(divisor)]
@@ -78,24 +78,24 @@ def singular_factors(system: System) -> list[sp.Expr]:
     ]
 
 
-def exponential(rate: sp.Expr, clock: sp.Expr, jet: JetSpace) -> Sequence[sp.Expr]:
-    """The real and imaginary parts of e^(rate × clock), or nothing if they are not plain."""
+def exponential(rate: sp.Expr, argument: sp.Expr, jet: JetSpace) -> Sequence[sp.Expr]:
+    """The real and imaginary parts of e^(rate × argument), or nothing if they are not simple."""
     if (parts := real_and_imaginary(rate, jet)) is None:
         return []
     growth, frequency = parts
-    size = clock.args[0] ** growth if isinstance(clock, sp.log) else sp.exp(growth * clock)
+    size = argument.args[0] ** growth if isinstance(argument, sp.log) else sp.exp(growth * argument)
     if frequency.could_extract_minus_sign():
         frequency = -frequency
-    return [size * wave(frequency * clock) for wave in (sp.cos, sp.sin)] if frequency else [size]
+    return [size * f(frequency * argument) for f in (sp.cos, sp.sin)] if frequency else [size]
 
 
 def roots(polynomial: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
-    """Those of an irreducible polynomial that have formulas of moderate length."""
+    """The roots of an irreducible polynomial that have formulas of moderate length."""
     return list(sp.roots(polynomial, x, cubics=polynomial.free_symbols == {x}, quartics=False))
 
 
 def real_and_imaginary(number: sp.Expr, jet: JetSpace) -> tuple[sp.Expr, sp.Expr] | None:
-    """Its parts. What is under a root has the sign that it has at generic parameters."""
+    """Its two parts. What is under a root is given the sign that it has at generic parameters."""
     if number.is_number:
         parts = number.as_real_imag()
         return None if sp.Tuple(*parts).has(sp.atan, sp.atan2, sp.re, sp.im) else parts

@@ -17,7 +17,7 @@ Point = dict[sp.Symbol, float]
 
 @lru_cache(maxsize=128)
 def generic_parameters(jet: JetSpace) -> Point:
-    """The jet's generic values, or others if those make a constant of the equations complex.
+    """`jet.generic_p`, or other values if those make a constant of the equations complex.
 
     An integer is not a small one, since those are special.
     """
@@ -40,7 +40,7 @@ def _factor(parameter: sp.Symbol, rng: random.Random) -> float:
 
 
 def random_starts(jet: JetSpace, count: int) -> Iterator[Point]:
-    """Values of z and of the parameters: first near 1, then of either sign and ever wilder size."""
+    """Values of z and of the parameters: first near 1, then of either sign and ever wider range."""
     rng = random.Random(2)
     for tried in range(count):
         signs = (1, 1, -1) if tried > 3 else (1,)

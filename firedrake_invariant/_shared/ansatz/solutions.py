@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from ..exact.sparse import null_vector, pivots_in, supports
+from ..exact.polynomial_elimination import null_space_supports, null_vector, rank_drop_polynomials
 from ..lie.algebra import Field
 from .functions import roots
 from .matrix import Matrix, Term
@@ -23,8 +23,8 @@ RATE = sp.Symbol("_rate")
 
 def terms_of(system: System, factors: Iterable[sp.Expr], powers: Sequence[Index]) -> list[Term]:
     """Each factor times each monomial, in each unknown function."""
-    places = range(system.size)
-    seeds = ([tuple(f if i == k else sp.S.Zero for i in places) for k in places] for f in factors)
+    ks = range(system.size)
+    seeds = ([tuple(f if i == k else sp.S.Zero for i in ks) for k in ks] for f in factors)
     return [(seed, power) for group in seeds for power in powers for seed in group]
 
 
@@ -37,7 +37,8 @@ def solutions(system: System, terms: Sequence[Term]) -> list[Field]:
     count = len(matrix.ring.surds)
     one = matrix.ring.constants.constant(1)
     # A solution times a surd is a solution too: keep those whose last coefficient has none.
-    wanted = [s for s in supports(matrix.modular_rows(), matrix.columns) if s[-1] % count == 0]
+    supports = null_space_supports(matrix.modular_rows(), matrix.columns)
+    wanted = [s for s in supports if s[-1] % count == 0]
     vectors = (null_vector(matrix.exact_rows(support), support, one) for support in wanted)
     return [matrix.field(vector) for vector in vectors if vector]
 
@@ -56,7 +57,7 @@ def independent(system: System, terms: Sequence[Term], surds: bool = True) -> li
     identity = [{(k, zero): sp.S.One} for k in range(system.size)]
     matrix = Matrix(replace(system, operators=identity, surface=sp.S.Zero), terms, surds)
     count = len(matrix.surds)
-    repeated = {s[-1] for s in supports(matrix.modular_rows(), matrix.columns)}
+    repeated = {s[-1] for s in null_space_supports(matrix.modular_rows(), matrix.columns)}
     return [term for k, term in enumerate(terms) if k * count not in repeated]
 
 
@@ -64,10 +65,10 @@ def special_rates(system: System, terms: Sequence[Term]) -> list[sp.Expr]:
     """The values of `RATE`, which the seeds hold, at which there may be more solutions."""
     matrix = Matrix(system, terms)
     ring = matrix.ring
-    if RATE not in ring.places:
+    if RATE not in ring.index_of:
         return []
-    place = ring.places[RATE] - ring.first_constant
+    index = ring.index_of[RATE] - ring.first_constant
     rows = matrix.exact_rows(range(matrix.columns))
-    factors = (f for pivot in pivots_in(rows, place) for f, _ in pivot.factor()[1])
-    polynomials = dict.fromkeys(ring.expression(f) for f in factors if f.degrees()[place] > 0)
+    factors = (f for pivot in rank_drop_polynomials(rows, index) for f, _ in pivot.factor()[1])
+    polynomials = dict.fromkeys(ring.expression(f) for f in factors if f.degrees()[index] > 0)
     return [x for p in polynomials for x in roots(p, RATE)]

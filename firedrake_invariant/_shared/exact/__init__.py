@@ -1,1 +1,5 @@
-"""Exact arithmetic on functions, and exact linear algebra."""
+"""Exact arithmetic on functions, and three kinds of elimination.
+
+`elimination` takes sympy's numbers and parameters, `polynomial_elimination` the polynomials of a
+`Ring`, and `ball_elimination` numerical values with error bounds.
+"""

@@ -38,16 +38,16 @@ def _primitive(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
     found = found.xreplace({dummy: p for p, dummy in positive.items()})
     # ∫ dx/x is log(−x) as well as log(x).
     new = found.atoms(sp.log) - f.atoms(sp.log)
-    return found.xreplace({g: sp.log(oriented(g.args[0], [x])) for g in new})
+    return found.xreplace({g: sp.log(positive_near_origin(g.args[0], [x])) for g in new})
 
 
-def oriented(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
+def positive_near_origin(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
     """±`expr`, whichever is positive near the origin, where most problems start."""
     near = {x: sp.Rational(1, 1000) if x in variables else sp.S.One for x in expr.free_symbols}
     return -expr if expr.xreplace(near).is_negative else expr
 
 
-def growth(rate: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+def exp_of_integral(rate: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     """exp ∫ rate dx, with powers in the place of exponentials of logarithms."""
     if (exponent := integral(simplified(rate), x)) is None:
         return None

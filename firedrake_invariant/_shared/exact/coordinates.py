@@ -11,7 +11,7 @@ from ..expressions.program import Array
 
 
 class JetSpace(Hashable, Protocol):
-    """Equations in plain real symbols."""
+    """Equations in jet coordinates, which are plain real symbols."""
 
     @property
     def point(self) -> tuple[sp.Symbol, ...]:

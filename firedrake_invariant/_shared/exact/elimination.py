@@ -1,18 +1,22 @@
-"""Exact linear algebra on the sparse rows of the determining equations."""
+"""Exact null spaces of sparse matrices of sympy expressions, by sympy's own elimination.
+
+This is for rows whose coefficients are already constants. The ansatz of `_shared/ansatz`, whose
+entries are FLINT's polynomials, uses `polynomial_elimination`.
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 from sympy.polys.constructor import construct_domain
+from sympy.polys.domains.domain import Domain
+from sympy.polys.domains.domainelement import DomainElement
 from sympy.polys.matrices import DomainMatrix
 
 Rows = list[dict[int, sp.Expr]]  # each equation, as a dict from columns to coefficients
 
 
 def nullspace(rows: Rows, columns: int) -> list[dict[int, sp.Expr]]:
-    """A basis of the real solutions. Each vector is 1 at its last place, and the others 0 there."""
+    """A basis of the real solutions. Each vector's last entry is 1, where the others are 0."""
     domain, entries = _in_domain(rows)
     matrix = DomainMatrix(dict(enumerate(entries)), (len(entries), columns), domain)
     reduced, pivots = matrix.rref(method="GJ")
@@ -28,7 +32,7 @@ def nullspace(rows: Rows, columns: int) -> list[dict[int, sp.Expr]]:
     ]
 
 
-def _in_domain(rows: Rows) -> tuple[Any, list[dict[int, Any]]]:
+def _in_domain(rows: Rows) -> tuple[Domain, list[dict[int, DomainElement]]]:
     """The real and imaginary parts of the rows, in the smallest domain that holds them."""
     parts = [
         {column: x.coeff(sp.I, k) for column, x in row.items()} for row in rows for k in (0, 1)

@@ -13,18 +13,18 @@ from .ring import Ring
 
 def is_zero(expr: sp.Expr, jet: JetSpace) -> bool:
     ring = Ring(jet.z, [expr])
-    return not ring.reduced([ring(expr).top])[0]
+    return not ring.reduced([ring(expr).numerator])[0]
 
 
 def free_of(expr: sp.Expr, symbols: Sequence[sp.Symbol], jet: JetSpace) -> sp.Expr | None:
     """`expr` without these symbols, if it does not really depend on them."""
-    held = [x for x in symbols if expr.has(x)]
-    if not all(is_zero(expr.diff(x), jet) for x in held):
+    present = [x for x in symbols if expr.has(x)]
+    if not all(is_zero(expr.diff(x), jet) for x in present):
         return None
-    if held and not (shorter := simplified(expr)).has(*held):
+    if present and not (shorter := simplified(expr)).has(*present):
         return shorter
     for value in (0, 1, 2, sp.S.Half):
-        constant = expr.xreplace(dict.fromkeys(held, sp.S(value)))
+        constant = expr.xreplace(dict.fromkeys(present, sp.S(value)))
         if not constant.has(sp.nan, sp.zoo, sp.I) and is_zero(expr - constant, jet):
             return simplified(constant)
     return None

@@ -36,7 +36,7 @@ class Kernel(sp.Function):
 
 
 class Power(Kernel):
-    """`Power(base, exponent)`, which takes in exponentials and waves."""
+    """`Power(base, exponent)`, which includes exponentials, and so sines and cosines."""
 
     def value(self, power: sp.Rational) -> sp.Expr:
         return self.args[0] ** (power * self.args[1])
@@ -84,7 +84,7 @@ def rational(expr: sp.Expr, variables: Variables) -> sp.Expr:
         terms = sp.Add.make_args(sp.expand(exponent))
         return sp.Mul(*(_power(base, term, variables) for term in terms))
     if isinstance(expr, sp.sin | sp.cos):
-        return _wave(expr, variables)
+        return _sine_or_cosine(expr, variables)
     return _call(expr, variables)
 
 
@@ -103,17 +103,17 @@ def _power(base: sp.Expr, term: sp.Expr, variables: Variables) -> sp.Expr:
     return whole * sp.Mul(*(Root(f) ** (k * (multiple % 1)) for f, k in factors.items()))
 
 
-def _wave(wave: sp.Expr, variables: Variables) -> sp.Expr:
+def _sine_or_cosine(call: sp.Expr, variables: Variables) -> sp.Expr:
     """By Euler's formula. The sine and cosine of a constant phase stay, so constants are real."""
-    phase, angle = sp.expand(wave.args[0]).as_independent(*variables, as_Add=True)
+    phase, angle = sp.expand(call.args[0]).as_independent(*variables, as_Add=True)
     if angle == 0:
-        return Call(wave)
-    turn = rational(sp.exp(sp.I * angle), variables)
-    cos = (turn + 1 / turn) / 2
-    sin = _I * (1 / turn - turn) / 2
+        return Call(call)
+    phasor = rational(sp.exp(sp.I * angle), variables)
+    cos = (phasor + 1 / phasor) / 2
+    sin = _I * (1 / phasor - phasor) / 2
     c = rational(sp.cos(phase), variables)
     s = rational(sp.sin(phase), variables)
-    return c * cos - s * sin if isinstance(wave, sp.cos) else s * cos + c * sin
+    return c * cos - s * sin if isinstance(call, sp.cos) else s * cos + c * sin
 
 
 def _call(call: sp.Expr, variables: Variables) -> sp.Expr:

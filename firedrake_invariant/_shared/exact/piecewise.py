@@ -35,13 +35,13 @@ class Opaque(PiecewiseConstant):
     """
 
 
-def with_switches(expr: sp.Expr, jet: JetSpace) -> sp.Expr:
+def with_piecewise_constants(expr: sp.Expr, jet: JetSpace) -> sp.Expr:
     """`expr` with every kink and jump written through `Sign` and `Opaque`."""
 
-    def switches(call: sp.Basic) -> bool:
+    def is_piecewise(call: sp.Basic) -> bool:
         return call.func in _REWRITES and (call.func is not sp.Abs or call.has(*jet.z, *jet.v))
 
-    expr = expr.replace(switches, lambda call: _REWRITES[call.func](*call.args))
+    expr = expr.replace(is_piecewise, lambda call: _REWRITES[call.func](*call.args))
     return expr.replace(_is_opaque, Opaque)
 
 
@@ -54,21 +54,21 @@ def _is_opaque(expr: sp.Basic) -> bool:
     return is_foreign or isinstance(expr, sp.floor | sp.ceiling | sp.DiracDelta)
 
 
-def without_switches(expr: sp.Expr) -> sp.Expr:
+def without_piecewise_constants(expr: sp.Expr) -> sp.Expr:
     """`expr` in sympy's own functions again."""
     sizes = {s * s.args[0]: abs(s.args[0]) for s in expr.atoms(Sign)}
     return expr.subs(sizes).replace(Sign, sp.sign).replace(Opaque, lambda call: call)
 
 
 def is_regular(coefficients: Iterable[sp.Expr], jet: JetSpace) -> bool:
-    """Whether a generator with these coefficients leaves solutions in one piece.
+    """Whether a generator with these coefficients is smooth enough to map solutions to solutions.
 
     It must have no jump, and no kink either if derivatives belong to the state.
     """
     exprs = sp.Tuple(*coefficients)
     if len(jet.z) == len(jet.point):
         exprs = exprs.subs({s * s.args[0]: sp.Dummy() for s in exprs.atoms(Sign)})
-    return not any(switch.has(*jet.z) for switch in exprs.atoms(PiecewiseConstant))
+    return not any(factor.has(*jet.z) for factor in exprs.atoms(PiecewiseConstant))
 
 
 def _sign(x: sp.Expr) -> sp.Expr:

@@ -16,41 +16,43 @@ Polynomial: TypeAlias = fmpq_mpoly
 class Quotient:
     """A rational function in lowest terms."""
 
-    top: Polynomial
-    bottom: Polynomial
+    numerator: Polynomial
+    denominator: Polynomial
 
     @staticmethod
-    def of(top: Polynomial, bottom: Polynomial | None = None) -> Quotient:
-        if bottom is None:
-            return Quotient(top, top.context().constant(1))
-        common = bottom if bottom.is_constant() else top.gcd(bottom) * bottom.leading_coefficient()
-        return Quotient(top / common, bottom / common)
+    def of(numerator: Polynomial, denominator: Polynomial | None = None) -> Quotient:
+        if denominator is None:
+            return Quotient(numerator, numerator.context().constant(1))
+        common = denominator
+        if not denominator.is_constant():
+            common = numerator.gcd(denominator) * denominator.leading_coefficient()
+        return Quotient(numerator / common, denominator / common)
 
     def __add__(self, other: Quotient) -> Quotient:
-        if self.bottom == other.bottom:
-            return Quotient.of(self.top + other.top, self.bottom)
-        (a, b), bottom = cleared([self, other])
-        return Quotient.of(a + b, bottom)
+        if self.denominator == other.denominator:
+            return Quotient.of(self.numerator + other.numerator, self.denominator)
+        (a, b), denominator = cleared([self, other])
+        return Quotient.of(a + b, denominator)
 
     def __mul__(self, other: Quotient) -> Quotient:
-        return Quotient.of(self.top * other.top, self.bottom * other.bottom)
+        return Quotient.of(self.numerator * other.numerator, self.denominator * other.denominator)
 
     def __pow__(self, power: int) -> Quotient:
         if power < 0:
-            return Quotient.of(self.bottom, self.top) ** -power
-        return Quotient(self.top**power, self.bottom**power)
+            return Quotient.of(self.denominator, self.numerator) ** -power
+        return Quotient(self.numerator**power, self.denominator**power)
 
     def partial(self, variable: int) -> Quotient:
-        top, bottom = self.top.derivative(variable), self.bottom.derivative(variable)
-        if bottom.is_zero():
-            return Quotient.of(top, self.bottom)
-        return Quotient.of(top * self.bottom - self.top * bottom, self.bottom**2)
+        f, g = self.numerator, self.denominator
+        if (dg := g.derivative(variable)).is_zero():
+            return Quotient.of(f.derivative(variable), g)
+        return Quotient.of(f.derivative(variable) * g - f * dg, g**2)
 
 
 def cleared(quotients: Sequence[Quotient]) -> tuple[list[Polynomial], Polynomial]:
     """The numerators over the least common denominator, and that denominator."""
-    bottom = reduce(lambda a, b: a * (b / a.gcd(b)), (q.bottom for q in quotients))
-    return [q.top * (bottom / q.bottom) for q in quotients], bottom
+    denominator = reduce(lambda a, b: a * (b / a.gcd(b)), (q.denominator for q in quotients))
+    return [q.numerator * (denominator / q.denominator) for q in quotients], denominator
 
 
 def remainders(

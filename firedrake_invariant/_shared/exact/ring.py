@@ -10,7 +10,7 @@ from operator import add, mul
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
-from .kernel_variables import Generator, generators_of, leaves_of, outer_first, rate_of, rates_of
+from .kernel_variables import BasePower, atoms_of, generators_of, outer_first, rate_of, rates_of
 from .kernels import rational
 from .piecewise import Sign
 from .quotient import Polynomial, Quotient, remainders
@@ -31,20 +31,20 @@ class Ring:
         order: int = 0,
     ) -> None:
         self._variables = frozenset(variables)
-        leaves = leaves_of(functions, self._variables)
+        atoms = atoms_of(functions, self._variables)
         for _ in range(order):
-            leaves |= leaves_of(rates_of(leaves, self._variables), self._variables)
-        leaves |= leaves_of(exprs, self._variables)
-        self._generator_of = generators_of(leaf for leaf in leaves if not leaf.is_Symbol)
+            atoms |= atoms_of(rates_of(atoms, self._variables), self._variables)
+        atoms |= atoms_of(exprs, self._variables)
+        self._generator_of = generators_of(atom for atom in atoms if not atom.is_Symbol)
         generators = sorted(set(self._generator_of.values()), key=outer_first)
         self._algebraic = [(k, power) for k, power in generators if k.relation(power)]
         free = [g for g in generators if g not in self._algebraic]
         varying = [*self._algebraic, *(g for g in free if g[0].has(*variables)), *variables]
-        symbols = sorted({x for x in leaves if x.is_Symbol} - self._variables, key=str)
+        symbols = sorted({x for x in atoms if x.is_Symbol} - self._variables, key=str)
         constants = [*symbols, *(g for g in free if g not in varying)] or [sp.Dummy()]
         self.first_constant = len(varying)
         self._names = [*varying, *constants]
-        self.places = {name: k for k, name in enumerate(self._names)}
+        self.index_of = {name: k for k, name in enumerate(self._names)}
         self.context = fmpq_mpoly_ctx.get(("x", len(self._names)), "lex")
         self.constants = fmpq_mpoly_ctx.get(("c", len(constants)), "lex")
         self._converted: dict[sp.Expr, Quotient] = {}
@@ -69,23 +69,23 @@ class Ring:
             return self._convert(expr.base) ** int(expr.exp)
         return reduce(add if expr.is_Add else mul, map(self._convert, expr.args))
 
-    def _variable(self, name: sp.Symbol | Generator) -> Quotient:
-        return Quotient.of(self.context.gen(self.places[name]))
+    def _variable(self, name: sp.Symbol | BasePower) -> Quotient:
+        return Quotient.of(self.context.gen(self.index_of[name]))
 
     def derivative(self, f: Quotient, x: sp.Symbol) -> Quotient:
-        total = f.partial(self.places[x])
-        for place, degrees in enumerate(zip(f.top.degrees(), f.bottom.degrees())):
-            name = self._names[place]
+        total = f.partial(self.index_of[x])
+        for index, degrees in enumerate(zip(f.numerator.degrees(), f.denominator.degrees())):
+            name = self._names[index]
             if max(degrees) > 0 and isinstance(name, tuple) and name[0].has(x):
                 rate = self(rate_of(name[0], x)) * self(name[1]) * self._variable(name)
-                total += f.partial(place) * rate
+                total += f.partial(index) * rate
         return total
 
     def reduced(self, polynomials: Sequence[Polynomial]) -> list[Polynomial]:
         """Their normal forms under the algebraic relations, all times one factor."""
-        for place, (degree, value) in enumerate(self._relations):
-            relation = value.bottom * self.context.gen(place) ** degree - value.top
-            polynomials = remainders(polynomials, relation, place)
+        for index, (degree, value) in enumerate(self._relations):
+            relation = value.denominator * self.context.gen(index) ** degree - value.numerator
+            polynomials = remainders(polynomials, relation, index)
         return list(polynomials)
 
     @cached_property
@@ -97,8 +97,8 @@ class Ring:
     def surds(self) -> list[tuple[sp.Expr, Polynomial]]:
         """A basis, from 1, of the real algebraic constants over the others."""
         powers = [
-            [(kernel.value(power) ** k, self.context.gen(place) ** k) for k in range(degree)]
-            for place, ((kernel, power), (degree, _)) in enumerate(
+            [(kernel.value(power) ** k, self.context.gen(index) ** k) for k in range(degree)]
+            for index, ((kernel, power), (degree, _)) in enumerate(
                 zip(self._algebraic, self._relations)
             )
             if not kernel.has(*self._variables) and kernel.args[0] != -1
@@ -112,20 +112,20 @@ class Ring:
     def vanishes_on_a_piece(self, polynomial: Polynomial) -> bool:
         """Whether it is zero for some values of the signs."""
         pieces = [polynomial]
-        for place, (kernel, _) in enumerate(self._algebraic):
-            if isinstance(kernel.args[0], Sign) and polynomial.degrees()[place] > 0:
-                pieces = [piece.subs({place: sign}) for piece in pieces for sign in (1, -1)]
+        for index, (kernel, _) in enumerate(self._algebraic):
+            if isinstance(kernel.args[0], Sign) and polynomial.degrees()[index] > 0:
+                pieces = [piece.subs({index: sign}) for piece in pieces for sign in (1, -1)]
         return not all(pieces)
 
     def factors(self, polynomial: Polynomial) -> list[tuple[Polynomial, int]]:
         """The irreducible factors that can vanish as z varies, each with its first variable."""
         found = []
         for factor, _ in polynomial.factor()[1]:
-            held = [k for k, degree in enumerate(factor.degrees()) if degree > 0]
-            meanings = sp.Tuple(*(self._meaning(k) for k in held))
+            present = [k for k, degree in enumerate(factor.degrees()) if degree > 0]
+            meanings = sp.Tuple(*(self._meaning(k) for k in present))
             is_exponential = len(factor) == 1 and isinstance(meanings[0], sp.exp)
             if meanings.has(*self._variables) and not is_exponential:
-                found.append((factor, held[0]))
+                found.append((factor, present[0]))
         return found
 
     def expression(self, polynomial: Polynomial) -> sp.Expr:
@@ -139,6 +139,6 @@ class Ring:
             )
         )
 
-    def _meaning(self, place: int) -> sp.Expr:
-        name = self._names[place]
+    def _meaning(self, index: int) -> sp.Expr:
+        name = self._names[index]
         return name[0].value(name[1]) if isinstance(name, tuple) else name

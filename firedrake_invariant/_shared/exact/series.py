@@ -18,7 +18,7 @@ from ..runtime.locks import Lock
 from .piecewise import Opaque, PiecewiseConstant, Sign
 
 _LOCK = Lock()
-_LONGEST = 64  # series
+_MOST_TERMS = 64  # terms of a series
 _LARGEST_EXPONENT = 10_000  # binary, of an argument that mpmath is given
 _NATIVE = {f: f.__name__ for f in (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.erf)}
 _BESSEL = {getattr(sp, f"bessel{kind}"): f"bessel_{kind}" for kind in "jyik"}
@@ -35,14 +35,14 @@ def precision(bits: int) -> Iterator[None]:
         before = ctx.prec, ctx.cap
         try:
             ctx.prec = bits
-            ctx.cap = _LONGEST
+            ctx.cap = _MOST_TERMS
             yield
         finally:
             ctx.prec, ctx.cap = before
 
 
 class Line:
-    """Expressions at `start` + s `direction`, as series in s of `length` terms."""
+    """Expressions on the line `start` + s `direction`, as Taylor series in s of `length` terms."""
 
     def __init__(
         self,

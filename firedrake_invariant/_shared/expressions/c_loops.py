@@ -15,7 +15,10 @@ LANES = 8
 
 
 class _Kind(NamedTuple):
-    """What a function computes with. The templates are of a place, and of a place and a value."""
+    """The number type and the signature of a C function.
+
+    `read` and `exact` are templates of an array entry, and `add` of an entry and a value.
+    """
 
     number: str
     arguments: str
@@ -78,13 +81,13 @@ def _add(
 
 
 def _loop(source: Source, loop: Loop, kind: _Kind, body: str) -> str:
-    places: list[np.ndarray] = []
+    indices: list[np.ndarray] = []
     numbers: list[np.ndarray] = []
 
     def entry(array: str, column: np.ndarray) -> str:
         if array == "t":
             return "z[0]"
-        table = numbers if array == "numbers" else places
+        table = numbers if array == "numbers" else indices
         table.append(column)
         return (
             f"numbers[{len(table) - 1}]" if table is numbers else f"{array}[at[{len(table) - 1}]]"
@@ -103,11 +106,11 @@ def _loop(source: Source, loop: Loop, kind: _Kind, body: str) -> str:
         count = "count" if calls_library(loop.program) else LANES
         member = f"\n#pragma GCC ivdep\n  for (int q = 0; q < {count}; q++) {{\n  {member}\n  }}"
     which = "which" if kind.is_selective and loop.outputs[-1].array == "out" else "-1"
-    table = source.array("int", np.append(len(places[0]), np.transpose(places)))
-    members = f"members({table}, {len(places)}, {which})"
+    table = source.array("int", np.append(len(indices[0]), np.transpose(indices)))
+    members = f"members({table}, {len(indices)}, {which})"
     return (
         f" for (Members m = {members}; m.next < m.end; m.next++) {{\n"
-        f"  const int *at = m.places + m.next * {len(places)};\n"
+        f"  const int *at = m.places + m.next * {len(indices)};\n"
         f"  const double *numbers = {source.array('double', np.transpose(numbers))};\n"
         f"  numbers += m.next * {len(numbers)};\n"
         f"  {member}\n }}\n"

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
-from ..runtime.compiler import interface, load
-from .listing import Listing
+from ..runtime.compiler import Library, interface, load
+from .listing import Listing, OperationData
 from .special import c_function
 from .table import Table
 from .tape import DAMPED_BELOW, FUNCTIONS, Tape
@@ -36,6 +34,9 @@ _TEMPLATES = {name: name + "({})" for name in FUNCTIONS} | {
     "undefined": "NAN",
 }
 BOUNDS_ARGUMENTS = "int which, const Interval *z, const Interval *v, const double *p"
+# What C reaches through a pointer that is set at run time: data, or a special function's name and
+# number of arguments.
+_Bound = Table | bytes | tuple[str, int]
 _LIBRARY_CALLS = frozenset(FUNCTIONS) | {"pow", "atan2", "flow", "special", "place", "piece"}
 
 
@@ -44,7 +45,7 @@ def _number(value: float) -> str:
 
 
 @cache
-def _kept(data: Table | bytes) -> Any:
+def _kept_alive(data: Table | bytes) -> np.ndarray | bytes:
     """The numbers of a table or an array, for as long as a library may point to them."""
     return data.packed if isinstance(data, Table) else data
 
@@ -58,17 +59,17 @@ def calls_library(program: Listing) -> bool:
 
 
 class Source:
-    """A C file in the making."""
+    """A C source file, to which functions and tables are added one by one."""
 
     def __init__(self, *headers: str) -> None:
         self._parts = [f'#include "{header}"' for header in headers]
-        self._bound: dict[Any, int] = {}  # special functions and data, which come at run time
+        self._bound: dict[_Bound, int] = {}
         self._fields: dict[sp.Lambda, str] = {}
 
     def __str__(self) -> str:
         return "\n".join(self._parts) + "\n"
 
-    def library(self) -> Any:
+    def library(self) -> Library:
         """This file compiled and loaded, with its special functions and tables in place."""
         if not self._bound:
             return load(str(self))
@@ -76,27 +77,27 @@ class Source:
         text += "void bind_pointer(int k, void *pointer) { bound[k] = pointer; }\n"
         # Other data need a copy of their own, but no new compilation.
         library = load(text, copy_for=tuple(x for x in self._bound if isinstance(x, Table | bytes)))
-        for thing, k in self._bound.items():
-            is_data = isinstance(thing, Table | bytes)
-            library.bind_pointer(
-                k, interface().from_buffer(_kept(thing)) if is_data else c_function(*thing)
-            )
+        for target, k in self._bound.items():
+            if isinstance(target, tuple):
+                library.bind_pointer(k, c_function(*target))
+            else:
+                library.bind_pointer(k, interface().from_buffer(_kept_alive(target)))
         return library
 
-    def _pointer(self, thing: Any) -> str:
-        if isinstance(thing, Table) and thing not in self._bound:
+    def _pointer(self, target: _Bound) -> str:
+        if isinstance(target, Table) and target not in self._bound:
             self.add('#include "_shared/expressions/table.h"')
-        return f"bound[{self._bound.setdefault(thing, len(self._bound))}]"
+        return f"bound[{self._bound.setdefault(target, len(self._bound))}]"
 
-    def _call(self, name: str, data: Any, operands: Sequence[str]) -> str:
+    def _call(self, name: str, data: OperationData, operands: Sequence[str]) -> str:
         """A call of a special function, or of one of table.h."""
         if name == "special":
             kind = f"double (*)({'double, ' * len(operands)}int)"
             return f"(({kind}){self._pointer((data, len(operands)))})({', '.join(operands)}, 0)"
         return f"table_{name}({self._pointer(data[0])}, {data[1]}, {', '.join(operands)})"
 
-    def _enclosed_call(self, name: str, data: Any, operands: Sequence[str]) -> str:
-        """The same on intervals. A place is monotone, and the others are bounded from samples."""
+    def _enclosed_call(self, name: str, data: OperationData, operands: Sequence[str]) -> str:
+        """`_call` on intervals. "place" is monotone, and the others are bounded from samples."""
         x = operands[0]
         if name == "place" and data[1]:
             table = f"((double *){self._pointer(data[0])})"
@@ -117,13 +118,13 @@ class Source:
     def add(self, text: str) -> None:
         self._parts.append(text)
 
-    def table(self, kind: str, name: str, values: NDArray[Any]) -> None:
+    def table(self, kind: str, name: str, values: np.ndarray) -> None:
         """Add a constant array."""
         shape = "".join(f"[{length}]" for length in values.shape)
         text = repr(values.tolist()).replace("[", "{").replace("]", "}")
         self.add(f"static const {kind} {name}{shape} = {text};")
 
-    def array(self, kind: str, values: NDArray[Any]) -> str:
+    def array(self, kind: str, values: np.ndarray) -> str:
         """C for a constant array of "int" or "double" that comes at run time."""
         data = values.astype(np.intc if kind == "int" else float).tobytes()
         return f"((const {kind} *){self._pointer(data)})"

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
-from ..runtime.compiler import interface
+from ..runtime.compiler import Library, interface
 from .c_source import Source
 
 
 @lru_cache(maxsize=128)
-def _library(field: sp.Lambda) -> Any:
+def _library(field: sp.Lambda) -> Library:
     source = Source()
     size = len(field.variables)
     name = source.field(field)
@@ -27,11 +25,11 @@ def _library(field: sp.Lambda) -> Any:
     return source.library()
 
 
-def flow_evaluator() -> Callable[..., NDArray[Any]]:
+def flow_evaluator() -> Callable[..., np.ndarray]:
     """The "flow" operation for one evaluation of a program. It integrates each flow once."""
-    known: dict[tuple[Any, ...], NDArray[Any]] = {}
+    known: dict[tuple[object, ...], np.ndarray] = {}
 
-    def evaluate(data: tuple[sp.Lambda, int], *time_and_start: NDArray[Any]) -> NDArray[Any]:
+    def evaluate(data: tuple[sp.Lambda, int], *time_and_start: np.ndarray) -> np.ndarray:
         field, index = data
         key = (field, *map(id, time_and_start))
         if key not in known:

@@ -1,17 +1,17 @@
-"""Formulas as instructions for `enclosure.h`, which bounds what samples of them may miss.
+"""Formulas as instructions for `enclosure.h`, which bounds them by interval arithmetic.
 
-It interprets them, so a new equation compiles nothing.
+The bounds reveal a pulse that falls between the quadrature points. The instructions are
+interpreted, so a new equation compiles nothing.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import sympy as sp
 
-from ..runtime.compiler import PLAIN_LOOPS, interface, load
-from .listing import Listing, Operation
+from ..runtime.compiler import PLAIN_LOOPS, CData, interface, load
+from .listing import Listing, Operation, OperationData
 from .special import c_function
 from .tape import FUNCTIONS, Tape, is_product
 
@@ -38,8 +38,9 @@ SOURCE = (
 class Enclosure:
     """Formulas in the `inputs` z, v and p. `pointer` is the `Enclosure` of interface.h.
 
-    Unless `checks_tails`, divisors and low roots of the state count as resolved. Their tails show
-    in any sample, and the thousands of entries ahead of a front keep grazing their singularities.
+    Unless `checks_tails`, divisors and low roots of the state are not checked. They decay slowly,
+    so any sample shows them, and in a large system the thousands of entries ahead of a front stay
+    close to their singularities.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class Enclosure:
             and reads & {"time", "state", "slope"}
             and (checks_tails or operation.name not in _WITH_LONG_TAILS or "state" not in reads)
         }
-        self._parts: tuple[Any, ...] = ()
+        self._parts: tuple[CData, ...] = ()
 
     @property
     def has_checks(self) -> bool:
@@ -67,7 +68,7 @@ class Enclosure:
         return bool(self._checked)
 
     @property
-    def pointer(self) -> Any:
+    def pointer(self) -> CData:
         if not self._parts:
             new = interface().new
             listing = self._listing
@@ -79,7 +80,7 @@ class Enclosure:
             self._parts = self._parts or (new("Enclosure *", members), instructions, outputs)
         return self._parts[0]
 
-    def _instructions(self) -> Iterator[dict[str, Any]]:
+    def _instructions(self) -> Iterator[dict[str, object]]:
         operations = self._listing.operations
         arguments: set[int] = set()
         for value in reversed(range(len(operations))):
@@ -167,7 +168,7 @@ def _with_inputs(operations: Sequence[Operation]) -> Iterator[tuple[Operation, f
         yield operation, reads[-1]
 
 
-def _operands(name: str, data: Any, count: int) -> dict[str, Any]:
+def _operands(name: str, data: OperationData, count: int) -> dict[str, object]:
     """The `number` and the `pointer` of an `Instruction`."""
     if name == "input":
         return {"number": data[1] - (data[0] == 0)}

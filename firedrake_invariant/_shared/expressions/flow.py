@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import sympy as sp
 
@@ -45,7 +44,7 @@ class Flow(sp.Function):
         )
         return sp.Float(run.y[index, -1]) if run.success else sp.nan
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: object) -> str:
         field, index, time, *start = (sp.latex(arg) for arg in self.args)
         return rf"\exp\left({time}\,{field}\right)_{{{index}}}\left({', '.join(start)}\right)"
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import sympy as sp
 
@@ -20,7 +19,7 @@ from .auxiliary import (
     Select,
 )
 
-Formulas = dict[Any, Callable[..., Any]]
+Formulas = dict[sp.FunctionClass, Callable[..., sp.Expr]]
 
 # Below these, a quotient's derivative cancels, and the series given for it are exact to round-off.
 _SMALL_SINC = sp.Rational(1, 8)
@@ -33,7 +32,7 @@ def _sinc(x: sp.Expr) -> sp.Expr:
     return Select(abs(x) < _SMALL_SINC, series, sp.sin(x) / x)
 
 
-def _spherical(bessel: Any, n: sp.Expr, x: sp.Expr, parity: sp.Expr) -> sp.Expr:
+def _spherical(bessel: sp.FunctionClass, n: sp.Expr, x: sp.Expr, parity: sp.Expr) -> sp.Expr:
     """Below zero it is real only for whole orders, and so is the power of −1."""
     sign = Select(x < 0, sp.Pow(-1, parity, evaluate=False), 1)
     return sign * sp.sqrt(sp.pi / 2) / sp.sqrt(abs(x)) * bessel(n + sp.S.Half, abs(x))
@@ -101,8 +100,8 @@ def _elliptic_slope(is_first_kind: bool, angle: sp.Expr | None, m: sp.Expr) -> s
     return principal(sine, sp.cos(angle)) + Select(sp.Eq(turns, 0), 0, 2 * turns * complete)
 
 
-def _lowered(n: sp.Expr, slope: sp.Expr) -> sp.Expr:
-    """The slope of a polynomial, whose formula holds the order −1 if its own is 0."""
+def _unless_constant(n: sp.Expr, slope: sp.Expr) -> sp.Expr:
+    """`slope`, or 0 for a polynomial of order n = 0, where its formula would have the order −1."""
     return Select(sp.Eq(n, 0), 0, slope)
 
 
@@ -123,7 +122,7 @@ def _lambert_slope(*arguments: sp.Expr) -> sp.Expr:
 
 
 # By function and number of the argument, which counts from the end if it is negative.
-_PARTIALS: Formulas = {
+_PARTIALS: dict[tuple[sp.FunctionClass, int], Callable[..., sp.Expr]] = {
     (sp.Abs, 0): sp.sign,
     (sp.atan2, 0): lambda y, x: x / (x**2 + y**2),
     (sp.atan2, 1): lambda y, x: -y / (x**2 + y**2),
@@ -138,12 +137,12 @@ _PARTIALS: Formulas = {
     (sp.LambertW, 0): _lambert_slope,
     (sp.lowergamma, 1): _gamma_density,
     (sp.uppergamma, 1): lambda a, x: -_gamma_density(a, x),
-    (sp.legendre, 1): lambda n, x: _lowered(
+    (sp.legendre, 1): lambda n, x: _unless_constant(
         n * (n + 1), sp.gegenbauer(Select(n < 0, -n - 2, n - 1), 3 * sp.S.Half, x)
     ),
-    (sp.chebyshevu, 1): lambda n, x: _lowered(n, 2 * sp.gegenbauer(n - 1, 2, x)),
+    (sp.chebyshevu, 1): lambda n, x: _unless_constant(n, 2 * sp.gegenbauer(n - 1, 2, x)),
     **{
-        (f, -1): lambda n, *rest, f=f: _lowered(n, f(n, *rest).diff(rest[-1]))
+        (f, -1): lambda n, *rest, f=f: _unless_constant(n, f(n, *rest).diff(rest[-1]))
         for f in (
             sp.chebyshevt,
             sp.hermite,
@@ -173,10 +172,10 @@ _PARTIALS: Formulas = {
 }
 
 
-def partial(function: Any, arguments: Sequence[sp.Symbol], k: int) -> sp.Expr | None:
+def partial(function: sp.FunctionClass, arguments: Sequence[sp.Symbol], k: int) -> sp.Expr | None:
     """The derivative in argument k, or None if it has no formula, as for most orders."""
-    for place in (k, k - len(arguments)):
-        if (function, place) in _PARTIALS:
-            return _PARTIALS[function, place](*arguments)
+    for index in (k, k - len(arguments)):
+        if (function, index) in _PARTIALS:
+            return _PARTIALS[function, index](*arguments)
     found = function(*arguments).diff(arguments[k])
     return None if found.has(sp.Derivative, sp.Sum, sp.meijerg) else found

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
+
+# Its type depends on the operation's name: the value of a "constant", (group, index) of an "input",
+# the degree of a "root", the name of a "special" function, (table, order) of a "place" or a "piece"
+# of a table, and (vector field, component) of a "flow".
+OperationData: TypeAlias = Any
 
 
 class Operation(NamedTuple):
-    """`name` applied to earlier operations. `data` is a constant, an input's place or a flow."""
+    """`name` applied to the results of the earlier operations whose indices are `args`."""
 
     name: str
     args: tuple[int, ...] = ()
-    data: Any = None
+    data: OperationData = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +34,12 @@ class Listing:
         for value in reversed(range(len(operations))):
             if value in needed:
                 needed.update(operations[value].args)
-        places = {old: new for new, old in enumerate(sorted(needed))}
+        renumbered = {old: new for new, old in enumerate(sorted(needed))}
         kept = (
-            operations[k]._replace(args=tuple(places[a] for a in operations[k].args))
-            for k in places
+            operations[k]._replace(args=tuple(renumbered[a] for a in operations[k].args))
+            for k in renumbered
         )
-        return cls(tuple(kept), tuple(places[k] for k in outputs))
+        return cls(tuple(kept), tuple(renumbered[k] for k in outputs))
 
     def is_zero(self, position: int) -> bool:
         """Whether that output is zero whatever the inputs."""

@@ -1,4 +1,4 @@
-"""Shapes as loops: their values, their rates of change, and their sparse Jacobian."""
+"""One loop for each shape of `shapes.py`: for values, rates of change, or a sparse Jacobian."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Loop(NamedTuple):
 
 
 class Loops(NamedTuple):
-    """Loops that fill so many entries of "out" and of "work", from zero."""
+    """Loops that add to the arrays "out" and "work", which start at zero and have these sizes."""
 
     loops: Sequence[Loop]
     out: int
@@ -41,9 +41,9 @@ class _Taped:
         self.value = self.tape.lower(shape.formula, slots, as_is=True)  # it is stable already
 
     def read(self, column: Column) -> int:
-        if column.array == "numbers" and (column.places == column.places[0]).all():
-            return self.tape.constant(column.places[0])
-        key = column.array, column.places.tobytes()
+        if column.array == "numbers" and (column.indices == column.indices[0]).all():
+            return self.tape.constant(column.indices[0])
+        key = column.array, column.indices.tobytes()
         if key not in self._known:
             self._known[key] = self.tape.push("input", data=(0, len(self.inputs)))
             self.inputs[self._known[key]] = column
@@ -70,14 +70,14 @@ def rates(shapes: Shapes) -> Loops:
     for shape in shapes.shapes:
         taped = _Taped(shape)
         seeds = {}
-        for x, (array, places) in list(taped.inputs.items()):
+        for x, (array, indices) in list(taped.inputs.items()):
             if array in ("t", "z"):
-                seeds[x] = {0: taped.read(Column("v", places))}
+                seeds[x] = {0: taped.read(Column("v", indices))}
             elif array == "work":
-                seeds[x] = {0: taped.read(Column("work", shapes.work + places))}
+                seeds[x] = {0: taped.read(Column("work", shapes.work + indices))}
         rate = taped.tape.gradients(seeds)[taped.value].get(0, taped.tape.zero)
-        array, places = shape.target
-        inner = [(taped.value, shape.target), (rate, Column(array, shapes.work + places))]
+        array, indices = shape.target
+        inner = [(taped.value, shape.target), (rate, Column(array, shapes.work + indices))]
         loops.append(taped.loop(inner if array == "work" else [(rate, shape.target)]))
     return Loops(loops, shapes.count, 2 * shapes.work)
 
@@ -104,35 +104,35 @@ def linearised(shapes: Shapes, most_entries: int) -> Linearised | None:
     # Derivatives as rows (of what, by what, kept where). U_j counts as 2j and v_j as 2j + 1.
     of_work = [np.empty((3, 0), dtype=np.int64)]
     by_work = [np.empty((3, 0), dtype=np.int64)]
-    # Entries of the Jacobian as (row, by what, places to be filled in once the pattern is known).
+    # Entries of the Jacobian as (row, by what, indices to be filled in once the pattern is known).
     entries: list[tuple[Indices, Indices, Indices]] = []
     for shape in shapes.shapes:
         taped = _Taped(shape)
-        rows = shape.target.places
+        rows = shape.target.indices
         inputs = {
             x: column
             for x, column in taped.inputs.items()
             if column.array in ("z", "v")
-            or (column.array == "work" and moving[column.places].any())
+            or (column.array == "work" and moving[column.indices].any())
         }
         slopes = {
             x
-            for x, (array, places) in inputs.items()
-            if array == "v" or (array == "work" and with_slopes[places].any())
+            for x, (array, indices) in inputs.items()
+            if array == "v" or (array == "work" and with_slopes[indices].any())
         }
         gradients = taped.tape.gradients({x: {x: taped.tape.one} for x in inputs})
         results = [(taped.value, shape.target)]
         for x, derivative in gradients[taped.value].items():
-            is_linear &= not (x in slopes and slopes & _ingredients(taped.tape, derivative))
-            array, places = inputs[x]
-            by = {"z": 2 * places - 2, "v": 2 * places + 1, "work": places}[array]
+            is_linear &= not (x in slopes and slopes & _dependencies(taped.tape, derivative))
+            array, indices = inputs[x]
+            by = {"z": 2 * indices - 2, "v": 2 * indices + 1, "work": indices}[array]
             if "work" in (array, shape.target.array):
                 kept = Column("work", work + np.arange(len(rows)))
                 work = work + len(rows)
-                (by_work if array == "work" else of_work).append(np.array([rows, by, kept.places]))
+                (by_work if array == "work" else of_work).append(np.array([rows, by, kept.indices]))
             else:
                 kept = Column("out", np.empty_like(rows))
-                entries.append((rows, by, kept.places))
+                entries.append((rows, by, kept.indices))
             results.append((derivative, kept))
         loops.append(taped.loop(results))
 
@@ -147,13 +147,13 @@ def linearised(shapes: Shapes, most_entries: int) -> Linearised | None:
         inner = inner[:, np.concatenate(list(map(np.arange, first, last)))]
         entries.append((outer[0], inner[1], np.empty(count, dtype=np.int64)))
         loops.append(_products(outer[2], inner[2], entries[-1][2]))
-    starts, columns, holds_slope = _laid_out(n, entries)
+    starts, columns, holds_slope = _sparsity_pattern(n, entries)
     return Linearised(
         Loops(loops, n + 2 * len(columns), work), starts, columns, holds_slope, is_linear
     )
 
 
-def _ingredients(tape: Tape, value: int) -> set[int]:
+def _dependencies(tape: Tape, value: int) -> set[int]:
     """The values from which this one is computed, itself among them."""
     found = set()
     waiting = [value]
@@ -168,7 +168,7 @@ def _work_that_reads(shapes: Shapes, *arrays: str) -> np.ndarray:
     reads = np.zeros(shapes.work, dtype=bool)
     for shape in shapes.shapes:
         if shape.target.array == "work" and any(c.array in arrays for c in shape.slots.values()):
-            reads[shape.target.places] = True
+            reads[shape.target.indices] = True
     return reads
 
 
@@ -178,16 +178,16 @@ def _products(left: Indices, right: Indices, target: Indices) -> Loop:
     return Loop(Program.build([[x, y]], [x * y]), inputs, [Column("out", target)])
 
 
-def _laid_out(
+def _sparsity_pattern(
     n: int, entries: Sequence[tuple[Indices, Indices, Indices]]
 ) -> tuple[Indices, Indices, np.ndarray]:
-    """The pattern of these entries and the diagonal. Fills in the place of each entry."""
+    """The sparsity pattern of these entries and the diagonal. Fills in the index of each entry."""
     keys = [rows * n + by // 2 for rows, by, _ in entries]
     pattern = np.unique(np.concatenate([np.arange(n) * (n + 1), *keys]))
     starts = np.searchsorted(pattern, n * np.arange(n + 1))
     holds_slope = np.zeros(len(pattern), dtype=bool)
-    for (rows, by, places), key in zip(entries, keys):
+    for (rows, by, indices), key in zip(entries, keys):
         entry = np.searchsorted(pattern, key)
-        places[:] = n + entry + starts[rows + by % 2]
+        indices[:] = n + entry + starts[rows + by % 2]
         holds_slope[entry[by % 2 == 1]] = True
     return starts, pattern % n, holds_slope

@@ -18,7 +18,7 @@ from .special import evaluator
 from .tape import DAMPED_BELOW, Tape
 
 Array = NDArray[np.float64]
-Backend = Mapping[str, Callable[..., Any]]
+Backend = Mapping[str, Callable[..., object]]  # a function for each name of an operation
 
 
 @dataclass(frozen=True, eq=False)

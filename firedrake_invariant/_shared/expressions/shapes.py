@@ -1,7 +1,8 @@
-"""Many expressions as a few shapes: formulas that differ only in their symbols and numbers.
+"""Many expressions grouped by shape, so that a large system compiles to a few loops.
 
-A shape reads its slots from arrays: "t", "z", "v" and "p" of a `Function`, and "work" for what is
-computed beforehand: long sums, and functions of time alone. Slots of "numbers" hold their values.
+A shape is a formula with slots. Its members are the expressions that differ from it only in the
+symbols and numbers that fill the slots. A slot is read from an array: "t", "z", "v" and "p" of a
+`Function`, or "work" for what is computed beforehand: long sums, and functions of time alone.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -27,14 +28,20 @@ Indices = NDArray[np.int64]
 
 _LEAST_ALIKE = 8  # rarer expressions are taken apart into their terms, which are more alike
 _MOST_TERMS = 32
-_TAKEN_APART: tuple[Any, ...] = (*SUPPORTED, *AUXILIARY, TablePlace, TablePiece, ExprCondPair)
+_TAKEN_APART: tuple[type[sp.Basic], ...] = (
+    *SUPPORTED,
+    *AUXILIARY,
+    TablePlace,
+    TablePiece,
+    ExprCondPair,
+)
 
 
 class Column(NamedTuple):
-    """For each member of a shape, a place in this array."""
+    """For each member of a shape, an index into this array. For "numbers", the value itself."""
 
     array: str
-    places: NDArray[Any]
+    indices: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,7 @@ class Shape:
 
 @dataclass(frozen=True)
 class Shapes:
-    """`count` expressions, as shapes in the order of evaluation, with so many entries of `work`."""
+    """`count` expressions, as shapes in the order of evaluation. `work` is that array's size."""
 
     count: int
     work: int
@@ -62,8 +69,8 @@ class Shapes:
         v: Sequence[sp.Symbol],
         p: Sequence[sp.Symbol],
     ) -> Shapes:
-        places = {x: (a, k) for a, xs in zip("zvp", (z, v, p)) for k, x in enumerate(xs)}
-        reader = _Reader(places | {z[0]: ("t", 0)})
+        indices = {x: (a, k) for a, xs in zip("zvp", (z, v, p)) for k, x in enumerate(xs)}
+        reader = _Reader(indices | {z[0]: ("t", 0)})
         outer = list(reader.shapes(exprs, "out"))
         inner = list(reader.shapes(list(reader.work), "work"))
         return Shapes(len(exprs), len(reader.work), (*inner, *outer))
@@ -72,7 +79,7 @@ class Shapes:
 class _Node(NamedTuple):
     """A function of earlier nodes; a slot of the array `head`; or `head` itself, as it stands."""
 
-    head: Any
+    head: sp.Basic | str
     args: tuple[int, ...] = ()
 
 
@@ -82,9 +89,9 @@ _Read = tuple[int, list[float]]  # an expression's node, and what fills its slot
 class _Reader:
     """Gives expressions of one shape the same node. It builds no expression, which is slow."""
 
-    def __init__(self, places: dict[sp.Symbol, tuple[str, int]]) -> None:
+    def __init__(self, indices: dict[sp.Symbol, tuple[str, int]]) -> None:
         self.work: dict[sp.Expr, int] = {}
-        self._places = places
+        self._indices = indices
         self._numbers: dict[_Node, int] = {}
         self._nodes: list[_Node] = []
         self._arrays: list[frozenset[str]] = []  # that each node reads
@@ -107,10 +114,10 @@ class _Reader:
             formula = self._formula(node, iter(columns), slots)
             yield Shape(formula, slots, Column(target, rows.astype(np.int64)), is_whole)
 
-    def _read(self, expr: Any, may_defer: bool) -> _Read:
+    def _read(self, expr: sp.Basic, may_defer: bool) -> _Read:
         expr = stabilised(expr)
         if not isinstance(expr, _TAKEN_APART):
-            return self._leaf(expr)
+            return self._atom(expr)
         if may_defer and _is_long(expr):
             return self._deferred(expr)
         parts = [self._argument(expr, k, may_defer) for k in range(len(expr.args))]
@@ -123,29 +130,29 @@ class _Reader:
             return self._deferred(expr)
         return node, filling
 
-    def _argument(self, expr: Any, k: int, may_defer: bool) -> _Read:
+    def _argument(self, expr: sp.Basic, k: int, may_defer: bool) -> _Read:
         x = expr.args[k]
         if k == 1 and (isinstance(expr, Tabulated | TablePiece) or (expr.is_Pow and is_product(x))):
             return self._node(x), []  # the tape must know this order or exponent
         return self._read(x, may_defer)
 
-    def _leaf(self, expr: Any) -> _Read:
-        if expr in self._places:
-            array, place = self._places[expr]
-            return self._node(array), [place]
+    def _atom(self, expr: sp.Basic) -> _Read:
+        if expr in self._indices:
+            array, index = self._indices[expr]
+            return self._node(array), [index]
         value = _value(expr)
         return (self._node(expr), []) if value is None else (self._node("numbers"), [value])
 
     def _deferred(self, expr: sp.Expr) -> _Read:
         return self._node("work"), [self.work.setdefault(expr, len(self.work))]
 
-    def _applied(self, expr: Any, parts: list[_Read]) -> _Read:
+    def _applied(self, expr: sp.Basic, parts: list[_Read]) -> _Read:
         if expr.is_Add or expr.is_Mul:
             parts.sort(key=itemgetter(0))
         node = self._node(expr.func, tuple(part[0] for part in parts))
         return node, [x for part in parts for x in part[1]]
 
-    def _node(self, head: Any, args: tuple[int, ...] = ()) -> int:
+    def _node(self, head: sp.Basic | str, args: tuple[int, ...] = ()) -> int:
         node = _Node(head, args)
         if node not in self._numbers:
             self._numbers[node] = len(self._nodes)
@@ -154,7 +161,9 @@ class _Reader:
             self._arrays.append(own.union(*(self._arrays[k] for k in args)))
         return self._numbers[node]
 
-    def _formula(self, node: int, columns: Iterator[Any], slots: dict[sp.Symbol, Column]) -> Any:
+    def _formula(
+        self, node: int, columns: Iterator[np.ndarray], slots: dict[sp.Symbol, Column]
+    ) -> sp.Basic:
         head, args = self._nodes[node]
         if not isinstance(head, str):
             return head(*(self._formula(k, columns, slots) for k in args)) if args else head
@@ -167,7 +176,7 @@ def _is_long(expr: sp.Basic) -> bool:
     return bool(expr.is_Add) and len(expr.args) > _MOST_TERMS
 
 
-def _value(expr: Any) -> float | None:
+def _value(expr: sp.Basic) -> float | None:
     """The value of a finite real number. Anything else is left for the tape to take or refuse."""
     try:
         value = expr.p / expr.q if expr.is_Rational else float(expr)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import sympy as sp
 
-Table = dict[Any, Callable[..., sp.Expr]]
+_ZeroSets = dict[sp.FunctionClass, Callable[..., sp.Expr]]
 
 
 def _of_gamma(x: sp.Expr) -> sp.Expr:
@@ -28,8 +27,8 @@ def _unless_whole(order: sp.Expr, border: sp.Expr, least: sp.Expr = -sp.oo) -> s
     return sp.Piecewise((1, is_whole), (border, True))
 
 
-# Of the same arguments, a function that is zero at each pole.
-DIVISORS: Table = {
+# For each function, one of the same arguments that is zero at its poles.
+DIVISORS: _ZeroSets = {
     **dict.fromkeys([sp.tan, sp.sec], sp.cos),
     **dict.fromkeys([sp.cot, sp.csc], sp.sin),
     **dict.fromkeys([sp.coth, sp.csch], sp.Id),
@@ -41,8 +40,8 @@ DIVISORS: Table = {
     sp.factorial: lambda x: _of_gamma(x + 1),
 }
 
-# And one that is zero on each cut, and where the values stop being real.
-BORDERS: Table = {
+# For each function, one that is zero on its branch cuts, and where its values stop being real.
+BORDERS: _ZeroSets = {
     **dict.fromkeys([sp.asin, sp.acos, sp.atanh, sp.erfinv], lambda x: 1 - x**2),
     **dict.fromkeys([sp.asec, sp.acsc, sp.acoth], lambda x: x**2 - 1),
     **dict.fromkeys([sp.log, sp.loggamma, sp.Ci, sp.acot], lambda x: x),

@@ -9,19 +9,18 @@ import ctypes
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..runtime.compiler import interface, load
+from ..runtime.compiler import CData, interface, load
 from .auxiliary import CarlsonD, Dawson, EllipticPiSlope, Pochhammer, ScaledBesselI, ScaledBesselK
-from .special_precise import PRECISE, precise_value
-from .special_routes import ARGUMENTS, ROUTES, Route, composed
+from .special_mpmath import PRECISE, precise_value
+from .special_scipy import ARGUMENTS, SCIPY_ROUTINES, ScipyRoutine, composed
 
 # For each sympy function and number of arguments, a name. Saved files hold these names. Most are
 # those of scipy's function of the same arguments.
-SPECIAL: dict[tuple[Any, int], str] = {
+SPECIAL: dict[tuple[sp.FunctionClass, int], str] = {
     (sp.besselj, 2): "jv", (sp.bessely, 2): "yv", (sp.besseli, 2): "iv", (sp.besselk, 2): "kv",
     (sp.airyai, 1): "ai", (sp.airyaiprime, 1): "aip", (sp.airybi, 1): "bi",
     (sp.airybiprime, 1): "bip",
@@ -44,59 +43,59 @@ FUNCTION_OF = {name: function for (function, _), name in SPECIAL.items()}
 
 
 @cache
-def evaluator(name: str) -> Callable[..., Any]:
-    """The function for numpy arrays. Each way to compute it fills in what those before left."""
+def evaluator(name: str) -> Callable[..., np.ndarray]:
+    """The function for numpy arrays. Each method fills in where the earlier ones failed."""
     from scipy import special
 
-    ways = [_on_arrays(route) for route in ROUTES.get(name, ())]
+    methods = [_on_arrays(routine) for routine in SCIPY_ROUTINES.get(name, ())]
     if name in composed():
-        ways.append(composed()[name])
+        methods.append(composed()[name])
     if name in PRECISE:
-        ways.append(lambda *x: [precise_value(name, *map(float, point)) for point in zip(*x)])
-    if len(ways) < 2 and name not in ROUTES:
-        return ways[0] if ways else getattr(special, name)
+        methods.append(lambda *x: np.array([precise_value(name, *map(float, p)) for p in zip(*x)]))
+    if len(methods) < 2 and name not in SCIPY_ROUTINES:
+        return methods[0] if methods else getattr(special, name)
 
-    def evaluate(*arguments: Any) -> Any:
+    def evaluate(*arguments: np.ndarray) -> np.ndarray:
         arrays = np.array(np.broadcast_arrays(*arguments), dtype=float)
         points = arrays.reshape(len(arguments), -1)
         values = np.full(points.shape[1], np.nan)
-        for way in ways:
-            if not (is_open := ~np.isfinite(values)).any():
+        for method in methods:
+            if not (is_missing := ~np.isfinite(values)).any():
                 break
-            found = np.asarray(way(*points[:, is_open]))
-            values[is_open] = np.where(np.isnan(found), values[is_open], found)
+            found = np.asarray(method(*points[:, is_missing]))
+            values[is_missing] = np.where(np.isnan(found), values[is_missing], found)
         return values.reshape(arrays.shape[1:])
 
     return evaluate
 
 
-def _on_arrays(route: Route) -> Callable[..., Any]:
+def _on_arrays(routine: ScipyRoutine) -> Callable[..., np.ndarray]:
     from scipy import special
 
-    function = getattr(special, route.name)
-    applies = sp.lambdify(ARGUMENTS, route.condition, "numpy")
+    function = getattr(special, routine.name)
+    applies = sp.lambdify(ARGUMENTS, routine.condition, "numpy")
 
-    def evaluate(*x: Any) -> Any:
+    def evaluate(*x: np.ndarray) -> np.ndarray:
         values = np.full(len(x[0]), np.nan)
         chosen = np.broadcast_to(applies(*x, *x[:1] * (len(ARGUMENTS) - len(x))), values.shape)
         order, *rest = (column[chosen] for column in x)
-        values[chosen] = function(order.astype("l") if route.is_whole else order, *rest)
+        values[chosen] = function(order.astype("l") if routine.is_whole else order, *rest)
         return values
 
     return evaluate
 
 
 @cache
-def c_function(name: str, count: int) -> Any:
+def c_function(name: str, count: int) -> CData:
     """A `double (*)(double, ..., int)`. It calls Python only where scipy's C does not serve."""
-    if name in ROUTES:
-        return _routed(name, count)
+    if name in SCIPY_ROUTINES:
+        return _dispatcher(name, count)
     pointer = None if name in composed() else _scipy_pointer(name, ["double"] * count)
     return pointer or _callback(name, count)
 
 
-def _routed(name: str, count: int) -> Any:
-    """C that takes the first route which applies and gives a finite value, and else calls back."""
+def _dispatcher(name: str, count: int) -> CData:
+    """C that tries each of scipy's routines that applies, and calls Python if none is finite."""
     pointers = [_callback(name, count)]
     lines = []
     arguments = ", ".join(map(str, ARGUMENTS[:count]))
@@ -104,11 +103,11 @@ def _routed(name: str, count: int) -> Any:
     def call(k: int, types: list[str]) -> str:
         return f"((double (*)({', '.join(types)}, int))bound[{k}])({arguments}, 0)"
 
-    for route in ROUTES[name]:
-        types = ["long" if route.is_whole else "double"] + ["double"] * (count - 1)
-        if pointer := _scipy_pointer(route.name, types):
+    for routine in SCIPY_ROUTINES[name]:
+        types = ["long" if routine.is_whole else "double"] + ["double"] * (count - 1)
+        if pointer := _scipy_pointer(routine.name, types):
             value = call(len(pointers), types)
-            lines.append(f"if (({sp.ccode(route.condition)}) && isfinite(y = {value})) return y;")
+            lines.append(f"if (({sp.ccode(routine.condition)}) && isfinite(y = {value})) return y;")
             pointers.append(pointer)
     declared = "".join(f"double {x}, " for x in ARGUMENTS[:count])
     library = load(
@@ -124,7 +123,7 @@ def _routed(name: str, count: int) -> Any:
     return library.routed_function()
 
 
-def _scipy_pointer(name: str, types: list[str]) -> Any:
+def _scipy_pointer(name: str, types: list[str]) -> CData:
     """scipy's C function of these types of argument, or None if it exports none."""
     from scipy.special import cython_special
 
@@ -140,10 +139,10 @@ def _scipy_pointer(name: str, types: list[str]) -> Any:
     return None
 
 
-_callbacks: list[Any] = []  # C may call them for as long as the process lives
+_callbacks: list[CData] = []  # C may call them for as long as the process lives
 
 
-def _callback(name: str, count: int) -> Any:
+def _callback(name: str, count: int) -> CData:
     quickest = composed().get(name)
 
     def call(*values: float) -> float:

@@ -1,12 +1,10 @@
-"""Formulas that floats would get wrong as they are written, in forms that floats get right.
+"""Rewriting of formulas that would cancel or overflow in floating point as they are written.
 
-Both readers of expressions, the tape and the shapes of a large system, pass each node through
-`stabilised`. A rule's result never matches that rule again.
+Both readers of expressions, `tape.py` and `shapes.py`, pass each node through `stabilised`. A
+rule's result never matches that rule again.
 """
 
 from __future__ import annotations
-
-from typing import Any
 
 import sympy as sp
 
@@ -18,7 +16,7 @@ _NEGLIGIBLE = 40  # exp(−40) is below the round-off of 1
 _NEAR_OVERFLOW = 500  # exp(500) leaves room for a factor of 1e90
 
 
-def stabilised(expr: Any) -> Any:
+def stabilised(expr: sp.Basic) -> sp.Basic:
     """An equal expression, of which the outermost operation is safe to evaluate."""
     while True:
         if expr.is_Add:

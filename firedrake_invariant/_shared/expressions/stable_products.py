@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import sympy as sp
 
@@ -23,18 +22,18 @@ _GAMMA_SHIFT = {sp.gamma: 0, sp.factorial: 1}
 
 
 def stable_product(expr: sp.Expr) -> sp.Expr:
-    """`expr` itself if there is nothing to mend."""
+    """The product rearranged, or `expr` itself if no rule applies."""
     # Large systems hold monomials by the thousand.
     if not expr.is_Mul or all(x.is_Atom or (x.is_Pow and x.base.is_Symbol) for x in expr.args):
         return expr
     rules = _with_gamma_ratio, _with_bessels_scaled, _with_scale_moved, _with_one_exponential
-    for rule in (*rules, _with_partner):
+    for rule in (*rules, _with_compensating_factor):
         if (found := rule(expr.args)) is not None:
             return found
     return expr
 
 
-def exponent_of(factor: Any) -> sp.Expr | None:
+def exponent_of(factor: sp.Expr) -> sp.Expr | None:
     """u, if this is exp(u) or a power of a positive number with a varying exponent."""
     if factor.func in (sp.exp, Exp):
         return factor.args[0]
@@ -103,8 +102,8 @@ def _with_one_exponential(factors: Sequence[sp.Expr]) -> sp.Expr | None:
     return sp.Mul(Exp(exponent), *rest)
 
 
-def _with_partner(factors: Sequence[sp.Expr]) -> sp.Expr | None:
-    """The one exponential, joined to a factor that may make up for it."""
+def _with_compensating_factor(factors: Sequence[sp.Expr]) -> sp.Expr | None:
+    """The exponential, joined to a factor that may underflow where it overflows, or the reverse."""
     partners = [x for x in factors if x.func in _SCALED or _is_divisor(x)]
     if not partners or not any(map(_holds_exponential, factors)):
         return None
@@ -152,7 +151,7 @@ def _exp(exponent: sp.Expr) -> sp.Expr:
     return sp.S.One if exponent.is_zero else Exp(exponent)
 
 
-def _less(exponent: sp.Expr, decay: sp.Expr) -> sp.Expr:
+def _exp_of_difference(exponent: sp.Expr, decay: sp.Expr) -> sp.Expr:
     """exp(exponent − decay). Terms that cancel must do so here, and not in floats."""
     difference = exponent - decay
     return _exp(min(difference, sp.expand(difference), key=sp.count_ops))
@@ -162,9 +161,9 @@ def _scaled(exponent: sp.Expr, function: sp.Expr) -> sp.Expr:
     """exp(exponent) times a function, whose own exponential growth is taken into the exponent."""
     x = function.args[-1]
     if function.func is sp.erfi:
-        return Times(2 / sp.sqrt(sp.pi), Dawson(x), _less(exponent, -(x**2)))
+        return Times(2 / sp.sqrt(sp.pi), Dawson(x), _exp_of_difference(exponent, -(x**2)))
     if function.func is sp.besselk:
-        return Times(ScaledBesselK(*function.args), _less(exponent, x))
+        return Times(ScaledBesselK(*function.args), _exp_of_difference(exponent, x))
     if function.func is sp.besseli:
         return Times(ScaledBesselI(*function.args), Exp(exponent + sp.Abs(x, evaluate=False)))
     is_tail = _below(_ERFC_TAIL, x)
@@ -172,7 +171,7 @@ def _scaled(exponent: sp.Expr, function: sp.Expr) -> sp.Expr:
     series = sp.S.One
     for k in reversed(range(1, _ERFC_TERMS)):
         series = 1 + Times(sp.S.Half - k, small**2, series)
-    tail = Times(1 / sp.sqrt(sp.pi), small, series, _less(exponent, x**2))
+    tail = Times(1 / sp.sqrt(sp.pi), small, series, _exp_of_difference(exponent, x**2))
     return Select(is_tail, tail, Times(Exp(exponent), Erfc(x)))
 
 
@@ -192,7 +191,7 @@ def _with_bessels_scaled(factors: Sequence[sp.Expr]) -> sp.Expr | None:
     return sp.Mul(*scaled, _exp(exponent), *_without(factors, *bessels))
 
 
-def _below(low: Any, high: Any) -> Any:
+def _below(low: sp.Expr | int, high: sp.Expr) -> sp.Lt:
     return sp.Lt(low, high, evaluate=False)
 
 

@@ -6,7 +6,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
-from typing import Any
 
 import sympy as sp
 
@@ -14,7 +13,7 @@ from .auxiliary import Erfc, Exp, Expm1, Times
 from .stable_products import split_exponential
 
 # For f, pairs (c, g) with f(x) + c = g(x), where f(x) comes close to −c.
-_COMPLEMENTS: dict[Any, dict[int, Callable[[sp.Expr], sp.Expr]]] = {
+_COMPLEMENTS: dict[sp.FunctionClass, dict[int, Callable[[sp.Expr], sp.Expr]]] = {
     sp.exp: {-1: Expm1},
     Exp: {-1: Expm1},
     sp.erf: {-1: lambda x: -Erfc(x), 1: lambda x: Erfc(-x)},
@@ -33,17 +32,19 @@ _EXTREME_ROOT = 1e30  # with a root beyond this or its reciprocal, the product m
 
 
 def stable_sum(expr: sp.Add) -> sp.Expr:
-    """`expr` itself if there is nothing to mend."""
+    """The sum rearranged, or `expr` itself if no rule applies."""
     pairs = [(x, f) for x in expr.args for f in sp.Mul.make_args(x) if f.func in _COMPLEMENTS]
     terms = set(expr.args) if pairs else set()
     for term, function in pairs:
-        for partner, joined in _partners(term, function):
+        for partner, joined in _cancelling_terms(term, function):
             if partner in terms:
                 return sp.Add(joined(), *(terms - {term, partner}))
     return _with_factored_polynomial(expr) if len(expr.args) >= _LEAST_TERMS else expr
 
 
-def _partners(term: sp.Expr, function: sp.Expr) -> Iterator[tuple[sp.Expr, Callable[[], sp.Expr]]]:
+def _cancelling_terms(
+    term: sp.Expr, function: sp.Expr
+) -> Iterator[tuple[sp.Expr, Callable[[], sp.Expr]]]:
     """Terms that would cancel this one, each with a way to build the sum of both."""
     x = function.args[0]
     factors = sp.Mul.make_args(term)

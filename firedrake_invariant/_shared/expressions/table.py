@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-from typing import Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
 DEGREES = {"previous": 0, "linear": 1, "cubic": 3}
 
@@ -17,14 +15,14 @@ class Table(sp.AtomicExpr):
 
     is_commutative = is_real = True
     is_number = False
-    xs: NDArray[Any]
-    values: NDArray[Any]
+    xs: np.ndarray
+    values: np.ndarray
     kind: str
     digest: str
-    pieces: NDArray[Any]  # for each of `xs`, coefficients of the rising powers of x − xs[k]
-    packed: NDArray[Any]  # as table.h reads it
+    pieces: np.ndarray  # for each of `xs`, coefficients of the rising powers of x − xs[k]
+    packed: np.ndarray  # as table.h reads it
 
-    def __new__(cls, xs: NDArray[Any], values: NDArray[Any], kind: str) -> Table:
+    def __new__(cls, xs: np.ndarray, values: np.ndarray, kind: str) -> Table:
         table = super().__new__(cls)
         table.xs = xs
         table.values = values
@@ -43,27 +41,27 @@ class Table(sp.AtomicExpr):
         table.packed = np.concatenate([head, xs, table.pieces.ravel()])
         return table
 
-    def __getnewargs__(self) -> tuple[Any, ...]:
+    def __getnewargs__(self) -> tuple[np.ndarray, np.ndarray, str]:
         return self.xs, self.values, self.kind
 
     def _hashable_content(self) -> tuple[str]:
         return (self.digest,)
 
-    def _sympystr(self, _: Any) -> str:
+    def _sympystr(self, _: object) -> str:
         return f"{self.kind}_{self.digest[:6]}"
 
     _sympyrepr = _sympystr
 
-    def _latex(self, _: Any) -> str:
+    def _latex(self, _: object) -> str:
         return rf"\text{{{len(self.xs)} points}}"
 
-    def place(self, order: int, x: Any) -> Any:
-        """k at xs[k], and linear between them and beyond; or the derivative of that."""
+    def place(self, order: int, x: np.ndarray | float) -> np.ndarray:
+        """The fractional index of x: k at xs[k], and piecewise linear. Its slope if `order`."""
         k = np.clip(np.searchsorted(self.xs, x, side="right") - 1, 0, len(self.xs) - 2)
         rate = 1 / (self.xs[k + 1] - self.xs[k])
         return rate if order else k + (x - self.xs[k]) / (self.xs[k + 1] - self.xs[k])
 
-    def piece(self, order: int, number: Any, x: Any) -> Any:
+    def piece(self, order: int, number: np.ndarray | float, x: np.ndarray | float) -> np.ndarray:
         """A derivative of the polynomial that starts at xs[number]. NaN outside the data."""
         last = len(self.xs) - 1
         k = np.clip(np.nan_to_num(number), 0, last).astype(int)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cache, reduce
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -17,8 +16,7 @@ from ..._errors import InputError
 from .auxiliary import AUXILIARY, Erfc, Exp, Expm1, Log, Log1p, Select, Times
 from .flow import Flow, tangent
 from .formulas import REWRITES, partial
-from .formulas import STAIRS as STAIRS
-from .listing import Operation
+from .listing import Operation, OperationData
 from .special import FUNCTION_OF, SPECIAL
 from .stable import stabilised
 from .table import TablePiece, TablePlace, Tabulated
@@ -26,23 +24,10 @@ from .table import TablePiece, TablePlace, Tabulated
 _STAND_INS = sp.symbols("x:4", real=True)
 FUNCTIONS = {
     name: getattr(sp, name)
-    for name in [
-        "exp",
-        "log",
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "asinh",
-        "acosh",
-        "atanh",
-        "erf",
-    ]
+    for name in (
+        *("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan"),
+        *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf"),
+    )
 } | {"erfc": Erfc, "expm1": Expm1, "log1p": Log1p}
 _PRIMITIVES = {function: name for name, function in FUNCTIONS.items()} | {
     sp.atan2: "atan2", sp.Abs: "abs", sp.sign: "sign", sp.Not: "not", sp.floor: "floor",
@@ -83,15 +68,16 @@ class Tape:
         self.may_overflow: set[int] = set()
         self._has_fixed_orders = has_fixed_orders
         self.operations: list[Operation] = []
-        self._places: dict[Operation, int] = {}
-        self.zero, self.one = self.constant(0), self.constant(1)
-        self._lowered: dict[Any, int] = {
+        self._value_of: dict[Operation, int] = {}
+        self.zero = self.constant(0)
+        self.one = self.constant(1)
+        self._lowered: dict[sp.Basic, int] = {
             expr: self.push("input", data=(group, index))
             for group, exprs in enumerate(inputs)
             for index, expr in enumerate(exprs)
         }
 
-    def push(self, name: str, *args: int, data: Any = None) -> int:
+    def push(self, name: str, *args: int, data: OperationData = None) -> int:
         """The value of an operation, which is recorded unless it is known or trivial."""
         if name in ("add", "mul"):
             neutral = self.zero if name == "add" else self.one
@@ -105,18 +91,20 @@ class Tape:
         elif name == "damp" and {self.zero, self.one} & set(args):
             return self._times(*args)
         operation = Operation(name, args, data)
-        if operation not in self._places:
+        if operation not in self._value_of:
             if name in _GROWING or (name in _PASSING_ON and not self.may_overflow.isdisjoint(args)):
                 self.may_overflow.add(len(self.operations))
-            self._places[operation] = len(self.operations)
+            self._value_of[operation] = len(self.operations)
             self.operations.append(operation)
-        return self._places[operation]
+        return self._value_of[operation]
 
     def constant(self, value: float) -> int:
         return self.push("constant", data=float(value))
 
-    def lower(self, expr: Any, known: dict[Any, int] | None = None, as_is: bool = False) -> int:
-        """The value of a sympy expression whose leaves are inputs, or are in `known`.
+    def lower(
+        self, expr: sp.Basic, known: dict[sp.Basic, int] | None = None, as_is: bool = False
+    ) -> int:
+        """The value of a sympy expression whose symbols are inputs, or are in `known`.
 
         It is rearranged to keep its digits, unless it is to be taken `as_is`.
         """
@@ -127,12 +115,12 @@ class Tape:
             known[expr] = known[stable] if stable in known else self._lower(stable, known, as_is)
         return known[expr]
 
-    def _apply(self, formula: Any, args: Sequence[int]) -> int:
+    def _apply(self, formula: sp.Basic, args: Sequence[int]) -> int:
         """The value of one of the package's own formulas in `_STAND_INS`."""
         return self.lower(formula, dict(zip(_STAND_INS, args)), as_is=True)
 
-    def _lower(self, expr: Any, known: dict[Any, int], as_is: bool) -> int:
-        def lower(*exprs: Any) -> list[int]:
+    def _lower(self, expr: sp.Basic, known: dict[sp.Basic, int], as_is: bool) -> int:
+        def lower(*exprs: sp.Basic) -> list[int]:
             return [self.lower(e, known, as_is) for e in exprs]
 
         if expr is sp.nan:
@@ -184,7 +172,7 @@ class Tape:
     def _times(self, *values: int) -> int:
         return self._fold("mul", values)
 
-    def _extreme(self, kind: Any, a: int, b: int) -> int:
+    def _extreme(self, kind: sp.FunctionClass, a: int, b: int) -> int:
         smaller, larger = (a, b) if kind is sp.Min else (b, a)
         return self.push("select", self.push("lt", a, b), smaller, larger)
 
@@ -291,11 +279,11 @@ def is_product(exponent: sp.Expr) -> bool:
 
 
 @cache
-def _partial_formula(function: Any, count: int, k: int) -> sp.Expr | None:
+def _partial_formula(function: sp.FunctionClass, count: int, k: int) -> sp.Expr | None:
     return partial(function, _STAND_INS[:count], k)
 
 
-def _refusal(expr: Any) -> str:
+def _refusal(expr: sp.Basic) -> str:
     if isinstance(expr, sp.Symbol):
         return f"The symbol {expr} has no value. Give it one."
     if isinstance(expr, AppliedUndef | sp.Derivative | sp.Subs):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -13,10 +13,13 @@ from ..._errors import InputError, SetupError
 from .program import Backend, Program
 from .special import FUNCTION_OF
 
+if TYPE_CHECKING:
+    from ufl.core.expr import Expr
+
 _NAMES = {"flow": "Flow, a numerical flow,", "undefined": "NaN"}
 
 
-def to_ufl(expr: Any, mapping: Mapping[Any, Any]) -> Any:
+def to_ufl(expr: sp.Basic | float, mapping: Mapping[Any, Expr | float]) -> Expr:
     """Translate a sympy expression to UFL.
 
     `mapping` gives a UFL expression or a number for each symbol, and for each function or
@@ -60,7 +63,7 @@ def ufl_backend() -> Backend:
 
     from . import ufl_functions
 
-    def root(degree: int, x: Any) -> Any:
+    def root(degree: int, x: Expr) -> Expr:
         # The branch keeps the derivative at 0 finite, so that a Jacobian is not 0/0 there.
         return ufl.conditional(ufl.eq(x, 0), 0.0, ufl.sqrt(x) if degree == 2 else x ** (1 / degree))
 

@@ -8,15 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
 
 import ufl
-from ufl.classes import Cosh, Exp, Power, Sinh, Sqrt
+from ufl.classes import Cosh, Exp, Expr, Power, Sinh, Sqrt
 from ufl.corealg.traversal import unique_pre_traversal
 
 from .tape import DAMPED_BELOW
-
-Expr: TypeAlias = Any  # of UFL, which has no type annotations
 
 _SMALL = 1e-3  # below this the series are exact to round-off, and above it three digits are lost
 _LARGE = 1e8  # beyond this, x² + 1 is x²

@@ -1,4 +1,4 @@
-"""Bases for the objects that describe mathematics, and for their public faces."""
+"""Base classes for the immutable objects of the mathematics, and for their public wrappers."""
 
 from __future__ import annotations
 
@@ -13,19 +13,19 @@ class Immutable:
     """Compared and hashed by `key`, so that equal problems share all cached work."""
 
     @property
-    def key(self) -> tuple[Any, ...]:
+    def key(self) -> tuple[object, ...]:
         raise NotImplementedError
 
-    def _set(self, **attributes: Any) -> None:
+    def _set(self, **attributes: object) -> None:
         vars(self).update(attributes)
 
-    def changed(self, **changes: Any) -> Self:
+    def changed(self, **changes: object) -> Self:
         """A copy with some attributes changed."""
         copy = object.__new__(type(self))
         vars(copy).update(self.__getstate__() | changes)
         return copy
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
 
     @cached_property
@@ -38,16 +38,16 @@ class Immutable:
     def __eq__(self, other: object) -> bool:
         if self is other or type(other) is not type(self):
             return self is other
-        if self.mark is not other.mark and self.key == other.key:
-            self._set(mark=other.mark)
-        return self.mark is other.mark
+        if self.equality_token is not other.equality_token and self.key == other.key:
+            self._set(equality_token=other.equality_token)
+        return self.equality_token is other.equality_token
 
     @cached_property
-    def mark(self) -> object:
+    def equality_token(self) -> object:
         """Shared with an object that was found equal, since large keys are slow to compare."""
         return object()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Leave out what is cached: hashes, above all, differ between processes."""
         kind = type(self)
         return {
@@ -58,9 +58,9 @@ class Immutable:
 
 
 class Face(Generic[T]):
-    """What users hold of an inner object. Whatever a face shows is public, and must keep working.
+    """The public wrapper of an internal object. Whatever it shows must keep working.
 
-    The package itself passes inner objects: `inner` and `face` go between the two.
+    The package itself passes the internal objects: `inner` unwraps one, and `face` wraps it.
     """
 
     _inner: T
@@ -68,7 +68,7 @@ class Face(Generic[T]):
     def __init__(self, inner: T) -> None:
         vars(self)["_inner"] = inner
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
 
     def __hash__(self) -> int:
@@ -82,7 +82,7 @@ def inner(outer: Face[T]) -> T:
     return vars(outer)["_inner"]
 
 
-def face(kind: type[F], inside: Any) -> F:
+def face(kind: type[F], inside: object) -> F:
     outer = object.__new__(kind)
     Face.__init__(outer, inside)
     return outer

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable
 from itertools import groupby, islice
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -32,7 +31,7 @@ _ESCAPES |= {"\\": r"{\backslash}", "^": r"{\wedge}", "~": r"{\sim}"}
 _MOST_ROWS = 20
 
 
-def latex(expr: Any) -> str:
+def latex(expr: sp.Basic) -> str:
     """`sympy.latex`, whatever the symbols and functions are called."""
     symbols = expr.atoms(sp.Symbol) - expr.atoms(_Typeset)
     texts = {x: _as_text(x.name) for x in symbols if not _is_latex(x.name)}
@@ -55,7 +54,7 @@ def with_subscripts(expr: sp.Expr, t: sp.Symbol, functions: Collection[sp.Expr])
 
 
 def abridged(rows: Iterable[str], count: int) -> list[str]:
-    """The first of so many rows, and the number of the rest."""
+    """The first few of `count` rows, and a row that says how many are left out."""
     rest = [rf"&\vdots \quad \text{{and {count - _MOST_ROWS:,} more}}"] * (count > _MOST_ROWS)
     return [*islice(rows, _MOST_ROWS), *rest]
 
@@ -68,7 +67,7 @@ def aligned(rows: Iterable[str]) -> str:
 class _Typeset(sp.Symbol):
     """A symbol whose name is finished LaTeX."""
 
-    def _latex(self, _: Any) -> str:
+    def _latex(self, _: object) -> str:
         return str(self.name)
 
 

@@ -1,18 +1,22 @@
-"""Entries that are marked as missing. numpy drops the mark, and keeps whatever lay beneath it."""
+"""The refusal of masked or missing entries, which `np.asarray` would turn into plain numbers."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..._errors import InputError
 
+# A user's value that is examined by its exact type, which is quick, or by its attributes. A type
+# checker learns nothing from those tests. Elsewhere such a value is an `object`.
+Unchecked: TypeAlias = Any
+
 _NUMBERS = frozenset({float, int, complex, np.float64, np.int64})
 
 
-def refuse_masked(value: Any, name: str) -> None:
+def refuse_masked(value: object, name: str) -> None:
     if is_masked(value):
         raise InputError(
             f"{name} has masked or missing entries. Fill them in, or leave out the rows that hold "
@@ -20,7 +24,7 @@ def refuse_masked(value: Any, name: str) -> None:
         )
 
 
-def is_masked(value: Any) -> bool:
+def is_masked(value: Unchecked) -> bool:
     """Whether a masked entry of numpy, or pandas' NA, occurs anywhere in `value`."""
     if isinstance(value, list | tuple):
         return not _NUMBERS.issuperset(map(type, value)) and any(map(is_masked, value))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -12,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from ..._errors import InputError
 
 
-def time_of(unknowns: Iterable[Any]) -> sp.Symbol:
+def time_of(unknowns: Iterable[object]) -> sp.Symbol:
     """The one symbol of which all the unknowns are functions."""
     times = []
     for unknown in unknowns:
@@ -29,18 +28,16 @@ def time_of(unknowns: Iterable[Any]) -> sp.Symbol:
     return times[0]
 
 
-def arguments_of(unknowns: Sequence[Any]) -> tuple[sp.Symbol, ...]:
+def arguments_of(unknowns: Sequence[sp.Expr]) -> tuple[sp.Symbol, ...]:
     """Time, followed by the space variables if the unknowns are those of a PDE."""
     arguments = {u.args for u in unknowns if isinstance(u, AppliedUndef)}
-    spellings = {tuple(map(str, x)) for x in arguments if all(a.is_Symbol for a in x)}
-    if len(spellings) == 1 and all(
-        isinstance(u, AppliedUndef) and len(u.args) > 1 for u in unknowns
-    ):
+    names = {tuple(map(str, x)) for x in arguments if all(a.is_Symbol for a in x)}
+    if len(names) == 1 and all(isinstance(u, AppliedUndef) and len(u.args) > 1 for u in unknowns):
         return tuple(unknowns[0].args)
     return (time_of(unknowns),)
 
 
-class Spelling:
+class NameMatcher:
     """Replaces each symbol or function of an expression by the one in `known` of the same name."""
 
     def __init__(self, known: Iterable[sp.Expr]) -> None:
@@ -63,7 +60,7 @@ class Spelling:
 
 
 def respelt(expr: sp.Expr, known: Iterable[sp.Expr]) -> sp.Expr:
-    return Spelling(known)(expr)
+    return NameMatcher(known)(expr)
 
 
 def symbols_in(exprs: Iterable[sp.Expr], besides: Iterable[sp.Expr] = ()) -> tuple[sp.Symbol, ...]:
@@ -86,19 +83,21 @@ def real_symbols(letter: str, count: int) -> tuple[sp.Symbol, ...]:
 
 
 def real_twins(symbols: Iterable[sp.Symbol]) -> tuple[sp.Symbol, ...]:
-    """Symbols for use inside the package that keep what is known of these parameters."""
+    """Real symbols for use inside the package, with the assumptions of these parameters."""
     return tuple(
         sp.Symbol(
-            f"_p{k}", real=True, **{fact: True for fact in _FACTS if x.assumptions0.get(fact)}
+            f"_p{k}",
+            real=True,
+            **{fact: True for fact in _KEPT_ASSUMPTIONS if x.assumptions0.get(fact)},
         )
         for k, x in enumerate(symbols)
     )
 
 
-_FACTS = ("positive", "negative", "integer")
+_KEPT_ASSUMPTIONS = ("positive", "negative", "integer")
 
 
-def substitute(expr: sp.Expr, values: Mapping[sp.Expr, Any]) -> sp.Expr:
+def substitute(expr: sp.Expr, values: Mapping[sp.Expr, sp.Expr | float]) -> sp.Expr:
     """Replace symbols all at once, also under the derivative of an arbitrary function."""
     if expr.has(sp.Derivative, sp.Subs):
         return expr.subs(values, simultaneous=True)

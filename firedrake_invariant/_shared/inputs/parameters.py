@@ -5,27 +5,34 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 from sympy.core.assumptions import check_assumptions
 
 from ..._errors import InputError
 from ..expressions.program import Array
-from .tables import Labelled, has_labels, record_of
+from .masks import Unchecked
+from .tables import Labelled, WithLabels, has_labels, record_of
 from .values import number_array, real_number, shortened
 
-Shapes = tuple[tuple[str, tuple[int, ...]], ...]  # of the arrays whose shapes were declared
+# The keys are symbols or their names. A narrower type of key would refuse a `dict[str, float]`.
+ParameterValues = Mapping[Any, ArrayLike | sp.Expr]
+ArrayShapes = tuple[tuple[str, tuple[int, ...]], ...]  # the declared shape of each array parameter
+
+V = TypeVar("V")
 
 
-def by_name(values: Mapping[Any, Any], what: str) -> dict[Any, Any]:
+def by_name(values: Mapping[Any, V], what: str) -> dict[str, V]:
     """`values`, whose keys are symbols or their names, by name alone."""
     return dict(zip(_distinct_names(values, what), values.values()))
 
 
-def as_dict(parameters: Any, read: Callable[[Any, str], Labelled] = record_of) -> Any:
+def as_dict(
+    parameters: object, read: Callable[[WithLabels, str], Labelled] = record_of
+) -> Unchecked:
     """A series, a record or a table as a dict by name. Anything else is left as it is."""
     if type(parameters) is dict or not has_labels(parameters) or isinstance(parameters, Mapping):
         return parameters
@@ -34,7 +41,7 @@ def as_dict(parameters: Any, read: Callable[[Any, str], Labelled] = record_of) -
     return {name: value for name, (_, value) in zip(names, given)}
 
 
-def _distinct_names(keys: Iterable[Any], what: str) -> list[Any]:
+def _distinct_names(keys: Iterable[object], what: str) -> list[Unchecked]:
     names = [getattr(key, "name", key) for key in keys]
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
@@ -45,7 +52,7 @@ def _distinct_names(keys: Iterable[Any], what: str) -> list[Any]:
 
 
 def parameter_values(
-    symbols: Sequence[sp.Symbol], parameters: Mapping[Any, Any] | None, shapes: Shapes = ()
+    symbols: Sequence[sp.Symbol], parameters: object, shapes: ArrayShapes = ()
 ) -> Array:
     """The checked values of `symbols`, from a dict or a series by symbol or by name."""
     if parameters is None and not symbols:
@@ -54,9 +61,9 @@ def parameter_values(
     if not isinstance(parameters, Mapping | None):
         raise InputError("parameters must be a dict from symbols, or their names, to numbers.")
     given = by_name(parameters or {}, "parameters")
-    names, pieces, declared = _plan(tuple(symbols))
-    if pieces:
-        given = _entry_by_entry(given, names, pieces, dict(shapes))
+    names, components, declared = _parsed_names(tuple(symbols))
+    if components:
+        given = _entry_by_entry(given, names, components, dict(shapes))
     unused = [name for name in given if name not in names]
     if missing := [name for name in names if name not in given]:
         listed = ", ".join(missing[:12]) + ", ..." * (len(missing) > 12)
@@ -78,26 +85,28 @@ def parameter_values(
     return np.array(values)
 
 
-class _Piece(NamedTuple):
+class _Component(NamedTuple):
     """A name such as "Re A[0, 1]", taken apart."""
 
     name: str
     part: str | None
     whole: str
-    place: tuple[int, ...]
+    position: tuple[int, ...]
 
 
 @lru_cache(maxsize=256)
-def _plan(symbols: tuple[sp.Symbol, ...]) -> tuple[dict[str, None], list[_Piece], list[int]]:
-    """The names; those that are pieces of a value; and the places of symbols with assumptions."""
+def _parsed_names(
+    symbols: tuple[sp.Symbol, ...],
+) -> tuple[dict[str, None], list[_Component], list[int]]:
+    """The names, those that are components of a value, and which symbols have assumptions."""
     names = dict.fromkeys(x.name for x in symbols)
-    pieces = []
+    components = []
     for name in names:
         match = re.fullmatch(r"(Re |Im )?(.*?)(?:\[([-\d, ]+)\])?", name)
         if match and match[2] != name:
-            place = tuple(map(int, re.findall(r"-?\d+", match[3] or "")))
-            pieces.append(_Piece(name, match[1], match[2], place))
-    return names, pieces, [k for k, x in enumerate(symbols) if len(x.assumptions0) > 1]
+            position = tuple(map(int, re.findall(r"-?\d+", match[3] or "")))
+            components.append(_Component(name, match[1], match[2], position))
+    return names, components, [k for k, x in enumerate(symbols) if len(x.assumptions0) > 1]
 
 
 @lru_cache(maxsize=256)
@@ -106,22 +115,22 @@ def _is_allowed(value: float, facts: frozenset[tuple[str, bool]]) -> bool:
 
 
 def _entry_by_entry(
-    given: dict[Any, Any],
+    given: dict[str, object],
     names: Container[str],
-    pieces: Sequence[_Piece],
+    components: Sequence[_Component],
     shapes: Mapping[str, tuple[int, ...]],
-) -> dict[Any, Any]:
+) -> dict[str, object]:
     """`given` with arrays and complex numbers taken apart."""
     entries = {}
     arrays = {}
-    for name, part, whole, place in pieces:
+    for name, part, whole, position in components:
         if name in given or whole not in given:
             continue
         if whole not in arrays:
             arrays[whole] = _shaped(given[whole], whole, shapes.get(whole))
         array = arrays[whole]
         try:
-            entry = array[place] if array.ndim == len(place) else None
+            entry = array[position] if array.ndim == len(position) else None
         except IndexError:
             entry = None
         if entry is None:
@@ -132,7 +141,7 @@ def _entry_by_entry(
     return {name: x for name, x in given.items() if name in names or name not in arrays} | entries
 
 
-def _shaped(value: Any, name: str, shape: tuple[int, ...] | None) -> NDArray[Any]:
+def _shaped(value: object, name: str, shape: tuple[int, ...] | None) -> np.ndarray:
     array = number_array(value, f"The parameter {name}")
     if shape and 1 in shape and array.shape == (max(shape),):
         array = array.reshape(shape)

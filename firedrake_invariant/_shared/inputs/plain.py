@@ -1,5 +1,7 @@
-"""Plain numbers, recognised in about a microsecond. Anything else is left to the full checks,
-which can say what is wrong."""
+"""A fast path for input that is plain numbers, which takes about a microsecond.
+
+Anything else gives None or False, and is left to the full checks, which can say what is wrong.
+"""
 
 from __future__ import annotations
 
@@ -7,14 +9,13 @@ import math
 import sys
 from collections.abc import Sequence
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy.core.assumptions import check_assumptions
 
 from ..expressions.program import Array
-from .masks import is_masked
+from .masks import Unchecked, is_masked
 from .tables import has_labels
 
 _NUMBERS = frozenset({float, int, np.float64, np.int64})
@@ -24,14 +25,14 @@ _LARGEST = sys.float_info.max
 _NONE = np.empty(0)
 
 
-def is_plain_list(value: Any) -> bool:
+def is_plain_list(value: Unchecked) -> bool:
     """Whether this lists finite real numbers."""
     if type(value) not in (list, tuple):
         return False
     return all(type(x) in _NUMBERS and -_LARGEST <= x <= _LARGEST for x in value)
 
 
-def plain_span(value: Any) -> tuple[float, float] | None:
+def plain_span(value: Unchecked) -> tuple[float, float] | None:
     """Two different finite times."""
     if type(value) in (tuple, list) and len(value) == 2:
         start, end = value
@@ -41,7 +42,7 @@ def plain_span(value: Any) -> tuple[float, float] | None:
     return None
 
 
-def is_bare(value: Any) -> bool:
+def is_bare(value: Unchecked) -> bool:
     """Whether `np.array` would drop no label and no mask of this."""
     kind = type(value)
     if kind in _LISTS:
@@ -54,7 +55,7 @@ def is_bare(value: Any) -> bool:
     return not has_labels(value) and not is_masked(value)
 
 
-def plain_array(value: Any) -> Array | None:
+def plain_array(value: Unchecked) -> Array | None:
     """A new array of real numbers, which need not be finite."""
     kind = type(value)
     try:
@@ -78,7 +79,7 @@ class PlainParameters:
         self._names = [x.name for x in symbols]
         self._ranges = list(map(_allowed_range, symbols))
 
-    def one(self, parameters: Any) -> Array | None:
+    def one(self, parameters: object) -> Array | None:
         """A value for each symbol."""
         if parameters is None and not self._names:
             return _NONE
@@ -90,7 +91,7 @@ class PlainParameters:
                 return None
         return np.array(values, dtype=float)
 
-    def columns(self, parameters: Any) -> list[Array] | None:
+    def columns(self, parameters: object) -> list[Array] | None:
         """For each symbol, one value or a list of them."""
         values = self._in_order({} if parameters is None else parameters)
         if values is None:
@@ -103,7 +104,7 @@ class PlainParameters:
             columns.append(column)
         return columns
 
-    def _in_order(self, parameters: Any) -> list[Any] | None:
+    def _in_order(self, parameters: object) -> list[Unchecked] | None:
         if type(parameters) is not dict or len(parameters) != len(self._names):
             return None
         named = {getattr(key, "name", key): value for key, value in parameters.items()}

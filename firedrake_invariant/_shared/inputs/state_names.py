@@ -6,19 +6,19 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..._errors import InputError
-from .tables import Labelled, columns_of, has_labels, is_table, record_of, row_labels
+from .masks import Unchecked
+from .tables import Labelled, WithLabels, columns_of, has_labels, is_table, record_of, row_labels
 from .values import number_array, shortened
 
 PARTS = ("Re ", "Im ")
 # Where a spreadsheet would start a formula: in a cell, or in what it takes for the next one.
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=\s*[-=+@])")
-_TIME = -1  # the place of time, which a CSV file has beside the state
+_TIME = -1  # the index that stands for time, which a CSV file has beside the state
 
 
 def csv_heading(label: str) -> str:
@@ -28,13 +28,13 @@ def csv_heading(label: str) -> str:
 class StateNames:
     """Knows an entry as `y.diff(t)`, as that prints, as "y'" or "y'(t)", and by its CSV heading.
 
-    Other labels say nothing. The values then count as they stand, unless a name is out of place.
+    With other labels the values are taken in the order given, unless a known name is out of place.
     """
 
     def __init__(self, state: Sequence[sp.Expr]) -> None:
         self._state = state
 
-    def ordered(self, value: Any, name: str) -> Any:
+    def ordered(self, value: object, name: str) -> Unchecked:
         """The entries of one state in their order. A value without labels is left as it is."""
         if not has_labels(value):
             return value
@@ -42,7 +42,7 @@ class StateNames:
             value = value.T
         return self.arranged(record_of(value, name), name, by_label=isinstance(value, Mapping))
 
-    def columns(self, table: Any, name: str) -> list[Any]:
+    def columns(self, table: WithLabels, name: str) -> list[Unchecked]:
         """The columns of a table whose rows are states, in their order."""
         columns = columns_of(table, name)
         if self.knows_any(row_labels(table)) and not self.knows_any(x for x, _ in columns):
@@ -52,22 +52,22 @@ class StateNames:
             )
         return self.arranged(columns, name, by_label=False)
 
-    def knows_any(self, labels: Iterable[Any]) -> bool:
-        return any(self._place(label) not in (None, _TIME) for label in labels)
+    def knows_any(self, labels: Iterable[object]) -> bool:
+        return any(self._index(label) not in (None, _TIME) for label in labels)
 
-    def arranged(self, given: Labelled, name: str, *, by_label: bool) -> list[Any]:
+    def arranged(self, given: Labelled, name: str, *, by_label: bool) -> list[Unchecked]:
         """The values in the state's order. `by_label` says that their own order means nothing."""
         labels = [label for label, _ in given]
         given = self._with_parts_joined(given, name)
-        places = [self._place(label) for label, _ in given]
-        counts = Counter(places)
-        in_order = all(place in (None, k) for k, place in enumerate(places))
-        is_whole = counts.keys() == {None} or len(places) == len(self._state)
+        indices = [self._index(label) for label, _ in given]
+        counts = Counter(indices)
+        in_order = all(index in (None, k) for k, index in enumerate(indices))
+        is_whole = counts.keys() == {None} or len(indices) == len(self._state)
         if not by_label and in_order and is_whole and len(given) == len(labels):
             return [value for _, value in given]
         faults = {
             "Missing": [x for k, x in enumerate(self._state) if k not in counts],
-            "Unknown": [label for (label, _), k in zip(given, places) if k is None],
+            "Unknown": [label for (label, _), k in zip(given, indices) if k is None],
             "Repeated": [x for k, x in enumerate(self._state) if counts[k] > 1],
         }
         if any(faults.values()):
@@ -78,8 +78,8 @@ class StateNames:
                 f"{shortened(self._state)}, or names such as {self._primed(self._state[-1])!r}, "
                 f"but they are {shortened(labels)}. {found}{remedy}"
             )
-        by_place = {k: value for k, (_, value) in zip(places, given)}
-        return [by_place[k] for k in range(len(self._state))]
+        by_index = {k: value for k, (_, value) in zip(indices, given)}
+        return [by_index[k] for k in range(len(self._state))]
 
     def _with_parts_joined(self, given: Labelled, name: str) -> Labelled:
         """`given` with "Re y" and "Im y" as one complex y, unless those are entries themselves."""
@@ -88,25 +88,25 @@ class StateNames:
         for text, k in numbers.items():
             whole = text.removeprefix(PARTS[0])
             other = numbers.get(PARTS[1] + whole) if whole != text else None
-            if other is not None and self._place(text) is None and self.knows_any([whole]):
+            if other is not None and self._index(text) is None and self.knows_any([whole]):
                 real, imaginary = (number_array(given[j][1], name) for j in (k, other))
                 joined[k] = (whole, np.add(real, 1j * imaginary))
                 del joined[other]
         return list(joined.values())
 
-    def _place(self, label: Any) -> int | None:
-        if isinstance(label, sp.Expr) and label in self._entries:
-            return self._entries[label]
+    def _index(self, label: object) -> int | None:
+        if isinstance(label, sp.Expr) and label in self._by_expression:
+            return self._by_expression[label]
         text = str(label)
-        return self._places.get(text, self._places.get(text.strip()))
+        return self._by_name.get(text, self._by_name.get(text.strip()))
 
     @cached_property
-    def _entries(self) -> dict[sp.Expr, int]:
+    def _by_expression(self) -> dict[sp.Expr, int]:
         return {entry: k for k, entry in enumerate(self._state)}
 
     @cached_property
-    def _places(self) -> dict[str, int]:
-        """The names are spelt here, since sympy takes seconds to print a large state."""
+    def _by_name(self) -> dict[str, int]:
+        """The index for each name. sympy would take seconds to print those of a large state."""
         variables = self._state[0].args
         time = str(variables[0])
         arguments = f"({', '.join(map(str, variables))})"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import sympy as sp
@@ -14,7 +14,7 @@ from .values import expression, real_array
 
 
 def tabulated(
-    x: Any,
+    x: sp.Expr | float,
     xs: ArrayLike,
     values: ArrayLike,
     kind: Literal["previous", "linear", "cubic"] = "linear",

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
 
 import numpy as np
 
 from ..expressions.program import Array
 from .values import time_slack
 
-# Drift beyond this share of the distance to the next time makes another time, whatever its cause.
+# A time that is off by more than this fraction of the spacing is another time, not round-off.
 _MOST_SHARE_OF_SPACING = 0.05
 
 
-def precision_of(given: Any) -> float:
+def precision_of(given: object) -> float:
     """The machine epsilon of the numbers as the user gave them, and at least that of a float."""
     dtype = np.asarray(given).dtype
     return max(float(np.finfo(dtype).eps) if dtype.kind == "f" else 0, sys.float_info.epsilon)
@@ -33,7 +32,7 @@ def round_off(edge: float, spacing: float, times: Array, precision: float) -> fl
     return float(max(precision * abs(edge), min(drift, _MOST_SHARE_OF_SPACING * spacing)))
 
 
-def onto_span(times: Array, given: Any, start: float, end: float) -> Array | None:
+def onto_span(times: Array, given: object, start: float, end: float) -> Array | None:
     """`times`, with those that round-off has put outside the span moved to its ends.
 
     None if one is really outside. `given` is what the user wrote for them.

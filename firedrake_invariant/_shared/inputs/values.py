@@ -5,24 +5,31 @@ from __future__ import annotations
 import math
 import numbers
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ..._errors import InputError
 from ..expressions.program import Array
-from .masks import refuse_masked
+from .masks import Unchecked, refuse_masked
 from .plain import is_plain_list, plain_span
 
-_MOST_TERMS = 10_000
+# What users may write. The keys of a `SymbolMap` are symbols, or functions such as y(t); a narrower
+# type of key would refuse a `dict[Symbol, int]`.
+Expression: TypeAlias = sp.Expr | float
+Expressions: TypeAlias = sp.Basic | sp.MatrixBase | Sequence[sp.Basic | float] | np.ndarray
+SymbolMap: TypeAlias = Mapping[Any, Expression]
+
+_MOST_TERMS = 10_000  # of a `Sum` or a `Product`, which is written out
+_LARGEST_DENOMINATOR = 10_000  # of a fraction that is recognised in a float
+_TWO_ULPS = 4e-16
 
 
-def number_array(value: Any, name: str) -> NDArray[Any]:
+def number_array(value: object, name: str) -> np.ndarray:
     """An array of finite numbers, which may be complex."""
     refuse_masked(value, name)
     try:
@@ -40,7 +47,7 @@ def number_array(value: Any, name: str) -> NDArray[Any]:
     return array
 
 
-def real_array(value: Any, name: str) -> Array:
+def real_array(value: object, name: str) -> Array:
     """A fresh array of finite floats."""
     if is_plain_list(value):
         return np.array(value, dtype=float)
@@ -50,7 +57,7 @@ def real_array(value: Any, name: str) -> Array:
     return np.array(array.real, dtype=float)
 
 
-def real_number(value: Any, name: str) -> float:
+def real_number(value: object, name: str) -> float:
     """A finite float."""
     if isinstance(value, float) and math.isfinite(value):
         return float(value)
@@ -60,7 +67,7 @@ def real_number(value: Any, name: str) -> float:
     return float(array)
 
 
-def positive_number(value: Any, name: str) -> float:
+def positive_number(value: object, name: str) -> float:
     """A finite float above zero."""
     number = real_number(value, name)
     if number <= 0:
@@ -68,7 +75,7 @@ def positive_number(value: Any, name: str) -> float:
     return number
 
 
-def whole_number(value: Any, name: str, least: int, most: int) -> int:
+def whole_number(value: Unchecked, name: str, least: int, most: int) -> int:
     """An int within the limits."""
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not whole or not least <= int(value) <= most:
@@ -76,7 +83,7 @@ def whole_number(value: Any, name: str, least: int, most: int) -> int:
     return int(value)
 
 
-def expression(value: Any, name: str) -> sp.Expr:
+def expression(value: object, name: str) -> sp.Expr:
     """A sympy expression with exact numbers. An `Eq` becomes its left side less its right."""
     try:
         expr = sp.sympify(value, strict=True)
@@ -124,7 +131,7 @@ def _written_out(series: sp.Expr) -> sp.Expr:
     )
 
 
-def listed(value: Any) -> list[Any]:
+def listed(value: object) -> list[Unchecked]:
     """One thing or several, as a list. A matrix, or an `Eq` of matrices, is several."""
     if isinstance(value, sp.Eq) and value.lhs.is_Matrix:
         return [a - b for a, b in zip(listed(value.lhs), listed(value.rhs), strict=True)]
@@ -135,19 +142,21 @@ def listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, np.ndarray | sp.MatrixBase) else [value]
 
 
-def shortened(items: Sequence[Any], most: int = 12) -> str:
+def shortened(items: Sequence[object], most: int = 12) -> str:
     """A list for a message, less its middle if it is long."""
     if len(items) <= most:
         return str(list(items))
     return f"{str(list(items[:4]))[:-1]}, ..., {str(list(items[-2:]))[1:]}"
 
 
-def _is_matrix(value: Any) -> bool:
+def _is_matrix(value: object) -> bool:
     return bool(getattr(value.lhs if isinstance(value, sp.Eq) else value, "is_Matrix", False))
 
 
 def _exact(x: sp.Float) -> sp.Expr:
-    """sympy turns exp(10.0 * (t − 100)) into 5e-435 exp(10 t). The exponential gets that back."""
+    """A float as an exact number. One beyond the range of floats becomes an exponential, since
+    sympy makes such numbers itself: it turns exp(10.0 * (t − 100)) into 5e-435 exp(10 t).
+    """
     if x.is_zero or sys.float_info.min <= abs(float(x)) < math.inf:
         return _rational(float(x))
     return sp.sign(x) * sp.exp(_rational(float(sp.log(abs(x)))))
@@ -155,11 +164,13 @@ def _exact(x: sp.Float) -> sp.Expr:
 
 def _rational(x: float) -> sp.Rational:
     """The fraction that a float such as 5/3 was meant to be, or else its decimal value."""
-    simple = Fraction(x).limit_denominator(10_000)
-    return sp.Rational(simple if abs(float(simple) - x) <= 4e-16 * abs(x) else Fraction(repr(x)))
+    simple = Fraction(x).limit_denominator(_LARGEST_DENOMINATOR)
+    return sp.Rational(
+        simple if abs(float(simple) - x) <= _TWO_ULPS * abs(x) else Fraction(repr(x))
+    )
 
 
-def time_span(value: Any, *, may_be_endless: bool = False) -> tuple[float, float]:
+def time_span(value: Unchecked, *, may_be_endless: bool = False) -> tuple[float, float]:
     """The first and the last time."""
     if pair := plain_span(value):
         return pair

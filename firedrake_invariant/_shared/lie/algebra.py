@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -15,22 +14,33 @@ from sympy.core.function import AppliedUndef
 from ..._errors import InputError
 from ..expressions.program import Array, split
 from ..inputs.notation import arguments_of, real_symbols, real_twins, respelt, symbols_in
-from ..inputs.values import expression
+from ..inputs.values import SymbolMap, expression
+from ..numerics.newton import TINY
 from ..numerics.sampling import finite_columns, generic_values, probe, random_points
 
-Generator = dict[sp.Expr, sp.Expr]
-Field = tuple[sp.Expr, ...]
+Generator = dict[sp.Expr, sp.Expr]  # a vector field as users write it: {t: ξ, y: η}
+Field = tuple[sp.Expr, ...]  # its coefficients, in the order of the coordinates
+
+
+def lie_bracket(a: Field, b: Field, x: Sequence[sp.Symbol]) -> Field:
+    """[a, b] in the coordinates x."""
+    return tuple(
+        sum(p * g.diff(s) - q * f.diff(s) for p, q, s in zip(a, b, x)) for f, g in zip(a, b)
+    )
 
 
 @dataclass(frozen=True)
 class PointSpace:
-    """Time, unknowns and constants as the user wrote them, with real symbols to compute in."""
+    """The independent variables, unknowns and constants as the user wrote them.
+
+    `inward` translates an expression to real symbols to compute in, and `outward` back.
+    """
 
     variables: tuple[sp.Expr, ...]
     constants: tuple[sp.Symbol, ...]
 
     @staticmethod
-    def of(mappings: Sequence[Any], name: str = "A generator") -> PointSpace:
+    def of(mappings: Sequence[SymbolMap], name: str = "A generator") -> PointSpace:
         """The space of the keys of these dicts. Other symbols in their values are constants."""
         if not all(isinstance(mapping, Mapping) and mapping for mapping in mappings):
             raise InputError(f"{name} must be a dict whose keys are time and the unknowns.")
@@ -67,7 +77,7 @@ class PointSpace:
         """The coordinates, then the constants."""
         return self.coordinates + real_twins(self.constants)
 
-    def inward(self, value: Any) -> sp.Expr:
+    def inward(self, value: object) -> sp.Expr:
         theirs = self.variables + self.constants
         return respelt(expression(value, "A coefficient"), theirs).xreplace(
             dict(zip(theirs, self.symbols))
@@ -85,7 +95,7 @@ class Algebra:
     fields: tuple[Field, ...]
 
     @staticmethod
-    def of(generators: Any) -> Algebra:
+    def of(generators: object) -> Algebra:
         generators = [generators] if isinstance(generators, Mapping) else generators
         if not isinstance(generators, Sequence) or not generators:
             raise InputError("Give at least one generator, in a list such as [{t: t, y: -2*y}].")
@@ -96,13 +106,13 @@ class Algebra:
         )
 
     def usable(self) -> list[int]:
-        """The fields that floating point can tell from earlier ones, and from zero and infinity."""
+        """The indices of the fields that are of moderate size, and independent of earlier ones."""
         values = self._sampled()[0][..., : 32 + 4 * len(self.fields)]
         kept: list[int] = []
         for k, field in enumerate(values):
             sizes = abs(field).max(axis=0)
-            is_tame = not ((sizes < 1e-30) | (sizes > 1e30)).any()
-            if is_tame and _are_independent(values[[*kept, k]]):
+            is_moderate = not ((sizes < 1e-30) | (sizes > 1e30)).any()
+            if is_moderate and _are_independent(values[[*kept, k]]):
                 kept.append(k)
         return kept
 
@@ -118,7 +128,9 @@ class Algebra:
 
     @cached_property
     def brackets(self) -> dict[tuple[int, int], frozenset[int] | None]:
-        """For each pair of fields, those that its bracket is a sum of, or None."""
+        """For each pair of fields, those of which its bracket is a combination. None if the bracket
+        lies outside their span.
+        """
         count = len(self.fields)
         values, gradients = self._sampled()
         points = finite_columns(values, gradients)[: 32 + 4 * count]
@@ -129,7 +141,7 @@ class Algebra:
                 "The generators are not independent. Leave out those that are sums of others."
             )
         # Each point counts alike, however large the fields are there.
-        sizes = abs(values).max(axis=(0, 1)) + 1e-300
+        sizes = abs(values).max(axis=(0, 1)) + TINY
         basis = (values / sizes).reshape(count, -1).T
         lengths = np.linalg.norm(basis, axis=0)
 
@@ -154,17 +166,9 @@ class Algebra:
     def require_closed(self) -> None:
         for (i, j), part in self.brackets.items():
             if part is None:
-                a = self.fields[i]
-                b = self.fields[j]
-                x = self.space.coordinates
-                bracket = {
-                    y: self.space.outward(
-                        sp.expand(
-                            sum(p * b[k].diff(s) - q * a[k].diff(s) for p, q, s in zip(a, b, x))
-                        )
-                    )
-                    for k, y in enumerate(self.space.variables)
-                }
+                space = self.space
+                field = lie_bracket(self.fields[i], self.fields[j], space.coordinates)
+                bracket = {y: space.outward(sp.expand(c)) for y, c in zip(space.variables, field)}
                 raise InputError(
                     f"The generators are not closed under the Lie bracket: that of numbers {i + 1} "
                     f"and {j + 1} is {bracket}. Add it, or leave out one of the two."
@@ -173,6 +177,6 @@ class Algebra:
 
 def _are_independent(values: Array) -> bool:
     values = values[..., finite_columns(values)]
-    rows = (values / (abs(values).max(axis=(0, 1), initial=0) + 1e-300)).reshape(len(values), -1)
+    rows = (values / (abs(values).max(axis=(0, 1), initial=0) + TINY)).reshape(len(values), -1)
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     return bool(lengths.all() and np.linalg.matrix_rank(rows / lengths, tol=1e-11) == len(rows))

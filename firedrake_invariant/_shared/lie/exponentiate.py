@@ -125,12 +125,12 @@ def _linear(
     )
     growth = next((stretch ** (2 * k) for k, stretch in multiples if k.is_number), None)
     if growth is None:
-        growth = _growth(varying.xreplace(images))
+        growth = _exp_of_integral(varying.xreplace(images))
     growth *= sp.exp(steady * _A)
     return growth * (y + _integral(sp.simplify(f.xreplace(images) / growth)) if f else y)
 
 
-def _growth(rate: sp.Expr) -> sp.Expr:
+def _exp_of_integral(rate: sp.Expr) -> sp.Expr:
     """exp ∫ rate. A logarithm gives a power of a ratio, which is positive whatever the signs."""
     factors = []
     for term in sp.Add.make_args(sp.expand_mul(sp.integrate(rate, _A, conds="none"))):
@@ -163,7 +163,7 @@ def _autonomous(rate: sp.Expr, y: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:
         even, odd = _exponential(b**2 / 4 - a * c)
         q = even - odd * (c * y + b / 2)
         return (even * y + odd * (b * y / 2 + a)) / q, 1 / q
-    angles = {wave.args[0] for wave in rate.atoms(sp.sin, sp.cos) if wave.has(y)}
+    angles = {call.args[0] for call in rate.atoms(sp.sin, sp.cos) if call.has(y)}
     if len(angles) == 1:
         [angle] = angles
         k = angle.diff(y)
@@ -190,8 +190,8 @@ def _autonomous(rate: sp.Expr, y: sp.Expr) -> tuple[sp.Expr, sp.Expr | None]:
         shrink = 1 - k * _A * rate
         return y - sp.log(shrink) / k, 1 / sp.sqrt(shrink)
     end = sp.Dummy(real=True)
-    clock = sp.integrate(1 / rate, y)
-    [image] = sp.solve(clock.subs(y, end) - clock - _A, end)
+    travel_time = sp.integrate(1 / rate, y)
+    [image] = sp.solve(travel_time.subs(y, end) - travel_time - _A, end)
     return image, None
 
 

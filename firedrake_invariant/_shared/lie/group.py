@@ -1,26 +1,27 @@
-"""A Lie group, given by its action on time and the unknowns."""
+"""A Lie group, given by its action on the independent variables and the unknowns."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..._errors import InputError
 from ..expressions.flow import derivative
 from ..expressions.program import Array
 from ..inputs.immutable import Immutable
 from ..inputs.notation import respelt
-from ..inputs.parameters import by_name
-from ..inputs.values import expression, listed, real_number
+from ..inputs.parameters import ParameterValues, by_name
+from ..inputs.values import Expressions, SymbolMap, expression, listed, real_number
 from ..numerics.sampling import agree, probe, random_points
 from .algebra import Algebra, Generator, PointSpace
 from .exponentiate import exponentiate
 
-Pairs = tuple[tuple[sp.Expr, sp.Expr], ...]
+Pairs = tuple[tuple[sp.Expr, sp.Expr], ...]  # the items of a dict, which can be hashed
+_CONSTRAINT_TOLERANCE = 1e-12  # relative to 1 + |g|²
 
 
 class Group(Immutable):
@@ -33,11 +34,11 @@ class Group(Immutable):
 
     def __init__(
         self,
-        mapping: Mapping[Any, Any],
-        identity: Mapping[Any, Any],
-        constraints: Any = (),
+        mapping: SymbolMap,
+        identity: SymbolMap,
+        constraints: Expressions = (),
         *,
-        inverse: Mapping[Any, Any] | None = None,
+        inverse: SymbolMap | None = None,
     ) -> None:
         if not isinstance(identity, Mapping) or not identity:
             raise InputError("identity must be a dict of the group parameters, such as {a: 0}.")
@@ -55,7 +56,7 @@ class Group(Immutable):
 
     @property
     def mapping(self) -> dict[sp.Expr, sp.Expr]:
-        """The images of time and of the unknowns."""
+        """The images of the independent variables and of the unknowns."""
         return dict(self._mapping)
 
     @property
@@ -101,7 +102,7 @@ class Group(Immutable):
         ]
         return dict(reversed(pairs))
 
-    def checked_element(self, element: Any) -> Array:
+    def checked_element(self, element: ParameterValues | ArrayLike) -> Array:
         """The parameters' values, from a dict by symbol or name, or from a list in their order."""
         names = [symbol.name for symbol in self.identity]
         if isinstance(element, Mapping):
@@ -110,7 +111,10 @@ class Group(Immutable):
         if np.size(element) != len(names):
             raise InputError(f"A group element needs one value for each of {names}, and no others.")
         g = np.array([real_number(x, "A group parameter") for x in np.ravel(element)])
-        if (abs(probe([list(self.identity)], self.constraints)(g)) > 1e-12 * (1 + g @ g)).any():
+        if (
+            abs(probe([list(self.identity)], self.constraints)(g))
+            > _CONSTRAINT_TOLERANCE * (1 + g @ g)
+        ).any():
             raise InputError(f"The group element must satisfy {self.constraints} = 0.")
         return g
 
@@ -140,11 +144,11 @@ class Group(Immutable):
         _ = self.directions  # refuses dependent constraints
 
     @property
-    def key(self) -> tuple[Any, ...]:
+    def key(self) -> tuple[object, ...]:
         return self._mapping, self._identity, self.constraints, self.inverse
 
 
-def _pairs(mapping: Any, name: str, parameters: Mapping[Any, Any]) -> Pairs:
+def _pairs(mapping: SymbolMap, name: str, parameters: SymbolMap) -> Pairs:
     space = PointSpace.of([mapping], name)
     if clash := {x.name for x in space.variables} & {g.name for g in parameters}:
         raise InputError(f"'{clash.pop()}' is both a variable and a group parameter. Rename one.")

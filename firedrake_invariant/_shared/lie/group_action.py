@@ -1,15 +1,15 @@
-"""The user's group."""
+"""`GroupAction`, the public class for a group of point transformations."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import sympy as sp
 
 from ..._errors import InputError
 from ..inputs.immutable import Face, face, inner
 from ..inputs.latex import aligned, latex
+from ..inputs.values import Expressions, SymbolMap
 from .algebra import Algebra, Generator
 from .group import Group, group_of_algebra
 
@@ -20,7 +20,7 @@ class GroupAction(Face[Group]):
     Parameters
     ----------
     mapping
-        The images of time and of the unknowns. Those left out are fixed.
+        The images of the independent variables and of the unknowns. Those left out are fixed.
     identity
         The group parameters, with their values at the identity.
     constraints
@@ -32,16 +32,16 @@ class GroupAction(Face[Group]):
 
     def __init__(
         self,
-        mapping: Mapping[Any, Any],
-        identity: Mapping[Any, Any],
-        constraints: Any = (),
+        mapping: SymbolMap,
+        identity: SymbolMap,
+        constraints: Expressions = (),
         *,
-        inverse: Mapping[Any, Any] | None = None,
+        inverse: SymbolMap | None = None,
     ) -> None:
         super().__init__(Group(mapping, identity, constraints, inverse=inverse))
 
     @staticmethod
-    def from_generators(generators: Sequence[Mapping[Any, Any]]) -> GroupAction:
+    def from_generators(generators: Sequence[SymbolMap]) -> GroupAction:
         """The group of these infinitesimal generators, such as `[{t: t, y: -2*y}, {t: 1}]`.
 
         They must be independent and closed under the Lie bracket. An element is the composition
@@ -52,7 +52,7 @@ class GroupAction(Face[Group]):
 
     @property
     def mapping(self) -> dict[sp.Expr, sp.Expr]:
-        """The images of time and of the unknowns."""
+        """The images of the independent variables and of the unknowns."""
         return self._inner.mapping
 
     @property
@@ -88,7 +88,7 @@ class GroupAction(Face[Group]):
         return aligned(rows + [f"0 &= {latex(c)}" for c in self.constraints])
 
 
-def group_of(group: Any) -> Group:
+def group_of(group: object) -> Group:
     if not isinstance(group, GroupAction):
         raise InputError(
             f"Expected a GroupAction, not {group!r}. Make one with GroupAction(mapping, identity) "

@@ -18,7 +18,7 @@ from ..expressions.factoring import factored
 from ..expressions.flow import Flow
 from ..numerics.sampling import probe
 
-_LARGEST = 600  # operations in an equation that is still worth factoring
+_MOST_OPS = 600  # operations in an equation that is still worth factoring
 _X = sp.Symbol("_kernel", positive=True)
 
 
@@ -33,7 +33,7 @@ def solve_near(
     if not unknowns:
         return {}
     options = [
-        (e, x) for e in equations if sp.count_ops(e) <= _LARGEST for x in unknowns if e.has(x)
+        (e, x) for e in equations if sp.count_ops(e) <= _MOST_OPS for x in unknowns if e.has(x)
     ]
     options.sort(key=lambda option: _difficulty(option[0], option[1], unknowns))
     for equation, x in options:
@@ -146,7 +146,7 @@ def _exponential_roots(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
 
 def _angles(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     """Roots of a cos θ + b sin θ, with θ a multiple of x, as angles that go all the way round."""
-    angles = {wave.args[0] for wave in expr.atoms(sp.sin, sp.cos) if wave.has(x)}
+    angles = {call.args[0] for call in expr.atoms(sp.sin, sp.cos) if call.has(x)}
     if len(angles) != 1:
         return []
     [angle] = angles

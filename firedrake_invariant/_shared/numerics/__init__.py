@@ -1,1 +1,1 @@
-"""Newton's method, Legendre polynomials, intervals, and checks at random points."""
+"""Newton's method, Legendre polynomials, sparse LU, intervals, and checks at random points."""

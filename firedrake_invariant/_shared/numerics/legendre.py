@@ -34,7 +34,7 @@ def radau(count: int) -> tuple[Array, Array]:
 
 
 class Quadrature(NamedTuple):
-    """So many Gauss points, or right Radau points."""
+    """A Gauss rule, or a right Radau rule, with this number of points."""
 
     points: int
     is_radau: bool = False

@@ -10,6 +10,13 @@ from numpy.typing import NDArray
 from ..expressions.program import Array
 
 Mask = NDArray[np.bool_]
+TINY = 1e-300  # added to a divisor that may be zero
+
+# Relative lengths of a Newton step, as in newton.h.
+_CONVERGED = 1e-10
+_ROUND_OFF = 1e-7  # a step this short that fails the test of linearity does so by round-off
+_LEAST_SIZE = 1e-6  # an entry of x counts as at least this fraction of the largest
+_LEAST_DAMPING = 1e-100
 
 
 def invertible_stack(matrices: Array) -> tuple[Array, Mask]:
@@ -52,22 +59,21 @@ def newton(
     with np.errstate(all="ignore"):
         for _ in range(iterations):
             step = np.where(np.all(values == 0, axis=0), 0.0, -solve_linear(jacobian, values))
-            size = abs(x) + 1e-6 * abs(x).max(axis=0) + floor + 1e-300
+            size = abs(x) + _LEAST_SIZE * abs(x).max(axis=0) + floor + TINY
             length = (abs(step) / size).max(axis=0)
-            arrived = active & (length <= 1e-10)
-            x = np.where(arrived, x + step, x)
-            found |= arrived
-            active &= ~arrived & np.isfinite(step).all(axis=0) & (damping > 1e-100)
+            converged = active & (length <= _CONVERGED)
+            x = np.where(converged, x + step, x)
+            found |= converged
+            active &= ~converged & np.isfinite(step).all(axis=0) & (damping > _LEAST_DAMPING)
             if not active.any():
                 break
-            trial = np.where(active, x + damping * step, np.nan)  # NaN costs a flow nothing
+            trial = np.where(active, x + damping * step, np.nan)  # a numerical flow skips NaN
             trial_values, trial_jacobian = system(trial)
-            bend = solve_linear(jacobian, trial_values) + (1 - damping) * step
+            nonlinearity = solve_linear(jacobian, trial_values) + (1 - damping) * step
             size += damping * abs(step)
-            nearly_linear = (abs(bend) / size).max(axis=0) <= 0.5 * damping * (
-                abs(step) / size
-            ).max(axis=0)
-            found |= active & ~nearly_linear & (length <= 1e-7)  # as far as round-off allows
+            allowed = 0.5 * damping * (abs(step) / size).max(axis=0)
+            nearly_linear = (abs(nonlinearity) / size).max(axis=0) <= allowed
+            found |= active & ~nearly_linear & (length <= _ROUND_OFF)
             active &= ~found
             accepted = active & nearly_linear
             x = np.where(accepted, trial, x)

@@ -13,7 +13,7 @@ from .newton import invertible_stack
 
 
 def random_points(size: int, count: int = 48, seed: int = 0) -> Array:
-    """`3 * count` points as columns, tame ones first: near 1, near ±1, then of any size."""
+    """`3 * count` points as columns, in three groups: near 1, near ±1, and of any size."""
     rng = np.random.default_rng(seed)
     near_one = rng.uniform(0.5, 1.5, (size, 2 * count))
     points = np.hstack([near_one, 10 ** rng.uniform(-2, 2.5, (size, count))])
@@ -39,7 +39,7 @@ def feature_points(
 
 
 def generic_values(symbols: Sequence[sp.Symbol]) -> Array:
-    """Unremarkable values that respect the symbols' assumptions."""
+    """Generic values of the symbols, which respect their assumptions."""
     values = np.random.default_rng(1).uniform(0.6, 1.4, len(symbols))
     for k, symbol in enumerate(symbols):
         values[k] = (k + 2 if symbol.is_integer else values[k]) * (-1 if symbol.is_negative else 1)
@@ -92,7 +92,7 @@ def rank(matrix: Array) -> int:
     """The rank of one matrix, whatever the units of its rows and columns."""
     if not np.isfinite(matrix).all():
         return 0
-    for axis in (0, 1) * 6:
+    for axis in (0, 1) * 6:  # equilibrate the columns and the rows in turn
         largest = abs(matrix).max(axis=axis, keepdims=True)
         matrix = matrix / np.sqrt(np.where(largest > 0, largest, 1))
     return int(np.linalg.matrix_rank(matrix, tol=1e-12))

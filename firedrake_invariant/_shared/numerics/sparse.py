@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._errors import InputError
 from ..expressions.program import Array
 from ..expressions.shapes import Indices
-from ..runtime.compiler import interface, load
+from ..runtime.compiler import CData, Library, interface, load
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import SuperLU
 
 MOST_FILL = 4_000_000  # entries of L; each takes 128 bytes in an engine
 
@@ -26,8 +29,9 @@ class Pattern:
         n = self.size = len(starts) - 1
         self.rows = np.repeat(np.arange(n), np.diff(starts))
         order = _minimum_degree(n, self.rows, columns)
-        turn = np.argsort(order)
-        rows, columns = turn[self.rows], turn[columns]
+        position = np.argsort(order)
+        rows = position[self.rows]
+        columns = position[columns]
         first = np.minimum(rows, columns)
         second = np.maximum(rows, columns)
         later_starts, later = _filled(n, first, second)
@@ -48,7 +52,7 @@ class Pattern:
         ffi = interface()
         self._tables = {k: ffi.from_buffer("int[]", x.astype(np.intc)) for k, x in tables.items()}
         self.pointer = ffi.new("Pattern *", {"n": n, "fill": self.fill, **self._tables})
-        # Factors serve about three solutions.
+        # The work of one direct solve, if a factorisation is reused for about three.
         work = (np.diff(later_starts) ** 2).sum() / 3 + 2 * self.fill
         self.pointer.most_sweeps = int(work / len(columns))
 
@@ -61,20 +65,20 @@ class Pattern:
 
 
 class Sparse:
-    """Room for the factors of one matrix. SuperLU steps in where the diagonal does not serve."""
+    """Storage for the LU factors of one matrix. If diagonal pivots fail, SuperLU is used."""
 
     def __init__(self, pattern: Pattern) -> None:
         ffi = interface()
         library = _library()
         n = pattern.size
-        factors: list[Any] = [None]
+        factors: list[SuperLU] = [None]
 
-        def factor(jacobian: Any, reach: float) -> bool:
+        def factor(jacobian: CData, reach: float) -> bool:
             by_state, by_slope = pattern.parts(view(jacobian, 2 * len(pattern.columns)))
             factors[0] = pivoted_factors(pattern, (by_slope + reach * by_state)[:, None, None])
             return factors[0] is not None
 
-        def solve(x: Any) -> None:
+        def solve(x: CData) -> None:
             view(x, n)[:] = factors[0].solve(view(x, n))
 
         self._members = {
@@ -88,7 +92,7 @@ class Sparse:
         self.pointer = ffi.new("Sparse *", self._members)
 
 
-def pivoted_factors(pattern: Pattern, blocks: Array) -> Any:
+def pivoted_factors(pattern: Pattern, blocks: Array) -> SuperLU | None:
     """SuperLU's factors of a matrix with a square block for each entry, or None if singular."""
     from scipy.sparse import bsr_array
     from scipy.sparse.linalg import splu
@@ -103,14 +107,14 @@ def pivoted_factors(pattern: Pattern, blocks: Array) -> Any:
         return None
 
 
-def view(pointer: Any, count: int) -> Array:
+def view(pointer: CData, count: int) -> Array:
     return np.frombuffer(interface().buffer(pointer, 8 * count))
 
 
-def callback(signature: str, function: Callable[..., Any]) -> Any:
+def callback(signature: str, function: Callable[..., object]) -> CData:
     """`function` for C. Ctrl-C makes it return 0, and is noticed when C returns in its turn."""
 
-    def on_error(kind: type, error: BaseException, _: Any) -> None:
+    def on_error(kind: type, error: BaseException, _: object) -> None:
         if kind is not KeyboardInterrupt:
             raise error
 
@@ -118,43 +122,44 @@ def callback(signature: str, function: Callable[..., Any]) -> Any:
 
 
 @cache
-def _library() -> Any:
+def _library() -> Library:
     return load('#include "_shared/numerics/sparse.c"\n')
 
 
 def _minimum_degree(n: int, rows: Indices, columns: Indices) -> Indices:
-    """An order of elimination that makes few new entries. It is SuperLU's, but for the entries
-    that meet very many others: those would take it quadratic time, and come last."""
+    """SuperLU's minimum degree ordering. Dense rows and columns are left out of it and come last,
+    since they would take it quadratic time.
+    """
     from scipy.sparse import csc_array, eye_array
     from scipy.sparse.linalg import spilu
 
-    is_hub = np.bincount(np.append(rows, columns), minlength=n) > 20 * np.sqrt(n)
-    kept = ~(is_hub[rows] | is_hub[columns])
-    places = rows[kept].astype(np.intc), columns[kept].astype(np.intc)
-    matrix = csc_array((np.ones(kept.sum()), places), shape=(n, n))
-    # scipy gives the order only with factors, so it is asked for the roughest.
-    turn = spilu(
+    is_dense = np.bincount(np.append(rows, columns), minlength=n) > 20 * np.sqrt(n)
+    kept = ~(is_dense[rows] | is_dense[columns])
+    coordinates = rows[kept].astype(np.intc), columns[kept].astype(np.intc)
+    matrix = csc_array((np.ones(kept.sum()), coordinates), shape=(n, n))
+    # scipy gives the order only with factors, so it is asked for the cheapest incomplete ones.
+    position = spilu(
         csc_array(matrix + matrix.T + 4 * n * eye_array(n)),
         drop_tol=1,
         permc_spec="MMD_AT_PLUS_A",
         options={"SymmetricMode": True},
     ).perm_c
-    return np.lexsort([turn, is_hub])
+    return np.lexsort([position, is_dense])
 
 
 def _filled(n: int, first: Indices, second: Indices) -> tuple[Indices, Indices]:
-    """For each pivot, the later ones that it meets in L and U, as starts and one long list."""
-    meets: list[set[int]] = [set() for _ in range(n)]
+    """Symbolic factorisation: the pattern of L below the diagonal, in compressed columns."""
+    neighbours: list[set[int]] = [set() for _ in range(n)]
     for i, j in zip(first.tolist(), second.tolist()):
-        meets[i].add(j)
+        neighbours[i].add(j)
     later = []
     starts = [0]
-    for k, others in enumerate(meets):
+    for k, others in enumerate(neighbours):
         later.append(sorted(others - {k}))
         others.clear()
         starts.append(starts[-1] + len(later[k]))
         if later[k]:
-            meets[later[k][0]].update(later[k])
+            neighbours[later[k][0]].update(later[k])
         if starts[-1] > MOST_FILL:
             raise too_dense()
     return np.array(starts), np.fromiter(chain.from_iterable(later), dtype=np.int64)

@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 import os
 import zipfile
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
 
 from .checks import require
 
@@ -18,7 +17,7 @@ MOST_RATIO = 50
 FREE_BYTES = 4 << 20
 
 
-def read_arrays(file: IO[bytes]) -> dict[str, NDArray[Any]]:
+def read_arrays(file: IO[bytes]) -> dict[str, np.ndarray]:
     """All the arrays, each of which has passed its checksum."""
     with zipfile.ZipFile(file) as archive:
         members = archive.infolist()
@@ -32,7 +31,7 @@ def read_arrays(file: IO[bytes]) -> dict[str, NDArray[Any]]:
     return arrays
 
 
-def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
+def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
     name = member.filename
     # zipfile bounds the output of no other method.
     require(

@@ -1,4 +1,4 @@
-"""What the readers of all saved files share: limits, the header's shape, and one kind of error."""
+"""What the readers of all saved files share: limits, the header's schema, and one kind of error."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from ..._errors import InputError, SetupError
 from ..runtime.work_limit import OutOfTime, limited
 
 T = TypeVar("T")
+Json: TypeAlias = Any  # a value from a file, whose type only `require_shape` establishes
 
 MOST_NESTING = 400  # sympy gives up on an equation before 300
 MOST_HEADER_BYTES = 1 << 30
@@ -53,7 +54,7 @@ def first_bytes(path: str | os.PathLike[str], count: int) -> bytes:
         return file.read(count)
 
 
-def dumped(header: dict[str, Any]) -> bytes:
+def dumped(header: dict[str, Json]) -> bytes:
     """A header as JSON that `parsed` accepts."""
     text = json.dumps(header, default=str).encode()
     if len(text) > MOST_HEADER_BYTES or sizes(header)[0] > MOST_NESTING:
@@ -64,7 +65,7 @@ def dumped(header: dict[str, Any]) -> bytes:
     return text
 
 
-def parsed(text: bytes, name: str, version: int) -> dict[str, Any]:
+def parsed(text: bytes, name: str, version: int) -> dict[str, Json]:
     """The header, if it names this format, in this version or an earlier one."""
     require(len(text) <= MOST_HEADER_BYTES, "its header is too long")
     try:
@@ -81,44 +82,44 @@ def parsed(text: bytes, name: str, version: int) -> dict[str, Any]:
     return header
 
 
-def sizes(value: Any, enough: float = math.inf) -> tuple[int, int]:
-    """How deeply the lists and dicts of a JSON value nest, and how many there are, or `enough`."""
+def sizes(value: object, enough: float = math.inf) -> tuple[int, int]:
+    """The depth and the number of the lists and dicts in a JSON value, counted up to `enough`."""
     level = [value]
     depth = 0
     count = 0
     while level := [x for x in level if isinstance(x, list | tuple | dict)]:
-        depth = depth + 1
-        count = count + len(level)
+        depth += 1
+        count += len(level)
         if count > enough:
             break
         level = [item for x in level for item in (x.values() if isinstance(x, dict) else x)]
     return depth, count
 
 
-def require(condition: Any, otherwise: str) -> None:
+def require(condition: object, otherwise: str) -> None:
     if not condition:
         raise ValueError(otherwise)
 
 
 @dataclass(frozen=True, init=False)
 class OneOf:
-    """A shape that holds if any of these does."""
+    """A schema that a value fits if it fits any of these."""
 
-    shapes: tuple[Any, ...]
+    schemas: tuple[object, ...]
 
-    def __init__(self, *shapes: Any) -> None:
-        object.__setattr__(self, "shapes", shapes)
+    def __init__(self, *schemas: object) -> None:
+        object.__setattr__(self, "schemas", schemas)
 
 
-def is_finite(value: Any) -> bool:
+def is_finite(value: Json) -> bool:
     return type(value) in (int, float) and abs(value) < 1.8e308 and math.isfinite(value)
 
 
-def is_positive(value: Any) -> bool:
+def is_positive(value: Json) -> bool:
     return is_finite(value) and value > 0
 
 
-def is_name(value: Any) -> bool:
+def is_name(value: object) -> bool:
     """JSON can hold halves of surrogate pairs, which no file or terminal takes."""
     return isinstance(value, str) and value.encode(errors="replace").decode() == value
 
@@ -126,46 +127,48 @@ def is_name(value: Any) -> bool:
 COUNT = range(1 << 63)
 
 
-def require_shape(value: Any, shape: Any, where: str = "header") -> None:
-    """Check a JSON value against a shape.
+def require_shape(value: Json, schema: object, where: str = "header") -> None:
+    """Check a JSON value against a schema.
 
-    That is a type, a test, a range of whole numbers, a constant or `OneOf`; `[shape]` for a list;
-    a tuple for a list of that length; `{key: shape}` for a dict with at least those keys; or
-    `{str: shape}` for one with any keys.
+    That is a type, a test, a range of whole numbers, a constant or `OneOf`; `[schema]` for a list;
+    a tuple for a list of that length; `{key: schema}` for a dict with at least those keys; or
+    `{str: schema}` for one with any keys.
     """
-    if isinstance(shape, dict) and isinstance(value, dict):
-        for key in value if str in shape else shape:
+    if isinstance(schema, dict) and isinstance(value, dict):
+        for key in value if str in schema else schema:
             require(key in value, f"{where}.{key} is missing")
-            require_shape(value[key], shape.get(str) or shape[key], f"{where}.{key}")
-    elif isinstance(shape, list | tuple) and isinstance(value, list):
-        shapes = shape * len(value) if isinstance(shape, list) else shape
-        require(len(value) == len(shapes), f"{where} has the wrong length")
-        for k, (item, its_shape) in enumerate(zip(value, shapes)):
-            require_shape(item, its_shape, f"{where}[{k}]")
+            require_shape(value[key], schema.get(str) or schema[key], f"{where}.{key}")
+    elif isinstance(schema, list | tuple) and isinstance(value, list):
+        schemas = schema * len(value) if isinstance(schema, list) else schema
+        require(len(value) == len(schemas), f"{where} has the wrong length")
+        for k, (item, its_schema) in enumerate(zip(value, schemas)):
+            require_shape(item, its_schema, f"{where}[{k}]")
     else:
-        require(_fits(value, shape), f"{where} is not valid")
+        require(_fits(value, schema), f"{where} is not valid")
 
 
-def _fits(value: Any, shape: Any) -> bool:
-    if isinstance(shape, OneOf):
-        return any(_has_shape(value, option) for option in shape.shapes)
-    if isinstance(shape, range):
-        return type(value) is int and value in shape
-    if isinstance(shape, type):
-        return isinstance(value, shape)
-    return bool(shape(value) if callable(shape) else type(value) is type(shape) and value == shape)
+def _fits(value: object, schema: object) -> bool:
+    if isinstance(schema, OneOf):
+        return any(_passes(value, option) for option in schema.schemas)
+    if isinstance(schema, range):
+        return type(value) is int and value in schema
+    if isinstance(schema, type):
+        return isinstance(value, schema)
+    return bool(
+        schema(value) if callable(schema) else type(value) is type(schema) and value == schema
+    )
 
 
-def _has_shape(value: Any, shape: Any) -> bool:
+def _passes(value: object, schema: object) -> bool:
     try:
-        require_shape(value, shape)
+        require_shape(value, schema)
     except ValueError:
         return False
     return True
 
 
-def in_time(problem: Any, build: Callable[[], T], seconds: float = 60) -> T:
-    """The last defence against an expression on which sympy would never finish."""
+def in_time(problem: object, build: Callable[[], T], seconds: float = 60) -> T:
+    """`build()` under a time limit that grows with `problem`, in case sympy would never finish."""
     try:
         return limited(seconds * (1 + sizes(problem)[1] / 5000), build)
     except OutOfTime:

@@ -1,4 +1,4 @@
-"""The errors of a run, as both kinds of solution report them."""
+"""The error norms of a solution, of an ODE or of a PDE."""
 
 from __future__ import annotations
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -22,11 +21,13 @@ from ..expressions.flow import Flow
 from ..expressions.table import Table, Tabulated
 from ..expressions.tape import SUPPORTED
 from ..inputs.tabulated import tabulated
-from .checks import is_name, require, require_shape
+from .checks import Json, is_name, require, require_shape
 
 MOST_DIGITS = 4300  # Python turns no longer number into text
 MOST_ORDER = 1000  # of a derivative, and of a power of one
-_MOST_WRITTEN_OUT = 20
+_MOST_WRITTEN_OUT = 20  # the order of a polynomial, or the steps of a recurrence
+_MOST_FLUX_ORDER = 8  # of the derivative of a whole expression, such as a PDE's flux
+_MOST_EXACT_ARGUMENT = 1000  # of a function that sympy evaluates exactly
 
 _CLASSES = {
     kind.__name__: kind
@@ -39,14 +40,14 @@ _CONSTANTS = {
         *(sp.nan, sp.true, sp.false),
     )
 }
-# sympy writes these out by a recurrence, where that argument has at most that denominator.
+# (k, q): sympy writes the function out by a recurrence if argument k has a denominator up to q.
 _RECURRENCES = dict.fromkeys((sp.gamma, sp.loggamma, sp.lowergamma, sp.uppergamma), (0, 2))
 _RECURRENCES |= {sp.factorial: (0, 1), sp.RisingFactorial: (1, 1)}
 _FACTS = set(sp.Symbol("x", zero=True).assumptions0)  # of zero, sympy knows every fact
 _WHOLE = re.compile(rf"-?[0-9]{{1,{MOST_DIGITS}}}").fullmatch
 
 
-def encode(expr: Any) -> list[Any]:
+def encode(expr: sp.Basic) -> list[Json]:
     """A sympy expression as nested lists: [kind, *arguments]."""
     if isinstance(expr, sp.Symbol):
         return ["Symbol", expr.name, _declared(expr.assumptions0)]
@@ -69,7 +70,7 @@ def encode(expr: Any) -> list[Any]:
     return [name, *map(encode, expr.args)]
 
 
-def decode(tree: Any, at: Mapping[str, sp.Expr] = {}) -> Any:
+def decode(tree: Json, at: Mapping[str, sp.Expr] = {}) -> sp.Basic:
     """The expression, with the symbols that `at` names replaced."""
     # A string must never reach sympy, which would evaluate it.
     require(isinstance(tree, list) and tree and isinstance(tree[0], str), "text is no expression")
@@ -90,12 +91,12 @@ def decode(tree: Any, at: Mapping[str, sp.Expr] = {}) -> Any:
     return _built(_CLASSES[name], [decode(x, at) for x in rest])
 
 
-def is_value(x: Any) -> bool:
+def is_value(x: sp.Basic) -> bool:
     """Whether this stands for a number."""
     return isinstance(x, sp.Expr) and not isinstance(x, Table | sp.Lambda)
 
 
-def is_field(x: Any, size: int) -> bool:
+def is_field(x: sp.Basic, size: int) -> bool:
     """Whether this is a vector field in so many variables."""
     return (
         isinstance(x, sp.Lambda)
@@ -105,17 +106,17 @@ def is_field(x: Any, size: int) -> bool:
     )
 
 
-def _declared(assumptions: dict[str, Any]) -> dict[str, bool]:
+def _declared(assumptions: dict[str, object]) -> dict[str, bool]:
     return {fact: value for fact, value in sorted(assumptions.items()) if isinstance(value, bool)}
 
 
-def _built(kind: Any, args: Sequence[Any]) -> Any:
+def _built(kind: type[sp.Basic], args: Sequence[sp.Basic]) -> sp.Basic:
     require(_takes(kind, args), f"{kind.__name__} has the wrong arguments")
     _require_no_work(kind, args)
     return kind(*args)
 
 
-def _takes(kind: Any, args: Sequence[Any]) -> bool:
+def _takes(kind: type[sp.Basic], args: Sequence[sp.Basic]) -> bool:
     if kind in (sp.Tuple, sp.Lambda):
         return True
     if kind is sp.Piecewise:
@@ -138,11 +139,11 @@ def _takes(kind: Any, args: Sequence[Any]) -> bool:
     return bool(args) and all(map(is_value, args))
 
 
-def _is_below(x: Any, bound: int) -> bool:
+def _is_below(x: sp.Basic, bound: int) -> bool:
     return isinstance(x, sp.Integer) and bool(0 <= x < bound)
 
 
-def _require_no_work(kind: Any, args: Sequence[Any]) -> None:
+def _require_no_work(kind: type[sp.Basic], args: Sequence[sp.Basic]) -> None:
     """Refuse what sympy would spend unbounded time or memory on."""
     name = kind.__name__
     if kind is sp.Pow:
@@ -153,17 +154,20 @@ def _require_no_work(kind: Any, args: Sequence[Any]) -> None:
         for term in sp.Add.make_args(args[0]):
             logs = [x for x in sp.Mul.make_args(term) if isinstance(x, sp.log)]
             _require_small_power(sum(_digits(x.args[0]) for x in logs), term)
-    elif kind is sp.Derivative and not isinstance(args[0], AppliedUndef):  # a PDE's flux
-        require(sum(n for _, n in args[1:]) <= 8, "it holds a derivative of too high an order")
+    elif kind is sp.Derivative and not isinstance(args[0], AppliedUndef):
+        require(
+            sum(n for _, n in args[1:]) <= _MOST_FLUX_ORDER,
+            "it holds a derivative of too high an order",
+        )
     elif issubclass(kind, OrthogonalPolynomial):
         is_high = args[0].is_Integer and abs(args[0]) > _MOST_WRITTEN_OUT
         require(not is_high, f"it holds a huge {name}")
     elif kind in _RECURRENCES:
-        place, denominator = _RECURRENCES[kind]
-        if args[place].is_Rational and args[place].q <= denominator:
-            require(abs(args[place]) <= _MOST_WRITTEN_OUT, f"it holds a huge {name}")
+        index, denominator = _RECURRENCES[kind]
+        if args[index].is_Rational and args[index].q <= denominator:
+            require(abs(args[index]) <= _MOST_WRITTEN_OUT, f"it holds a huge {name}")
     elif kind in (sp.binomial, sp.beta, sp.polygamma) and all(x.is_number for x in args):
-        require(max(map(_size, args)) <= 1000, f"it holds a huge {name}")
+        require(max(map(_size, args)) <= _MOST_EXACT_ARGUMENT, f"it holds a huge {name}")
     if kind not in (sp.Add, sp.Mul, sp.Tuple):
         # To compare or round exp(exp(exp(99))), sympy would evaluate it.
         for x in args:
@@ -185,6 +189,6 @@ def _digits(base: sp.Expr) -> float:
     return sum(map(_digits, base.args)) if base.is_Mul else 0
 
 
-def _size(constant: sp.Expr) -> Any:
+def _size(constant: sp.Expr) -> sp.Float | int:
     value = abs(constant.evalf(3)) if not constant.has(Flow) else sp.nan
     return value if value.is_Float else 0

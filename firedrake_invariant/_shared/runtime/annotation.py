@@ -12,9 +12,9 @@ T = TypeVar("T")
 
 
 def untaped(function: Callable[P, T]) -> Callable[P, T]:
-    """Pauses annotation for the call.
+    """Pauses pyadjoint's annotation for the call.
 
-    Values pass through numpy between any two steps, so a tape of them would only mislead.
+    Values pass through numpy between any two steps, so a tape of them would be incomplete.
     """
 
     @wraps(function)

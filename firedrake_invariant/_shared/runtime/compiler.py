@@ -16,7 +16,7 @@ import shutil
 import subprocess
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -41,17 +41,17 @@ _PLAIN_FLAGS = ["-fno-tree-vectorize", "-fno-tree-slp-vectorize", "-fno-unroll-l
 _CHECKSUM_BYTES = 32
 _loading = Lock()
 _no_fork = Lock(brief=True)
-_loaded: dict[tuple[str, tuple[Any, ...]], Any] = {}
+_loaded: dict[tuple[str, tuple[Hashable, ...]], Library] = {}
 
 
-def interface() -> Any:
+def interface() -> Interface:
     """The cffi view of each `interface.h`, which every compiled library follows."""
     with _no_fork():  # C types match only if all threads get the same object
         return _interface()
 
 
 @cache
-def _interface() -> Any:
+def _interface() -> Interface:
     from cffi import FFI
 
     ffi = FFI()
@@ -73,7 +73,7 @@ def cache_folder() -> Path:
     )
 
 
-def load(source: str, copy_for: tuple[Any, ...] = ()) -> Any:
+def load(source: str, copy_for: tuple[Hashable, ...] = ()) -> Library:
     """The library compiled from `source`, which may include the package's own headers.
 
     Each `copy_for` gets a copy, with static variables of its own.
@@ -113,7 +113,7 @@ def _compiled(source: str) -> bytes:
         return (scratch / "library.so").read_bytes()
 
 
-def _load(source: str, as_copy: bool) -> Any:
+def _load(source: str, as_copy: bool) -> Library:
     entry = _entry(source)
     with contextlib.suppress(OSError):
         content = entry.read_bytes()
@@ -127,19 +127,19 @@ def _load(source: str, as_copy: bool) -> Any:
     return _open_copy(content) if as_copy else _open(entry, content)
 
 
-def _dlopen(path: Path) -> Any:
+def _dlopen(path: Path) -> Library:
     with _no_fork():
         return interface().dlopen(str(path.absolute()))
 
 
-def _open(entry: Path, content: bytes) -> Any:
+def _open(entry: Path, content: bytes) -> Library:
     try:
         return _dlopen(entry)
     except OSError:
         return _open_copy(content)
 
 
-def _open_copy(content: bytes) -> Any:
+def _open_copy(content: bytes) -> Library:
     """Load from the temporary folder or else the cache's, since either may be mounted noexec."""
     for folder in (None, cache_folder()):
         try:

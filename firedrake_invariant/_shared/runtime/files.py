@@ -14,7 +14,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
 
 T = TypeVar("T")
 FilePath = str | os.PathLike[str]
@@ -23,18 +26,18 @@ _DESCRIPTOR = re.compile(r"/(?:dev|proc/(\d+))/fd/(\d+)")
 
 
 @contextmanager
-def staged_path(path: FilePath, comm: Any = None) -> Iterator[Path]:
+def staged_path(path: FilePath, comm: Comm | None = None) -> Iterator[Path]:
     """The name of an empty file, shared by MPI's `comm`, that goes to `path` once it is complete.
 
     A regular file, also one behind a link, is replaced in one step. A pipe or a device gets a copy.
     """
     target = Path(path)
-    staged = on_first_process(comm, partial(_reserved, target))
+    staged = on_first_process(comm, partial(_new_staging_file, target))
     try:
         yield staged
         if comm is not None:
             comm.barrier()
-        on_first_process(comm, partial(_deliver, staged, target))
+        on_first_process(comm, partial(_move_into_place, staged, target))
     finally:
         if comm is None or comm.rank == 0:
             staged.unlink(missing_ok=True)
@@ -43,12 +46,12 @@ def staged_path(path: FilePath, comm: Any = None) -> Iterator[Path]:
 @contextmanager
 def atomic_write(path: FilePath, mode: str) -> Iterator[IO[Any]]:
     """An open file that goes to `path` only once it is complete."""
-    text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
-    with staged_path(path) as staged, staged.open(mode, **text) as file:
+    encoding, newline = (None, None) if "b" in mode else ("utf-8", "")
+    with staged_path(path) as staged, staged.open(mode, encoding=encoding, newline=newline) as file:
         yield file
 
 
-def on_first_process(comm: Any, work: Callable[[], T]) -> T:
+def on_first_process(comm: Comm | None, work: Callable[[], T]) -> T:
     """Do `work` once. All processes get its result or its exception, so that none waits in vain."""
     if comm is None or comm.size == 1:
         return work()
@@ -110,7 +113,7 @@ def _descriptor(target: Path) -> int | None:
         target = target.parent / target.readlink()
 
 
-def _reserved(target: Path) -> Path:
+def _new_staging_file(target: Path) -> Path:
     """A new file: beside the target if it can replace that, and else in the temporary folder."""
     require_writable(target)
     exists = target.exists()
@@ -128,7 +131,7 @@ def _reserved(target: Path) -> Path:
     return staged
 
 
-def _deliver(staged: Path, target: Path) -> None:
+def _move_into_place(staged: Path, target: Path) -> None:
     if is_stream(target):
         return _copy(staged, target)
     target = target.resolve()

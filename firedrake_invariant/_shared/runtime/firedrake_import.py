@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -45,28 +45,28 @@ def require_firedrake() -> None:
         import_firedrake()
 
 
-def import_firedrake(otherwise: str = ", or pass engine='native'.") -> Any:
+def import_firedrake(otherwise: str = ", or pass engine='native'.") -> ModuleType:
     """The module. `otherwise` ends the error message with what can be done without it."""
     try:
         if "firedrake" not in sys.modules:
             # A mesh of one cell needs neither a partitioner nor a parallel LU.
             warnings.filterwarnings("ignore", "No external package for", module="firedrake")
-            is_stranded = is_in_pool() and import_would_wait()
-            with _arguments_hidden(), _world_of_one() if is_stranded else nullcontext():
+            must_import_alone = is_in_pool() and import_would_wait()
+            with _arguments_hidden(), _comm_world_as_self() if must_import_alone else nullcontext():
                 importlib.import_module("firedrake")
         import firedrake
     except ImportError as error:
         raise SetupError(f"Firedrake cannot be imported ({error}). {_REMEDY}{otherwise}") from error
-    if flaw := _flaw(firedrake):
+    if flaw := _why_unfit(firedrake):
         raise SetupError(
             f"This Firedrake {flaw}. Needed is Firedrake {LEAST_VERSION[0]}.{LEAST_VERSION[1]} or "
             f"newer, built for real numbers in double precision. {_REMEDY}{otherwise}"
         )
-    _make_room_for_irksome()
+    _preload_irksome()
     return firedrake
 
 
-def import_irksome() -> Any:
+def import_irksome() -> ModuleType:
     """The module, even if forms have been assembled already."""
     if "irksome" not in sys.modules:
         from ufl.corealg.multifunction import MultiFunction
@@ -78,16 +78,14 @@ def import_irksome() -> Any:
 
 
 @cache
-def _make_room_for_irksome() -> None:
+def _preload_irksome() -> None:
     """Load it before our forms fill UFL's tables, after which the user's own import would fail."""
-    with suppress(
-        Exception
-    ):  # an ODE needs no Irksome, so one that is missing or broken is no fault
+    with suppress(Exception):  # an ODE needs no Irksome, which may be missing or broken
         if importlib.util.find_spec("irksome") is not None:
             import_irksome()
 
 
-def _flaw(firedrake: Any) -> str | None:
+def _why_unfit(firedrake: ModuleType) -> str | None:
     if version := version_below(firedrake, LEAST_VERSION):
         return f"is version {version}"
     scalar = np.dtype(firedrake.PETSc.ScalarType)
@@ -98,7 +96,7 @@ def _flaw(firedrake: Any) -> str | None:
     return None
 
 
-def version_below(module: Any, least: tuple[int, int]) -> str | None:
+def version_below(module: ModuleType, least: tuple[int, int]) -> str | None:
     """The module's version, if that is known to be below `least`."""
     version = str(vars(module).get("__version__") or _installed_version(module.__name__))
     numbers = tuple(map(int, re.findall(r"\d+", version)[:2]))
@@ -125,7 +123,7 @@ def _arguments_hidden() -> Iterator[None]:
 
 
 @contextmanager
-def _world_of_one() -> Iterator[None]:
+def _comm_world_as_self() -> Iterator[None]:
     """The last resort in a pool, whose other ranks wait for tasks and cannot join an import."""
     import petsc4py
     from mpi4py import MPI

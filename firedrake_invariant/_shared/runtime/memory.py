@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-_SHARE = 0.6
+_USABLE_FRACTION = 0.6
 # By the type of the file system: cgroups of version 1 and 2.
 _LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}
 
@@ -18,7 +18,7 @@ def memory_limit(process: Path = Path("/proc/self")) -> float:
     """A share, in bytes, of the machine's memory, or of what a container or batch job allows."""
     physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     texts = [_read(file).strip() for file in _limit_files(process)]
-    return _SHARE * min([physical, *(int(text) for text in texts if text.isdecimal())])
+    return _USABLE_FRACTION * min([physical, *(int(text) for text in texts if text.isdecimal())])
 
 
 def _limit_files(process: Path) -> Iterator[Path]:

@@ -1,4 +1,4 @@
-"""What a person sees of a running loop, and can do to it: the progress bar and Ctrl-C."""
+"""The progress bar of a time loop, and the handling of Ctrl-C during it."""
 
 from __future__ import annotations
 
@@ -6,9 +6,12 @@ import _signal as signal  # type: ignore[import-not-found]  # `signal` adds 10 Â
 import sys
 import threading
 import time
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..._errors import InputError
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _DELAY_SECONDS = 2
 
@@ -23,7 +26,7 @@ class Progress:
         self._total = total
         self._unit = unit
         self._started = time.monotonic()
-        self._bar: Any = None
+        self._bar: tqdm | None = None
 
     def update(self, done: float, note: str = "") -> None:
         if self._show is None and time.monotonic() > self._started + _DELAY_SECONDS:
@@ -54,7 +57,7 @@ def _in_notebook() -> bool:
     return hasattr(shell, "kernel")
 
 
-def _tqdm() -> Any:
+def _tqdm() -> type[tqdm]:
     import warnings
 
     with warnings.catch_warnings():  # without ipywidgets a notebook gets the text bar, quietly
@@ -64,7 +67,7 @@ def _tqdm() -> Any:
 
 
 class CtrlC:
-    """Holds Ctrl-C back until the loop is between two batches and its record is whole."""
+    """Defers Ctrl-C until the loop is between two batches of steps, where its record is whole."""
 
     def __init__(self) -> None:
         self.pressed = False

@@ -23,7 +23,7 @@ _REMEDY = (
     "firedrake on all ranks first, or pass engine='native'."
 )
 _EXIT_SECONDS = 30
-_turn = Lock()
+_pipe_lock = Lock()
 _keys = itertools.count()
 _children: dict[int, _Child] = {}  # by the parent's id, so that a fork starts its own
 
@@ -31,21 +31,21 @@ _children: dict[int, _Child] = {}  # by the parent's id, so that a fork starts i
 class Remote:
     """`kind(*arguments)` in the child. If that child is lost, the object is made anew."""
 
-    def __init__(self, kind: Callable[..., Any], *arguments: Any) -> None:
-        self._recipe = (kind, arguments)
+    def __init__(self, kind: Callable[..., object], *arguments: object) -> None:
+        self._constructor = (kind, arguments)
         self._key = next(_keys)
         self._child: _Child | None = None
-        with _turn():
-            self._home()
+        with _pipe_lock():
+            self._living_child()
 
-    def call(self, method: str, *arguments: Any) -> Any:
-        with _turn():
-            return self._home().ask(self._key, method, arguments)
+    def call(self, method: str, *arguments: object) -> Any:
+        with _pipe_lock():
+            return self._living_child().ask(self._key, method, arguments)
 
-    def _home(self) -> _Child:
+    def _living_child(self) -> _Child:
         child = _children.get(os.getpid()) or _children.setdefault(os.getpid(), _Child())
         if child is not self._child:
-            child.ask(self._key, *self._recipe)
+            child.ask(self._key, *self._constructor)
             weakref.finalize(self, child.dropped.append, self._key)
             self._child = child
         return child
@@ -64,7 +64,9 @@ class _Child:
             )
         self.dropped: list[int] = []
 
-    def ask(self, key: int, action: str | Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    def ask(
+        self, key: int, action: str | Callable[..., object], arguments: tuple[object, ...]
+    ) -> object:
         """Call the method of that name, or make the object with that class."""
         dropped = [self.dropped.pop() for _ in range(len(self.dropped))]
         try:
@@ -112,11 +114,11 @@ at_fork(after_in_child=_disown)
 
 
 def serve(descriptor: int) -> None:
-    """The child's whole life: it answers until its parent has gone."""
+    """The child's main loop: it answers requests until its parent closes the pipe."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     os.set_inheritable(descriptor, False)
     pipe = Connection(descriptor)
-    objects = dict[int, Any]()
+    objects = dict[int, object]()
     while True:
         try:
             request = pipe.recv_bytes()
@@ -125,7 +127,7 @@ def serve(descriptor: int) -> None:
             return
 
 
-def _answer(request: bytes, objects: dict[int, Any]) -> tuple[Any, Exception | None]:
+def _answer(request: bytes, objects: dict[int, object]) -> tuple[object, Exception | None]:
     try:
         key, action, arguments, dropped = pickle.loads(request)
     except (AttributeError, ImportError) as error:  # a class of the user's own script

@@ -1,4 +1,4 @@
-"""The user's say over PETSc's nonlinear solver: each wish is honoured, or else reported."""
+"""The user's options for PETSc's nonlinear solver: each takes effect, or is reported as unread."""
 
 from __future__ import annotations
 
@@ -7,11 +7,15 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..._errors import InputError
 
-Norms = tuple[float, float, float]
+if TYPE_CHECKING:
+    from firedrake import NonlinearVariationalSolver
+    from petsc4py.PETSc import SNES
+
+Norms = tuple[float, float, float]  # of the iterate, of the update and of the residual
 
 TOLERANCES = {"snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test"}
 ZERO_PIVOT = 71  # dense LU reports it as an error, not as a reason for divergence
@@ -32,10 +36,10 @@ _COMMON = sorted(
 class GivenOptions:
     """The user's `solver_parameters`, as the flat dict `flat`."""
 
-    def __init__(self, given: Mapping[str, Any] | None) -> None:
+    def __init__(self, given: Mapping[str, object] | None) -> None:
         from petsctools import flatten_parameters
 
-        self.flat: dict[str, Any] = flatten_parameters(dict(given or {}))
+        self.flat: dict[str, object] = flatten_parameters(dict(given or {}))
         self._unread = self.flat.keys() - _READ_BY_FIREDRAKE
         for name in self.flat:
             if not re.fullmatch(r"[A-Za-z]\S*", name):
@@ -53,8 +57,8 @@ class GivenOptions:
             yield
         except PETSc.Error as error:
             cause = error.__cause__  # raised by Python code that PETSc called
-            is_theirs = cause is None or self._are_named(cause)
-            if not self.flat or error.ierr == ZERO_PIVOT or not is_theirs:
+            is_from_options = cause is None or self._are_named(cause)
+            if not self.flat or error.ierr == ZERO_PIVOT or not is_from_options:
                 raise
             raise self._refusal(cause or error) from error
         except (ValueError, NotImplementedError) as error:
@@ -62,7 +66,7 @@ class GivenOptions:
                 raise
             raise self._refusal(error) from error
 
-    def remark(self, solver: Any) -> str | None:
+    def remark(self, solver: NonlinearVariationalSolver) -> str | None:
         """After a solve: a warning about entries that nothing has read. A misspelling raises.
 
         PETSc has no list of its options. Each part reads its own when it is first needed.
@@ -75,7 +79,7 @@ class GivenOptions:
         )
         unread = sorted(self._unread)
         for name in unread:
-            if meant := _meant(name):
+            if meant := _intended_option(name):
                 raise InputError(
                     f"solver_parameters holds {name!r}, which PETSc does not read. Did you mean "
                     f"{meant!r}?"
@@ -100,20 +104,20 @@ class GivenOptions:
         )
 
 
-def _meant(name: str) -> str | None:
-    """The common option of which this is a misspelling, and not just a relative."""
-    kin = [option for option in _COMMON if option.count("_") >= name.count("_")]
-    close = difflib.get_close_matches(name.replace("-", "_"), kin, n=1, cutoff=0.85)
+def _intended_option(name: str) -> str | None:
+    """The common option of which `name` is a misspelling. A longer option is not taken for one."""
+    candidates = [option for option in _COMMON if option.count("_") >= name.count("_")]
+    close = difflib.get_close_matches(name.replace("-", "_"), candidates, n=1, cutoff=0.85)
     return close[0] if close and close[0] != name else None
 
 
-def stop_by(snes: Any, rule: Callable[[Any, int, Norms], int]) -> None:
+def stop_by(snes: SNES, rule: Callable[[SNES, int, Norms], int]) -> None:
     """Make `rule` the test of convergence, until the user gives SNES another tolerance or type."""
     # Moved by one bit, so that setting a tolerance to the value that it had counts too.
     snes.setTolerances(*(math.nextafter(x, 1) for x in snes.getTolerances()[:3]))
     untouched = snes.getTolerances()[:3], snes.getType()
 
-    def test(snes: Any, iteration: int, norms: Norms) -> int:
+    def test(snes: SNES, iteration: int, norms: Norms) -> int:
         if iteration or (snes.getTolerances()[:3], snes.getType()) == untouched:
             return rule(snes, iteration, norms)
         snes.setConvergenceTest(None)

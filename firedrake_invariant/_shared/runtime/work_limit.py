@@ -17,12 +17,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from types import FrameType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 T = TypeVar("T")
 
 _REPEAT_SECONDS = 0.05
-_GLANCE_SECONDS = 0.001
+_POLL_SECONDS = 0.001
 # How long to wait for that moment. A tracer takes most of a thread's time, so it is rarer then.
 _PATIENCE_SECONDS = 0.05
 _TRACED_PATIENCE_SECONDS = 2.0
@@ -49,7 +49,7 @@ def limited(seconds: float, work: Callable[[], T]) -> T:
     worker = threading.get_ident()
     clock = _clock_of_this_thread()
     start = clock()
-    sweeps = _full_collections()
+    first_count = _full_collections()
     running = [inspect.currentframe()]
     woken = threading.Lock()
     woken.acquire()
@@ -60,7 +60,7 @@ def limited(seconds: float, work: Callable[[], T]) -> T:
     def watch() -> None:
         left = seconds
         then = start
-        seen = sweeps
+        seen = first_count
         while left > 0:
             if not goes_on(_REPEAT_SECONDS):
                 return
@@ -74,7 +74,7 @@ def limited(seconds: float, work: Callable[[], T]) -> T:
         pause = 0.0
         with _unreported():
             while goes_on(pause) and (module := _module_running(worker, running)) is not None:
-                pause = _GLANCE_SECONDS
+                pause = _POLL_SECONDS
                 is_at_work = module != __name__ and module.partition(".")[0] in _WORKING_PACKAGES
                 if (is_at_work or clock() > deadline + patience) and running:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(
@@ -114,15 +114,15 @@ def _unreported() -> Iterator[None]:
     """Keeps a `_Stop` that does land in a finaliser from being printed as "Exception ignored"."""
     report = sys.unraisablehook
 
-    def sift(event: Any) -> None:
+    def report_others(event: sys.UnraisableHookArgs) -> None:
         if not issubclass(event.exc_type, _Stop):
             report(event)
 
-    sys.unraisablehook = sift
+    sys.unraisablehook = report_others
     try:
         yield
     finally:
-        if sys.unraisablehook is sift:
+        if sys.unraisablehook is report_others:
             sys.unraisablehook = report
 
 

@@ -15,13 +15,13 @@ from flint import acb, acb_mat
 
 from ...._errors import InputError
 from ...._shared.ansatz.system import indices, raised
-from ...._shared.exact.echelon import Imprecise, null_space, pivot_rows
+from ...._shared.exact.ball_elimination import Imprecise, ball_null_space, pivot_rows
 from ...._shared.exact.series import NoValue, precision
 from ...symmetry.determining import DeterminingEquations
 from .lines import Derivative, Lines, base_point
 
 _HIGHEST_ORDER = 40
-_MOST_BITS = 2**15
+_MOST_BITS = 2**15  # the precision is doubled up to this, until every pivot is certain
 
 
 def local_dimension(determining: DeterminingEquations, at_least: int = 0) -> int | float:
@@ -105,7 +105,7 @@ def _extended(jets: _Jets, lines: Lines, order: int, zero: int) -> _Jets:
     known = len(jets.derivatives)
     rows = lines.rows(derivatives, old + len(new), order - lines.system.order)
     lower = (acb_mat([row[:known] for row in rows]) * jets.values).tolist()
-    basis = null_space([a + b[known:] for a, b in zip(lower, rows)], old, zero)
+    basis = ball_null_space([a + b[known:] for a, b in zip(lower, rows)], old, zero)
     if not basis:
         return _Jets(derivatives, acb_mat(len(derivatives), 0), [])
     columns = acb_mat(list(basis.values())).transpose().tolist()
@@ -118,15 +118,15 @@ def _is_involutive(jets: _Jets, q: int, zero: int) -> bool:
     size = len(jets.derivatives[0][1])
     rng = random.Random(0)
     symbol = [k for k, order in enumerate(jets.orders) if order == q]
-    place = {derivative: k for k, derivative in enumerate(jets.derivatives)}
+    row_of = {derivative: k for k, derivative in enumerate(jets.derivatives)}
     rows: list[list[acb]] = []
     bound = 0
     for _ in range(size):
         bound += len(symbol) - len(pivot_rows(rows, len(symbol), zero))
         direction = [rng.uniform(-1, 1) for _ in range(size)]
         for component, index in _derivatives(size, q - 1):
-            places = [place[component, raised(index, k)] for k in range(size)]
+            shifted = [row_of[component, raised(index, k)] for k in range(size)]
             rows.append(
-                [sum(a * jets.values[k, j] for a, k in zip(direction, places)) for j in symbol]
+                [sum(a * jets.values[k, j] for a, k in zip(direction, shifted)) for j in symbol]
             )
     return jets.orders.count(q + 1) == bound

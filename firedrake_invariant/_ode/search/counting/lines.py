@@ -13,14 +13,14 @@ from flint import acb
 from ...._errors import InputError
 from ...._shared.ansatz.generic_points import Point, random_starts
 from ...._shared.ansatz.system import Index, System, indices, raised
-from ...._shared.exact.echelon import Imprecise
+from ...._shared.exact.ball_elimination import Imprecise
 from ...._shared.exact.series import Line, is_real, precision
 from ...symmetry.determining import DeterminingEquations
 
-Derivative = tuple[int, Index]  # of which function, and which
+Derivative = tuple[int, Index]  # the function's number, and the multi-index of its derivative
 
-_SPARE_LINES = 3
-_TAME_SPREAD = 100
+_SPARE_LINES = 3  # conditions beyond the number of unknowns
+_MODERATE_SPREAD = 100  # a point will do if its terms lie between 2 to the minus and plus this
 
 
 class Lines:
@@ -29,7 +29,7 @@ class Lines:
     def __init__(self, determining: DeterminingEquations, start: Point) -> None:
         self.system = determining.system
         self._start = start
-        self._surplus = 2 if determining.switches else 1  # each piece needs lines of its own
+        self._surplus = 2 if determining.jumps else 1  # each piece needs lines of its own
         self._rng = random.Random(1)
         self._lines: list[tuple[Sequence[float], dict[Derivative, list[acb]]]] = []
         self._length = 0
@@ -41,11 +41,11 @@ class Lines:
             self._length = power + 6
         wanted = self._surplus * (unknowns + _SPARE_LINES)
         self._lines += [self._line() for _ in range(wanted - len(self._lines))]
-        place = {derivative: k for k, derivative in enumerate(derivatives)}
+        column_of = {derivative: k for k, derivative in enumerate(derivatives)}
         size = len(self.system.variables)
         steps = [step for k in range(power + 1) for step in indices(size, k)]
         targets = {
-            (c, index): [place[c, tuple(map(add, index, step))] for step in steps]
+            (c, index): [column_of[c, tuple(map(add, index, step))] for step in steps]
             for operator in self.system.operators
             for c, index in operator
         }
@@ -113,7 +113,7 @@ def base_point(system: System) -> tuple[Point, int]:
             line = Line(start, {x: 1 / (k + 1.3) for k, x in enumerate(jet.z)}, 2)
             if _is_real(system, line):
                 found.append((line.spread(), start))
-        if found and (found[-1][0] <= _TAME_SPREAD or len(found) > 100):
+        if found and (found[-1][0] <= _MODERATE_SPREAD or len(found) > 100):
             break
     if not found:
         raise InputError(

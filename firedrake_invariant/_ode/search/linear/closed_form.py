@@ -12,7 +12,7 @@ from sympy.simplify.fu import TR8
 from ...._shared.ansatz.functions import exponential, own_functions, singular_factors
 from ...._shared.ansatz.solutions import RATE, independent, solutions, special_rates, terms_of
 from ...._shared.ansatz.system import Operator, System
-from ...._shared.exact.antiderivatives import growth, integral, simplified
+from ...._shared.exact.antiderivatives import exp_of_integral, integral, simplified
 from ...._shared.runtime.work_limit import attempt
 from ...equation.jet import Jet
 from .exponents import leading_factors
@@ -36,7 +36,7 @@ class LinearEquation:
     @cached_property
     def wronskian(self) -> sp.Expr | None:
         """Of a basis, by Abel's formula."""
-        return growth(-self.coefficients[-2], self._t)
+        return exp_of_integral(-self.coefficients[-2], self._t)
 
     @cached_property
     def basis(self) -> list[sp.Expr]:
@@ -57,17 +57,17 @@ class LinearEquation:
             return sp.S.Zero
         [operator] = self._system.operators
         system = System(self.jet, (self._t,), 2, [operator | {(1, (0,)): -forcing}])
-        factors = _relatives(forcing, self._t)
+        factors = _trial_functions(forcing, self._t)
         for more in ([sp.S.One], [sp.S.One, *self._logarithms]):
             seeds = [(f * g, sp.S.Zero) for g in more for f in factors]
             terms = [(seed, power) for power in self._powers(-4) for seed in seeds]
             for u, scale in solutions(system, [*terms, ((sp.S.Zero, sp.S.One), (0,))]):
                 if scale != 0:
                     return u / scale
-        return self._varied(forcing)
+        return self._by_variation(forcing)
 
-    def _varied(self, forcing: sp.Expr) -> sp.Expr | None:
-        """Variation of the constants."""
+    def _by_variation(self, forcing: sp.Expr) -> sp.Expr | None:
+        """A particular solution by variation of parameters."""
         if not len(self.basis) == self.order == 2 or self.wronskian is None:
             return None
         u, v = self.basis
@@ -89,8 +89,8 @@ class LinearEquation:
 
     @cached_property
     def _logarithms(self) -> list[sp.Expr]:
-        places = [self._t, *singular_factors(self._system)]
-        return [*map(sp.log, places), sp.log(self._t) ** 2]
+        singular = [self._t, *singular_factors(self._system)]
+        return [*map(sp.log, singular), sp.log(self._t) ** 2]
 
     def _powers(self, lowest: int = 0) -> list[tuple[int]]:
         return [(k,) for k in (*range(_DEGREE + 1), *range(-1, lowest - 1, -1))]
@@ -117,34 +117,34 @@ class LinearEquation:
                 yield [f * g for g in (sp.S.One, *self._logarithms) for f in factors]
         else:
             own = own_functions(self.coefficients, self.jet)
-            for seconds in ([sp.S.One, *own], *([1 / f] for f in own)):
-                yield [f * g for g in seconds for f in (sp.S.One, *own)]
-        for gauge, clock in self._clocks():
-            factor = gauge * sp.exp(RATE * clock)
+            for multipliers in ([sp.S.One, *own], *([1 / f] for f in own)):
+                yield [f * g for g in multipliers for f in (sp.S.One, *own)]
+        for gauge, new_time in self._changes_of_variables():
+            factor = gauge * sp.exp(RATE * new_time)
             rates = special_rates(
                 self._system, terms_of(self._system, [factor], self._powers()[:3])
             )
-            for parts in dict.fromkeys(tuple(exponential(x, clock, self.jet)) for x in rates):
+            for parts in dict.fromkeys(tuple(exponential(x, new_time, self.jet)) for x in rates):
                 yield [gauge * f for f in parts]
 
-    def _clocks(self) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    def _changes_of_variables(self) -> Iterator[tuple[sp.Expr, sp.Expr]]:
         """Pairs (gauge, s) such that u / gauge may obey constant coefficients in the time s."""
         t = self._t
         n = self.order
         one = sp.S.One
         yield one, t
-        if (gauge := growth(-self.coefficients[-2] / n, t)) is not None:
+        if (gauge := exp_of_integral(-self.coefficients[-2] / n, t)) is not None:
             yield gauge, t
         # With s' the Wronskian, a second-order equation in s has no first derivative.
-        if n == 2 and self.wronskian and (clock := integral(self.wronskian, t)) is not None:
-            yield one, clock
+        if n == 2 and self.wronskian and (new_time := integral(self.wronskian, t)) is not None:
+            yield one, new_time
         _, varying = simplified(self.coefficients[0]).as_independent(t, as_Add=False)
         speed = sp.powdenest(varying ** sp.Rational(1, n), force=True).replace(sp.Abs, lambda x: x)
-        if varying.has(t) and (clock := integral(speed, t)) is not None:
-            yield one, clock
+        if varying.has(t) and (new_time := integral(speed, t)) is not None:
+            yield one, new_time
 
 
-def _relatives(forcing: sp.Expr, t: sp.Symbol) -> list[sp.Expr]:
+def _trial_functions(forcing: sp.Expr, t: sp.Symbol) -> list[sp.Expr]:
     """The kinds of term in `forcing` and in its first derivatives, without whole powers of t."""
 
     def kinds(expr: sp.Expr) -> Iterator[sp.Expr]:

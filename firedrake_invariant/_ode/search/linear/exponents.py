@@ -9,7 +9,7 @@ from math import comb
 import sympy as sp
 
 from ...._shared.ansatz.functions import exponential, roots
-from ...._shared.exact.antiderivatives import oriented
+from ...._shared.exact.antiderivatives import positive_near_origin
 from ...equation.jet import Jet
 
 Coefficients = Sequence[sp.Expr]  # a_0, ..., a_n of Σ a_k u^(k)
@@ -25,10 +25,10 @@ def leading_factors(coefficients: Coefficients, jet: Jet) -> Iterator[list[sp.Ex
     Each takes one local exponent from every singular point. A complex one comes as its two parts.
     """
     t = jet.z[0]
-    bottom = sp.lcm_list([sp.denom(sp.cancel(a)) for a in coefficients])
-    cleared = [sp.cancel(a * bottom) for a in coefficients]
-    places = [oriented(q, [t]) for q, _ in sp.factor_list(bottom)[1] if q.has(t)]
-    choices = [_at_infinity(cleared, t), *(_at_zeros(cleared, q, t) for q in places)]
+    denominator = sp.lcm_list([sp.denom(sp.cancel(a)) for a in coefficients])
+    cleared = [sp.cancel(a * denominator) for a in coefficients]
+    singular = [positive_near_origin(q, [t]) for q, _ in sp.factor_list(denominator)[1] if q.has(t)]
+    choices = [_at_infinity(cleared, t), *(_at_zeros(cleared, q, t) for q in singular)]
     for chosen in islice(product(*choices), _MOST_CANDIDATES):
         parts = (exponential(c, f, jet) for exponent in chosen for c, f in exponent)
         yield [sp.Mul(*factors) for factors in product(*parts)]
@@ -81,7 +81,7 @@ def _expansions(coefficients: Coefficients, t: sp.Symbol, steps: range) -> Itera
     )
     for c in _roots(balance):
         term = (c, sp.log(t)) if j == -1 else (c / (j + 1), t ** (j + 1))
-        inner = _twisted(coefficients, c * t**j, t) if steps[1:] else ()
+        inner = _gauge_transformed(coefficients, c * t**j, t) if steps[1:] else ()
         for rest in _expansions(inner, t, steps[1:]):
             yield (term, *rest) if c or j == -1 else rest
 
@@ -101,7 +101,7 @@ def _shared_exponents(coefficients: Coefficients, q: sp.Expr, t: sp.Symbol) -> l
     return _roots(sp.gcd_list(sp.Poly(sp.rem(balance, q, t), t).coeffs()))
 
 
-def _twisted(coefficients: Coefficients, rate: sp.Expr, t: sp.Symbol) -> list[sp.Expr]:
+def _gauge_transformed(coefficients: Coefficients, rate: sp.Expr, t: sp.Symbol) -> list[sp.Expr]:
     """The equation for u e^(−∫ rate)."""
     ratios = [sp.S.One]  # the derivatives of e^(∫ rate), over itself
     for _ in coefficients[1:]:

@@ -1,11 +1,15 @@
-"""Sparse linear algebra: quick modulo a prime, and exact over polynomials in the constants."""
+"""Sparse elimination over FLINT's polynomials in the constants, for the matrix of an ansatz.
+
+A quick pass modulo a prime finds which unknowns each solution uses. Fraction-free elimination on
+those few columns then finds it exactly.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import reduce
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from flint import nmod
 from sympy.polys.matrices.sdm import sdm_irref
@@ -18,36 +22,36 @@ Row = dict[int, Polynomial]
 PRIME = 2**61 - 1
 
 
-def supports(rows: Iterable[dict[int, int]], columns: int) -> list[list[int]]:
+def null_space_supports(rows: Iterable[dict[int, int]], columns: int) -> list[list[int]]:
     """For each vector of a basis of the solutions modulo the prime, where it is not zero.
 
-    Each list ends at a place where the other vectors are zero.
+    Each list ends at a column where the other vectors are zero.
     """
-    rest, zero = peeled({c: x for c, x in row.items() if x % PRIME} for row in rows)
+    rest, zero = without_singletons({c: x for c, x in row.items() if x % PRIME} for row in rows)
     matrix = {k: {c: nmod(x, PRIME) for c, x in row.items()} for k, row in enumerate(rest)}
-    _, pivots, holders = sdm_irref(matrix)
+    _, pivots, rows_with = sdm_irref(matrix)
     free = set(range(columns)) - zero - set(pivots)
-    return [[*sorted(pivots[k] for k in holders.get(c, ())), c] for c in sorted(free)]
+    return [[*sorted(pivots[k] for k in rows_with.get(c, ())), c] for c in sorted(free)]
 
 
-def peeled(
-    rows: Iterable[dict[int, T]], is_unit: Any = bool
+def without_singletons(
+    rows: Iterable[dict[int, T]], is_unit: Callable[[T], bool] = bool
 ) -> tuple[list[dict[int, T]], set[int]]:
     """The rows without the unknowns that single entries force to zero, and those unknowns."""
     rows = list(rows)
-    holders = defaultdict(list)
+    rows_with = defaultdict(list)
     for row in rows:
         for column in row:
-            holders[column].append(row)
+            rows_with[column].append(row)
     zero = set()
     pending = list(rows)
     while pending:
         if len(row := pending.pop()) == 1 and is_unit(*row.values()):
             [column] = row
             zero.add(column)
-            for other in holders[column]:
+            for other in rows_with[column]:
                 del other[column]
-            pending += holders[column]
+            pending += rows_with[column]
     return [row for row in rows if row], zero
 
 
@@ -70,7 +74,7 @@ def null_vector(rows: list[Row], support: list[int], one: Polynomial) -> Row | N
     return None if any(_dot(row, vector) for row in rows) else vector
 
 
-def pivots_in(rows: list[Row], variable: int) -> list[Polynomial]:
+def rank_drop_polynomials(rows: list[Row], variable: int) -> list[Polynomial]:
     """Polynomials among whose roots are the values of `variable` at which the rows lose rank.
 
     Euclid's algorithm makes the matrix triangular without dividing by anything that can vanish.
@@ -80,18 +84,18 @@ def pivots_in(rows: list[Row], variable: int) -> list[Polynomial]:
     def degree(x: Polynomial) -> int:
         return int(x.degrees()[variable])
 
-    rows, _ = peeled(rows, lambda x: degree(x) == 0)
+    rows, _ = without_singletons(rows, lambda x: degree(x) == 0)
     found = []
     while rows:
         *_, column = min((degree(x), len(row), len(x), c) for row in rows for c, x in row.items())
-        holders = [row for row in rows if column in row]
+        rows_with = [row for row in rows if column in row]
         rows = [row for row in rows if column not in row]
-        while len(holders) > 1:
-            pivot, *others = sorted(holders, key=lambda row: (degree(row[column]), len(row)))
+        while len(rows_with) > 1:
+            pivot, *others = sorted(rows_with, key=lambda row: (degree(row[column]), len(row)))
             others = [_lowered(row, pivot, column, variable) for row in others]
-            holders = [pivot, *(row for row in others if column in row)]
+            rows_with = [pivot, *(row for row in others if column in row)]
             rows += [row for row in others if row and column not in row]
-        found.append(holders[0][column])
+        found.append(rows_with[0][column])
     return found
 
 

@@ -1,4 +1,8 @@
-"""Gaussian elimination in ball arithmetic, where a pivot is provably not zero."""
+"""Gaussian elimination in ball arithmetic, where a pivot is provably not zero.
+
+This is for dense matrices of values at sample points, whose rank is wanted and whose entries have
+no exact form.
+"""
 
 from __future__ import annotations
 
@@ -35,14 +39,15 @@ def pivot_rows(
     return pivots
 
 
-def null_space(rows: Sequence[list[acb]], first: int, zero: int) -> dict[int, list[acb]]:
+def ball_null_space(rows: Sequence[list[acb]], first: int, zero: int) -> dict[int, list[acb]]:
     """For each free column, the solution that is 1 there and 0 at earlier and other free ones.
 
     Often the `first` unknowns determine the others. FLINT then solves for those, which is faster
     than elimination and keeps the balls smaller.
     """
     count = len(rows[0]) - first
-    left, right = [row[:first] for row in rows], [row[first:] for row in rows]
+    left = [row[:first] for row in rows]
+    right = [row[first:] for row in rows]
     try:
         others = -acb_mat(right[:count]).solve(acb_mat(left[:count]), algorithm="precond")
     except ZeroDivisionError:

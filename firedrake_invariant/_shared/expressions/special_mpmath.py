@@ -6,46 +6,45 @@ import math
 import threading
 from collections.abc import Callable
 from functools import lru_cache, partial, reduce
-from typing import Any
 
 import mpmath
+from mpmath import MPContext, mpf
 
 _DIGITS = 30  # mpmath adds more by itself where a series cancels
 _local = threading.local()  # a context changes its precision as it works, so none is shared
 
 
-def _is_whole(x: Any) -> bool:
+def _is_whole(x: mpf) -> bool:
     return bool(x == int(x))
 
 
-def _reflected(name: str) -> Callable[..., Any]:
+def _reflected(name: str) -> Callable[..., mpf]:
     """J or I, which below zero are real for whole orders only."""
 
-    def bessel(mp: Any, n: Any, x: Any) -> Any:
+    def bessel(mp: MPContext, n: mpf, x: mpf) -> mpf:
         return getattr(mp, name)(n, x) if x >= 0 or _is_whole(n) else mp.nan
 
     return bessel
 
 
-def _polygamma(mp: Any, n: Any, x: Any) -> Any:
+def _polygamma(mp: MPContext, n: mpf, x: mpf) -> mpf:
     if n < 0 or not _is_whole(n):
         return mp.nan
     if x > 0:
         return mp.psi(int(n), x)
     # By reflection, since mpmath's recurrence takes |x| steps.
     part = x - mp.floor(x)
-    return (-1) ** int(n) * (mp.psi(int(n), 1 - x) - mp.psi(int(n), 1 - part)) + mp.psi(
-        int(n), part
-    )
+    order = int(n)
+    return (-1) ** order * (mp.psi(order, 1 - x) - mp.psi(order, 1 - part)) + mp.psi(order, part)
 
 
-def _lower_gamma(mp: Any, a: Any, x: Any) -> Any:
+def _lower_gamma(mp: MPContext, a: mpf, x: mpf) -> mpf:
     if (x < 0 and not _is_whole(a)) or (a <= 0 and _is_whole(a)):
         return mp.nan
     return x**a / a * mp.hyp1f1(a, a + 1, -x)
 
 
-def _upper_gamma(mp: Any, a: Any, x: Any) -> Any:
+def _upper_gamma(mp: MPContext, a: mpf, x: mpf) -> mpf:
     if x < 0:
         return mp.re(mp.gammainc(a, x)) if a > 0 and _is_whole(a) else mp.nan
     if a <= 0 and x > 1:  # there `gammainc` may cancel all its digits for a whole order
@@ -53,51 +52,53 @@ def _upper_gamma(mp: Any, a: Any, x: Any) -> Any:
     return mp.gammainc(a, x)
 
 
-def _expint(mp: Any, n: Any, x: Any) -> Any:
+def _expint(mp: MPContext, n: mpf, x: mpf) -> mpf:
     if x == 0:
         return 1 / (n - 1) if n > 1 else mp.inf
     return x ** (n - 1) * _upper_gamma(mp, 1 - n, x)
 
 
-def _gamma_product(mp: Any, above: list[list[Any]], below: list[list[Any]]) -> Any:
+def _gamma_product(mp: MPContext, above: list[list[mpf]], below: list[list[mpf]]) -> mpf:
     """Each argument comes as its terms, which are added without rounding."""
     exact_sum = partial(reduce, partial(mp.fadd, exact=True))
     return mp.gammaprod(list(map(exact_sum, above)), list(map(exact_sum, below)))
 
 
-def _lambert(mp: Any, x: Any, k: Any = 0) -> Any:
+def _lambert(mp: MPContext, x: mpf, k: mpf = 0) -> mpf:
     if k not in (0, -1):
         return mp.nan
     # The float nearest to the branch point lies just outside the domain.
     return -mp.one if x == -math.exp(-1) else mp.lambertw(x, int(k))
 
 
-def _elliptic_pi_slope(mp: Any, k: Any, n: Any, m: Any) -> Any:
+def _elliptic_pi_slope(mp: MPContext, k: mpf, n: mpf, m: mpf) -> mpf:
     if max(n, m) >= 1:
         return mp.nan
     return mp.diff(mp.ellippi, (n, m), (0, 1) if k else (1, 0))
 
 
-def _series(name: str) -> Callable[..., Any]:
+def _series(name: str) -> Callable[..., mpf]:
     """A polynomial, whose series would never settle on a relative error at one of its zeros."""
     return lambda mp, *x: getattr(mp, name)(*x, zeroprec=2000)
 
 
-def _gegenbauer(mp: Any, n: Any, a: Any, x: Any) -> Any:
+def _gegenbauer(mp: MPContext, n: mpf, a: mpf, x: mpf) -> mpf:
     if n >= 0 and _is_whole(n):  # mpmath's formula is singular for some a ≤ 0
         before = mp.zero
         value = mp.one
         for k in range(int(n)):
-            before, value = value, (2 * (k + a) * x * value - (k + 2 * a - 1) * before) / (k + 1)
+            after = (2 * (k + a) * x * value - (k + 2 * a - 1) * before) / (k + 1)
+            before = value
+            value = after
         return value
     return _series("gegenbauer")(mp, n, a, x)
 
 
-def _laguerre(mp: Any, n: Any, x: Any) -> Any:
+def _laguerre(mp: MPContext, n: mpf, x: mpf) -> mpf:
     return mp.hyp1f1(-n, 1, x, zeroprec=2000)
 
 
-PRECISE: dict[str, Callable[..., Any]] = {
+PRECISE: dict[str, Callable[..., mpf]] = {
     "jv": _reflected("besselj"),
     "iv": _reflected("besseli"),
     "yv": lambda mp, n, x: mp.bessely(n, x) if x > 0 else mp.nan,
