@@ -1,4 +1,4 @@
-"""Slabs and errors of PDEs solved from the equation alone, for the table in docs/pde-accuracy.md."""
+"""Errors of PDEs against exact solutions, for the table in docs/pde-accuracy.md."""
 
 import sys
 

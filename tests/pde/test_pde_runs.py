@@ -135,7 +135,7 @@ def test_ctrl_c_keeps_the_run(solution, monkeypatch, capsys):
     adaptive = PDERun.adaptive
 
     def pressing(run, *arguments):
-        if run.result.memory.stats["elements"] == 4:
+        if run.result.run_state.stats["elements"] == 4:
             signal.raise_signal(signal.SIGINT)
         return adaptive(run, *arguments)
 

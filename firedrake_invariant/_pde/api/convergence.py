@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -52,7 +53,9 @@ def in_time(
             solved(degree, min(step for _, step in runs) / _REFINEMENT, scheme=None), options
         )
     for degree, step in runs:
-        solution = solved(degree, step)
+        with warnings.catch_warnings():  # the table itself shows these errors
+            warnings.filterwarnings("ignore", "The errors of many time steps")
+            solution = solved(degree, step)
         yield _measure(degree, int(solution.stats["elements"]), step, solution, exact)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
+from ..._shared.inputs.parameters import ParameterValues
 from ..._shared.inputs.values import expression, time_span
 from ..._shared.lie.algebra import Generator
 from ..._shared.lie.group_action import GroupAction, group_of
@@ -34,7 +35,7 @@ def pde_defect(
     t_span: ArrayLike,
     u0: object,
     group: GroupAction,
-    element: object,
+    element: ParameterValues | ArrayLike,
     options: Mapping[str, Any],
 ) -> float:
     """The largest difference at the last time, relative to the solution's range there.

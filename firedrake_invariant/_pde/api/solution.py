@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from ..._errors import InputError, Interrupted, StepError
+from ..._errors import InputError, Interrupted, StepError, warn
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.immutable import Face, face
 from ..._shared.inputs.keywords import refuse_unknown
@@ -31,6 +31,7 @@ from ..results import files, plots
 from ..results.evaluation import TimeSlice
 from ..results.paraview import write_vtk
 from ..results.result import PDEResult
+from ..results.singular_start import start_warning
 from ..stepping.march import TimeSpan, march
 from ..stepping.posedness import linearised, require_well_posed
 from ..stepping.run import PDERun, StepFailure
@@ -54,7 +55,7 @@ class PDESolution(Face[PDEResult]):
     @untaped
     def __call__(self, time: float, points: ArrayLike) -> Array:
         """The unknowns, shaped (unknown, point). `points` is shaped (n,) in 1D, and else (n, d)."""
-        return self._slice(time).at(points)
+        return self._read(time).at(points)
 
     @property
     def t(self) -> Array:
@@ -113,7 +114,7 @@ class PDESolution(Face[PDEResult]):
 
         With `frame=True` it is the solution as the frame sees it, on the mesh as it was given.
         """
-        return self._slice(time, frame).function()
+        return self._read(time, frame).function()
 
     @untaped
     def errors(self, exact: object, time: float | None = None) -> Errors:
@@ -197,6 +198,15 @@ class PDESolution(Face[PDEResult]):
         if steps.first_step is not None or old.steps.step is not None:
             result.run_state.next_length = None
         return finished(PDERun(result, FiredrakeDiscretisation(old.problem), span.direction), span)
+
+    def _read(self, time: float | None, in_frame: bool = False) -> TimeSlice:
+        """For the user's numbers, which come with a warning during a singular start."""
+        time_slice = self._slice(time, in_frame)
+        warnings = self._inner.run_state.warnings
+        if "start" not in warnings and (text := start_warning(self._inner, time_slice.time)):
+            warnings["start"] = text
+            warn(text)
+        return time_slice
 
     def _slice(self, time: float | None, in_frame: bool = False) -> TimeSlice:
         if time is None:

@@ -64,13 +64,15 @@ class ErrorIndicator:
         fd = self._fd
         jet = self._problem.jet
         domain = self._domain
-        x = fd.SpatialCoordinate(domain.mesh)("+")
-        across = _BESIDE * fd.avg(domain.width) * fd.FacetNormal(domain.mesh)("+")
+        x = fd.SpatialCoordinate(domain.mesh)
+        n = fd.FacetNormal(domain.mesh)
+        # On the seam of a periodic mesh, the two sides have different coordinates.
+        sides = [x(side) - _BESIDE * fd.avg(domain.width) * n(side) for side in "+-"]
         p = dict(zip(jet.p, constants(self._problem.p)))
         result = 1
         for switch in _switches(jet):
             with suppress(InputError):  # UFL has no stairs, so their facets count
-                one, other = (to_ufl(switch, p | dict(zip(jet.x, x + s * across))) for s in (1, -1))
+                one, other = (to_ufl(switch, p | dict(zip(jet.x, side))) for side in sides)
                 result *= 1 - abs(one - other)
         return result
 

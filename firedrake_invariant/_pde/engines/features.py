@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from ..._shared.expressions.flow import without_impulses
 from ..._shared.expressions.program import Array
@@ -34,6 +35,11 @@ _MOVING = (
     "{time} the quadrature misses about {error:.1g} of that term's integral. Refine the mesh "
     "along its path, or smooth it over a few cells."
 )
+_ON_BOUNDARY = (
+    "The mesh is too coarse for a jump or a peak of a boundary condition: at {time} it misses "
+    "about {error:.1g} of the condition's size on a facet. Put vertices on both sides of that "
+    "feature, and refine the mesh there."
+)
 
 
 class CoefficientChecks:
@@ -46,6 +52,7 @@ class CoefficientChecks:
         self._points = quadrature_degree // 2 + 1
         self._layers = list(_layers(problem, values, s))
         self._moving = list(dict.fromkeys(_moving_factors(problem)))
+        self._on_boundary = list(_boundary_terms(problem))
         self._checks = 0
 
     def check(self, t: float, s: float, values: Array, sizes: Array) -> Iterator[tuple[str, str]]:
@@ -61,7 +68,25 @@ class CoefficientChecks:
             if error > _MOVING_ERROR:
                 self._moving = []
                 yield "quadrature", _MOVING.format(time=time, error=min(error, 1))
+        if self._on_boundary and self._checks % _CHECK_EVERY == 0:
+            error = max(self._boundary_error(*term, s) for term in self._on_boundary)
+            # What does not change with time needs no second check.
+            self._on_boundary = [x for x in self._on_boundary if x[0].has(self._problem.jet.t)]
+            if error > _MOVING_ERROR:
+                self._on_boundary = []
+                yield "boundary", _ON_BOUNDARY.format(time=time, error=min(error, 1))
         self._checks += 1
+
+    def _boundary_error(self, expr: sp.Expr, cells: NDArray[np.bool_], s: float) -> float:
+        """How much of its mean in one of these cells is missed by samples as dense as the nodes."""
+        jet = self._problem.jet
+        domain = self._problem.domain
+        moments = Moments(domain, expr, jet.x, {jet.t: s, **dict(zip(jet.p, self._problem.p))})
+        exact = moments.means(0)[:, 0]
+        errors = abs(moments.sampled(0, domain.degree + 1)[:, 0] - exact)
+        extent = float(domain.largest(exact[cells]) + domain.largest(-exact[cells]))
+        worst = float(domain.largest(errors[cells & moments.is_rough]))
+        return worst / max(extent, worst) if worst > 0 else 0.0
 
     def _layer_error(self, values: Array, sizes: Array) -> tuple[float, str]:
         """The fall of the solution over a cell is too small in proportion to the resistance."""
@@ -90,6 +115,22 @@ class CoefficientChecks:
         errors = np.where(moments.is_rough, sampled - exact, 0.0)
         error, size = domain.total(np.array([errors, abs(exact)]) @ domain.cells.volumes)
         return float(abs(error) / size) if size > 0 else 0.0
+
+
+def _boundary_terms(problem: FiredrakeProblem) -> Iterator[tuple[sp.Expr, NDArray[np.bool_]]]:
+    """Each boundary value that can be narrow, with the cells that have a facet on its side."""
+    jet = problem.jet
+    domain = problem.domain
+    for condition in problem.boundary.dirichlet if domain.dimension > 1 else ():
+        narrow = [g for g in condition.values if g is not None and can_be_narrow(g, jet.x)]
+        is_whole = "on_boundary" in condition.markers
+        for marker in (domain.sides if is_whole else condition.markers) if narrow else ():
+            nodes = domain.gathered(domain.nodes[domain.rows_on((marker,))])
+            # On a flat side, the formula is made constant along the normal.
+            is_flat = np.ptp(nodes, axis=0) <= 1e-12 * (domain.upper - domain.lower)
+            flat = {x: sp.Float(at) for x, at, is_so in zip(jet.x, nodes[0], is_flat) if is_so}
+            cells = domain.cells_along(marker)
+            yield from ((g.xreplace(flat), cells) for g in narrow)
 
 
 def _moving_factors(problem: FiredrakeProblem) -> Iterator[sp.Expr]:

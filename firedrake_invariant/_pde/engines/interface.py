@@ -19,6 +19,7 @@ from ..frames.affine import AffineMap, FrameMotion
 from ..problem.outside import Patch
 from .options import TimeScheme
 
+COARSE = 1e-3  # the share of its range by which the mesh may miss a solution without a warning
 FAINT = 5e-6  # of the whole height: a smaller error is within a few times the default rtol
 MOST_UNCERTAINTY = 1e-3  # the share of an integral that may be uncertain without a warning
 
@@ -113,7 +114,6 @@ class StepSolver(Protocol):
 
     order: int  # of the scheme, at the ends of its steps
     estimate_order: int  # of `errors`
-    is_collocation: bool  # if so, `errors` needs no further solve
     iterations: int  # of Newton's method, since the caller last set this to zero
     warning: str | None  # on the user's solver options
 
@@ -124,6 +124,9 @@ class StepSolver(Protocol):
 
     def errors(self, trial: TrialStep) -> Array:
         """An estimate of the largest error in time of each field, anywhere in the step."""
+
+    def end_error(self, trial: TrialStep, errors: Array) -> Array:
+        """The error at the step's end, as a field. `errors` has just been asked of this step."""
 
     def propagated(self, trial: TrialStep, unit: Array, sizes: Array) -> Array:
         """The derivative of the step's end by its start, in the direction `unit`."""

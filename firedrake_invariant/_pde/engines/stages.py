@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -32,8 +33,6 @@ class Stages:
     Its polynomial passes through the ends of shorter steps from the same start, and its error is
     the difference from two half steps.
     """
-
-    is_collocation = False
 
     def __init__(
         self,
@@ -105,9 +104,11 @@ class Stages:
     def errors(self, trial: TrialStep) -> Array:
         middle = summed(trial.series, 0.5)
         halves = self._reached(middle, trial.motion, trial.length / 2, trial.length / 2)
-        return self._problem.domain.largest(
-            2 * abs(halves - trial.end) + abs(trial.series[-1]) / 10
-        )
+        self._by_halves = halves - trial.end
+        return self._problem.domain.largest(2 * abs(self._by_halves) + abs(trial.series[-1]) / 10)
+
+    def end_error(self, trial: TrialStep, errors: Array) -> Array:
+        return self._by_halves[:, : len(errors)] / (1 - 2.0**-self.order)
 
     def _reached(self, start: Array, motion: FrameMotion, tau: float, length: float) -> Array:
         """A scheme that integrates a Dirichlet value's rate would drift, and miss its jumps."""
@@ -175,8 +176,6 @@ class Stages:
 class Collocation(Stages):
     """A collocation scheme. One solve gives the polynomial, whose defect gives the error."""
 
-    is_collocation = True
-
     def __init__(
         self,
         problem: FiredrakeProblem,
@@ -197,6 +196,7 @@ class Collocation(Stages):
         # The defect is a multiple of ω, which is zero at c, and the error is its integral.
         omega = Polynomial.fromroots(c)
         shares = np.linspace(0, 1, 101)
+        self._inner_constant = abs(omega.integ()(shares)).max() / math.factorial(len(c))
         inner = shares[shares < max(c[-1], 0.6)]
         probes = [inner[abs(inner * omega(inner)).argmax()], *[0.0] * (not problem.is_autonomous)]
         self._probes = {float(s): abs(omega.integ()(shares)).max() / abs(omega(s)) for s in probes}
@@ -254,6 +254,20 @@ class Collocation(Stages):
         # The residual is affine in the rates, and a large one makes M e stand out from the rest.
         rate = 1e20 * sizes.max() / abs(trial.length)
         return (self._form.residual(trial.start, rate * unit) - self._at_rest[1]) / rate
+
+    def end_error(self, trial: TrialStep, errors: Array) -> Array:
+        """A mode exp(z τ/h) has an error of order s inside the step, which gives |z|, and one of
+        the scheme's order at its end. Both are shares of its change."""
+        domain = self._problem.domain
+        scheme = self._scheme
+        series = trial.series[:, :, : len(errors)]
+        changes = domain.largest(2 * abs(series[1:]).sum(axis=0)).clip(1e-300)
+        z = (errors / changes / self._inner_constant).clip(0, 1e9) ** (1 / self.estimate_order)
+        taylor_term = scheme.b @ np.linalg.matrix_power(scheme.A, self.order).sum(axis=1)
+        constant = abs(1 / math.factorial(self.order + 1) - taylor_term)
+        heights = np.minimum(constant * z**self.order * changes, errors)
+        # The last term has the shape of that mode, with the sign that it has in the solution.
+        return np.asarray(series[-1] / domain.largest(abs(series[-1])).clip(1e-300) * heights)
 
     def exponent(self, factor: complex) -> complex:
         if abs(factor - 1) < 1e-3:

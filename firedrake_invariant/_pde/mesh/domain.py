@@ -13,7 +13,7 @@ from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.runtime.annotation import untaped
 from ..problem.nodal_space import Marker, NodalSpace
-from .cells import Cells
+from .cells import Cells, cell_nodes
 from .imports import firedrake, mend_hexahedra
 from .markers import UNTAGGED, FacetTags
 
@@ -84,6 +84,12 @@ class Domain(NodalSpace):
             else:
                 self._nodes_on[marker] = self._fd.DirichletBC(self.space, 0, marker).nodes
         return self._nodes_on[marker]
+
+    def cells_along(self, marker: Marker) -> NDArray[np.bool_]:
+        """For each cell, whether it has a facet on that part of the boundary."""
+        test = self._fd.TestFunction(self.discontinuous(0))
+        areas = rows_of(self._fd.assemble(self.on_boundary(test, (marker,), degree=0)))
+        return np.asarray(areas[cell_nodes(test.function_space())[:, 0], 0] > 0)
 
     def is_derived(self, marker: Marker) -> bool:
         """Whether this is a part of the boundary for which Firedrake has no name."""

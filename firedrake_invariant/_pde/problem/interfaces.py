@@ -8,12 +8,15 @@ import numpy as np
 import sympy as sp
 
 from ..._shared.expressions.flow import without_impulses
-from ..._shared.expressions.program import Array
+from ..._shared.expressions.program import Array, Program
+from ..._shared.stepping.breakpoints import breakpoints_of, first_breakpoint
 from ..equation.jet import partials_in
 from ..equation.lost_jumps import possible_lost_jumps
 from .problem import Problem
 
 _STATE = 0.618  # for the unknowns and their derivatives, in a factor that holds those
+_FAR = 1e30  # beyond any value of an unknown
+_SIDES = (-3, -1, 1, 3)  # two samples on each side of a border tell a jump from a slope
 _HALVINGS = 50
 _JUMP = 1e-6  # of the values on both sides: more than round-off at a kink
 _MARGIN = 1e-9  # of the mesh, so that a jump on its boundary does not count
@@ -21,7 +24,8 @@ _MARGIN = 1e-9  # of the mesh, so that a jump on its boundary does not count
 
 def lost_jumps(problem: Problem, s: float) -> Iterator[str]:
     for jump in possible_lost_jumps(problem.evolution):
-        if _does_jump(problem, without_impulses(jump.expr), s):
+        expr = without_impulses(jump.expr)
+        if _does_jump(problem, expr, s) or _jumps_with_an_unknown(problem, expr, s):
             yield jump.warning
 
 
@@ -44,10 +48,27 @@ def _does_jump(problem: Problem, expr: sp.Expr, s: float) -> bool:
             middle = (low + high) / 2
             is_below = problem.evaluated([border], s, middle) < 0
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-        values = [problem.evaluated([expr], s, low + k * step)[:, 0] for k in (-3, -1, 1, 3)]
+        values = [problem.evaluated([expr], s, low + k * step)[:, 0] for k in _SIDES]
         before, across, after = abs(np.diff(values, axis=0))
         if (across > 10 * (before + after) + _JUMP * abs(values[1])).any():
             return True
+    return False
+
+
+def _jumps_with_an_unknown(problem: Problem, expr: sp.Expr, s: float) -> bool:
+    jet = problem.jet
+    middle = (problem.domain.lower + problem.domain.upper) / 2
+    for u in (u.symbol for u in partials_in(expr) if not u.space_order):
+        others = [w.symbol for w in partials_in(expr) if w.symbol != u]
+        inputs = [u, jet.t, *jet.x, *jet.p, *others]
+        fixed = np.array([s, *middle, *problem.p, *[_STATE] * len(others)])
+        program = Program.build([inputs[:1], inputs[1:]], [expr])
+        for sought in breakpoints_of((expr,), u):
+            place = first_breakpoint([sought], inputs, fixed, -_FAR, _FAR, 0.0)
+            values = program([place + _MARGIN * (abs(place) or 1) * np.array(_SIDES)], fixed)[0]
+            before, across, after = abs(np.diff(values))
+            if across > 10 * (before + after) + _JUMP * abs(values[1]):
+                return True
     return False
 
 

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from firedrake import CheckpointFile
 
 FORMAT = "firedrake_invariant.PDESolution"
-VERSION = 3
+VERSION = 4
 _WIDTH = 64  # columns of nodal values in each saved function
 
 
@@ -139,6 +139,8 @@ def _checked_header(path: FilePath) -> dict[str, Json]:
     require(has_checksum or saved["version"] == 1, "its checksum is missing")
     if saved["version"] < 3:
         saved["memory"] = header.RUN_STATE_BEFORE_3 | saved["memory"]
+    if saved["version"] < 4:
+        saved["memory"] = header.RUN_STATE_BEFORE_4 | saved["memory"]
     require_shape(saved, header.SHAPE)
     return saved
 

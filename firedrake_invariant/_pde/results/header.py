@@ -54,6 +54,12 @@ RUN_STATE_BEFORE_3: dict[str, Json] = {  # what versions 1 and 2 of the format l
     "outside_data": [],
     "outside_sources": [],
 }
+RUN_STATE_BEFORE_4: dict[str, Json] = {
+    "global_errors": [],
+    "is_starting": False,
+    "start_end": 0.0,
+    "start_errors": [],
+}
 SHAPE = {
     "mesh": str,
     "problem": {
@@ -84,6 +90,10 @@ SHAPE = {
         "young_errors": {str: _NUMBER},
         "young_drifts": {str: _NUMBER},
         "carried_errors": [is_finite],
+        "global_errors": [is_finite],
+        "is_starting": bool,
+        "start_end": is_finite,
+        "start_errors": [is_finite],
         "follows_transients": bool,
         "outside_data": [_PATCH],
         "outside_sources": [(is_finite, _PATCH)],
@@ -227,7 +237,8 @@ def decode_run_state(saved: dict[str, Json], problem: Problem) -> RunState:
     sources = [(birth, Patch(*patch)) for birth, patch in saved["outside_sources"]]
     is_valid = [
         drifts.keys() <= young.keys() <= set(range(len(problem.jet.orders))),
-        {len(saved["peaks"]), len(saved["carried_errors"])} <= {0, problem.size},
+        {len(saved[k]) for k in ("peaks", "carried_errors", "global_errors")} <= {0, problem.size},
+        len(saved["start_errors"]) in (0, len(problem.jet.orders)),
         *(_suits(patch, problem) for patch in data + [patch for _, patch in sources]),
     ]
     require(all(is_valid), "header.memory is not valid")

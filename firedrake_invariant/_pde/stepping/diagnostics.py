@@ -7,15 +7,17 @@ from scipy.special import exprel
 
 from ..._errors import warn
 from ..._shared.expressions.program import Array
-from ..engines.interface import FAINT, Discretisation
+from ..engines.interface import COARSE, FAINT, Discretisation
 from ..problem.margin import FLAT
 from ..problem.outside import Patch
 from ..results.history import Snapshot
 from ..results.result import PDEResult
+from ..results.singular_start import start_error, start_warning
 
-COARSE = 1e-3  # the share of its range by which the mesh may miss a solution without a warning
 _SPEED_ERROR_FACTOR = 2  # between what a soliton and a reaction front show: 1 and 3
 _MOST_FAR_GROWTH = 25
+_BUILT_UP = 5e-3  # of the range. The estimate is good to about a factor of two.
+_SWING = 4  # the change, in the solution's own sizes, over which an amplitude is remembered
 _ROUND_OFF = 1e-10
 _LOCALLY_COARSE = 1e-2  # the share of the solution's height in a cell by which it may miss there
 
@@ -25,6 +27,7 @@ class Diagnostics:
 
     def __init__(self, result: PDEResult, form: Discretisation, is_damped: bool) -> None:
         problem = self._problem = result.problem
+        self._result = result
         self._history = result.history
         self._run_state = result.run_state
         self._unknowns = problem.jet.unknowns
@@ -33,9 +36,10 @@ class Diagnostics:
         self._time = problem.evolution.names.variables[0]
         self._is_damped = is_damped
         self.mesh_error = 0.0
-        self._is_fine = (
-            False  # whether the last state's errors are too faint for `check_worst_cell`
-        )
+        self.rate_error = 0.0  # the share by which the mesh misses speeds and rates of decay
+        self.recent_sizes = np.zeros(problem.size)  # without diffusion, those of the last swing
+        self._recent_energies = np.zeros(len(self._unknowns))
+        self._is_fine = False  # whether the last state's errors are too faint to be located
         self._sizes = np.zeros(len(self._unknowns))  # the largest that have been seen
         self._pending: list[str] = []
 
@@ -49,10 +53,24 @@ class Diagnostics:
         forgets it, though, as the time scale changes by the factor exp(`scaling`).
         """
         run_state = self._run_state
+        # A standing wave passes through zero, and is still judged by its amplitude then.
+        kept = 0.0 if self._is_damped else np.exp(-change / _SWING)
+        sizes = np.maximum(sizes, kept * self.recent_sizes)
+        self.recent_sizes = sizes * (not self._is_damped)
         sizes = sizes[self._unknowns]
         errors, missed, whole = self._form.space_errors(values[:, self._unknowns], sizes)
+        self._recent_energies = np.maximum(np.sqrt(whole) * sizes, kept * self._recent_energies)
+        whole = (self._recent_energies / sizes) ** 2
         self._sizes = np.maximum(self._sizes, sizes)
         self._is_fine = bool((errors < FAINT / 3 * sizes).all())
+        if run_state.is_starting:
+            self.mesh_error = float((errors / sizes).max())
+            if self.mesh_error > COARSE or not errors.any():
+                run_state.start_errors = np.maximum(run_state.start_errors or 0, errors).tolist()
+                run_state.start_end = t - self._history.origin
+                return
+            run_state.is_starting = False
+            change = 0.0
         # What grows from a constant is at first all error. It is judged by what it becomes.
         run_state.young_errors = {k: max(x, errors[k]) for k, x in run_state.young_errors.items()}
         fading = -scaling * self._is_damped
@@ -70,6 +88,7 @@ class Diagnostics:
             errors[k] = 0
             counted[k] = False
         speed_error = missed[counted].sum() / whole[counted].sum() if counted.any() else 0.0
+        self.rate_error = float(speed_error)
         run_state.drift = drifted(run_state.drift, speed_error)
         self.mesh_error = float((errors / sizes).max())
         self.note_space_error(t, max(self.mesh_error, run_state.drift))
@@ -79,11 +98,18 @@ class Diagnostics:
             size = max(self._sizes[k], self._run_state.peaks[self._unknowns[k]])
             error = max(error, self._run_state.young_drifts.get(k, 0.0))
             self.note_space_error(t, error / size if size else 0.0)
+        if self._run_state.is_starting and t != self._history.origin:
+            self.note_space_error(t, start_error(self._result))
+        for time in self._history.outputs or ():
+            if time != self._history.origin and (text := start_warning(self._result, time)):
+                self.warn("start", text)
         self.check_worst_cell(t, self._history.last)
 
     def check_worst_cell(self, t: float, state: Snapshot) -> None:
         """Where the mesh misses most, the solution may be far smaller than its range."""
         if "mesh" in self._run_state.warnings or t == self._history.origin or self._is_fine:
+            return
+        if self._run_state.is_starting:
             return
         domain = self._problem.domain
         frame = state.frame
@@ -102,6 +128,18 @@ class Diagnostics:
                 f"The mesh is too coarse near {self._named(place)}: at {self._time} = "
                 f"{t:.6g} the error there is about {share:.1g} of the solution's size there, "
                 "though small beside its range. Refine the mesh there or raise space_degree.",
+            )
+
+    def note_global_error(self, t: float, share: float) -> None:
+        steps = self._result.steps
+        if share > max(_BUILT_UP, 10 * steps.rtol):
+            remedy = "Lower rtol" if steps.step is None else "Take a shorter step"
+            self.warn(
+                "global",
+                f"The errors of many time steps have built up: by {self._time} = {t:.6g} to about "
+                f"{min(share, 1):.1g} of the solution's range. {remedy}, or raise degree. If that "
+                "changes nothing, the equation amplifies the errors of the mesh or of round-off: "
+                "refine the mesh, or shorten the span.",
             )
 
     def note_amplified(self, t: float) -> None:

@@ -182,6 +182,25 @@ def _terms(problem: Problem) -> Iterator[sp.Expr]:
             value = term.xreplace(state | dict(zip(jet.x, place)))
             if value.has(jet.t) and not value.has(sp.I, sp.zoo, sp.nan):
                 yield value
+    # A piece that holds on a part of the mesh may hold at none of the places.
+    for pieces in sorted(whole.atoms(sp.Piecewise), key=sp.default_sort_key):
+        if pieces.has(*jet.x) or partials_in(pieces):
+            yield from _parts_in_time(pieces, jet.t, {jet.t, *jet.p})
+
+
+def _parts_in_time(expr: sp.Basic, t: sp.Symbol, allowed: set[sp.Symbol]) -> Iterator[sp.Expr]:
+    """The largest parts in t and the parameters alone. A condition becomes a step."""
+    if not expr.has(t):
+        return
+    if expr.free_symbols <= allowed and isinstance(expr, sp.Expr):
+        yield expr
+    elif expr.free_symbols <= allowed and expr.is_Relational:
+        yield sp.Heaviside(expr.lhs - expr.rhs)
+    elif expr.func == sp.exp:
+        yield from (x for x in _factors_in_time(expr, t) if x.free_symbols <= allowed)
+    else:
+        for argument in expr.args:
+            yield from _parts_in_time(argument, t, allowed)
 
 
 def _factors_in_time(expr: sp.Expr, t: sp.Symbol) -> Iterator[sp.Expr]:

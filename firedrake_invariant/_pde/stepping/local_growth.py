@@ -18,6 +18,7 @@ from ..equation.linearisation import Linearisation
 from ..problem.problem import Problem
 from .linear_flow import LEAST_GROWTH
 
+_MOSTLY_DAMPED = 10  # decay over frequency: a Péclet number of 0.3 between nodes
 _WAVE_NUMBERS = 48  # from the mesh's longest wave to its shortest, and again near the best
 
 
@@ -66,6 +67,19 @@ def has_fixed_linearisation(jet: FieldJet) -> bool:
     rates = [without_impulses(rate) for rate in jet.rates(jet.equations)]
     slopes = [rate.diff(u.symbol) for rate in rates for u in partials_in(rate)]
     return not partials_in(*slopes) and not any(slope.has(jet.t) for slope in slopes)
+
+
+def forgets_its_start(problem: Problem, linearisation: Linearisation, direction: float) -> bool:
+    """Whether the equation is linear, and the mesh's shortest waves decay before they travel."""
+    if not has_fixed_linearisation(problem.jet):
+        return False
+    domain = problem.domain
+    across = float(domain.total(np.array(len(domain.nodes)))) ** (1 / domain.dimension)
+    number = np.pi * across / float((domain.upper - domain.lower).max())
+    exponents = direction * np.array(
+        [linearisation.exponents(number * axis) for axis in linearisation.directions]
+    )
+    return not domain.anywhere(-exponents.real <= _MOSTLY_DAMPED * abs(exponents.imag))
 
 
 def eigenvalues(matrices: NDArray[np.complex128]) -> NDArray[np.complex128]:

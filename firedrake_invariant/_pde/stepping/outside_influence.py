@@ -23,6 +23,7 @@ from .local_growth import eigenvalues
 _DECAYS = np.append(0, np.geomspace(0.3, 300, 10))  # the values of κ d that are tried
 _BAND = np.array([0, 0.5, 1, 2, 4])  # the wave numbers in a patch, times its width
 _AGES = 4.0 ** -np.arange(6)  # of what a source has given, as shares of the oldest
+_TOGETHER = 3  # times what one patch may change: each is a bound, so their sum is a loose one
 _MOST_PATCHES = 200  # of sources; beyond that, those in one place are merged
 
 
@@ -90,9 +91,10 @@ class OutsideInfluence:
             most = math.inf if is_unstable and not patch.is_tail else growths[patch.entry]
             with np.errstate(over="ignore"):
                 share = abs(patch.height) / sizes[patch.entry]
-                if share > FLAT / most and t != birth:
+                if share > FLAT / most / _TOGETHER and t != birth:
                     shares[k] = share * min(self._arrived(patch, birth, t, is_source), most)
-        return every[shares.argmax()][1:] if shares.max() > FLAT else None
+        matters = shares.max() > FLAT or shares.sum() > _TOGETHER * FLAT
+        return every[shares.argmax()][1:] if matters else None
 
     def _arrived(self, patch: Patch, birth: float, t: float, is_source: bool) -> float:
         """The share of the patch's height that can have reached the window."""

@@ -24,6 +24,7 @@ def rewound(result: PDEResult) -> Iterator[None]:
         follows_transients=True,
         space_error=run_state.space_error,
         young_errors=dict.fromkeys(run_state.young_errors, 0.0),
+        is_starting=bool(run_state.start_errors),
         outside_data=run_state.outside_data,
         warnings=run_state.warnings,
         stats=run_state.stats | discarded,

@@ -9,22 +9,24 @@ import numpy as np
 
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.values import time_slack
-from ..engines.interface import Discretisation, NewtonFailure, TrialStep
+from ..engines.interface import COARSE, Discretisation, NewtonFailure, TrialStep
 from ..frames.affine import FrameMotion
 from ..results.history import Snapshot, TimeStep
 from ..results.result import PDEResult
 from . import diagnosis
-from .diagnostics import COARSE, Diagnostics
+from .diagnostics import Diagnostics
 from .error_scales import ErrorScales
 from .far_field import holds_far_field, instability, keep_equilibria
 from .forcing import Forcing
 from .frame_speeds import FrameSpeeds
+from .global_error import GlobalError
 from .linear_flow import LinearFlow
 from .onset import response
 from .outside_influence import OutsideInfluence
 from .posedness import ShortWaveGrowth, linearised
 from .rewind import rewound
 from .stability import Stability
+from .state_features import StateFeatures
 from .step_control import StepController
 from .transients import Transients
 
@@ -67,6 +69,7 @@ class PDERun:
         self._speeds = FrameSpeeds(problem, form, direction, is_damped)
         self._flow = LinearFlow(problem, form, self._solver)
         self._influence = OutsideInfluence(result, direction) if problem.boundary.is_far else None
+        self._state_features = StateFeatures(problem)
         self._begin()
 
     def _begin(self) -> None:
@@ -82,6 +85,7 @@ class PDERun:
         self._sizes.remember(now.values)
         self._stability = Stability(result, self._flow, self._solver.order, direction)
         self._transients = Transients(result, self._flow)
+        self._global_error = GlobalError(result, self._flow)
         self._forcing = Forcing(problem, result.history.origin, now.frame.s, result.steps.rtol)
         self._holds_far_field = problem.boundary.is_far
         self._is_unstable = (
@@ -116,15 +120,20 @@ class PDERun:
                         f"Newton's method failed on the next time step ({reason}). Take a shorter "
                         "step, or leave step out for adaptive time steps."
                     ) from None
-        if self._solver.is_collocation:
-            sizes = self._sizes.with_floor(self._sizes(trial.start, trial.end, length=trial.length))
+        sizes = self._sizes.with_floor(self._sizes(trial.start, trial.end, length=trial.length))
+        try:
             errors = self._solver.errors(trial)[: len(sizes)]
-            if (errors > _TOO_LONG * sizes).any() or self._damps_growth(trial, errors, sizes):
-                self.diagnostics.warn(
-                    "step",
-                    f"The time step that ends at {end:.6g} is too long to follow the solution. "
-                    "Take a shorter step, or leave step out for adaptive time steps.",
-                )
+        except NewtonFailure:
+            errors = sizes
+        else:
+            self._add_to_global_error(trial, errors)
+        is_too_long = (errors > _TOO_LONG * sizes).any() or self._state_features.are_skipped(trial)
+        if is_too_long or self._damps_growth(trial, errors, sizes):
+            self.diagnostics.warn(
+                "step",
+                f"The time step that ends at {end:.6g} is too long to follow the solution. Take a "
+                "shorter step, or leave step out for adaptive time steps.",
+            )
         return self._accept(trial, end)
 
     def adaptive(self, end: float, longest: float = math.inf) -> TimeStep:
@@ -177,12 +186,31 @@ class PDERun:
                     continue
                 if self._has_amplified(trial, errors, hides_growth=proposed == stable):
                     return None
+                self._add_to_global_error(trial, errors)
                 following = self._controller.after_success(length, error, rejections > 0)
                 run_state.next_length = max(following, proposed if length < proposed else 0)
                 return self._accept(trial, end if is_last else None)
             run_state.stats["rejected"] += 1
             proposed = self._controller.after_rejection(length, error)
         raise StepFailure(diagnosis.cause(self.result, self.direction))
+
+    def _add_to_global_error(self, trial: TrialStep, errors: Array) -> None:
+        # An error in the time of a blow-up grows without bound in the frame that follows it.
+        if "global" in self.result.run_state.warnings or self.direction * trial.motion.growth < 0:
+            return
+        sizes = self._sizes(trial.start, trial.end, length=trial.length)
+        heights = self._global_error.add(
+            trial,
+            self._solver.end_error(trial, errors),
+            self._sizes.with_floor(sizes),
+            self._stability.local.rate,
+            self.diagnostics.rate_error,
+        )
+        shares = heights / np.maximum(self.diagnostics.recent_sizes, self._sizes.with_floor(sizes))
+        end = self.result.history.t_end + trial.motion.duration(trial.length)
+        self.diagnostics.note_global_error(
+            end, float(shares[self.result.problem.jet.unknowns].max())
+        )
 
     def _damps_growth(self, trial: TrialStep, errors: Array, sizes: Array) -> bool:
         """Whether a fixed step is too long for a growing mode, which a shorter one can show."""
@@ -264,6 +292,8 @@ class PDERun:
             errors = self._solver.errors(trial)[: len(sizes)]
         except NewtonFailure:
             return None, np.full(len(sizes), np.inf), math.inf
+        if self._state_features.are_skipped(trial):
+            return None, errors, math.inf
         sizes = self._sizes(start, trial.end, length=length)
         tolerances = self._sizes.tolerances(sizes, steps, motion.frame)
         # What sets off from rest has no change to be measured by, and loses nothing.
@@ -343,9 +373,8 @@ class PDERun:
     def _check_step(self, t: float, trial: TrialStep) -> None:
         sizes = self._sizes.with_floor(self._sizes(trial.end))
         changes = self.result.problem.domain.largest(abs(trial.end - trial.start))[: len(sizes)]
-        change = self._speeds.rate_of_change * abs(trial.length) + min(
-            float((changes / sizes).max()), 1
-        )
+        change = float((changes / np.maximum(sizes, self.diagnostics.recent_sizes)).max())
+        change = min(change, 1) + self._speeds.rate_of_change * abs(trial.length)
         self.diagnostics.check_mesh(
             t, trial.end, sizes, change, abs(trial.motion.growth * trial.length)
         )

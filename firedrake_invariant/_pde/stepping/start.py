@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._shared.expressions.program import Array
-from ..engines.interface import MOST_UNCERTAINTY, Discretisation, InitialData
+from ..engines.interface import COARSE, MOST_UNCERTAINTY, Discretisation, InitialData
 from ..engines.options import StepSettings, TimeScheme
 from ..equation.by_parts import by_parts
 from ..frames.affine import AffineMap
@@ -17,6 +17,7 @@ from ..problem.interfaces import lost_jumps
 from ..problem.problem import Problem
 from ..results.history import History, Snapshot
 from ..results.result import PDEResult, RunState
+from .local_growth import forgets_its_start
 from .posedness import ShortWaveGrowth, linearised, require_well_posed, violates_clamp
 from .run import PDERun
 
@@ -43,7 +44,8 @@ def started(
     steps: StepSettings,
     is_dense: bool,
 ) -> PDERun:
-    require_well_posed(problem, linearised(problem, t0, data.values), direction)
+    linearisation = linearised(problem, t0, data.values)
+    require_well_posed(problem, linearisation, direction)
     error = data.interpolation_error()
     values = (
         _unless_ill_posed(problem, data, t0, direction) if error > _JUMP else data.values.copy()
@@ -68,6 +70,7 @@ def started(
             np.flatnonzero(data.ranges[problem.jet.unknowns] == 0).tolist(), 0.0
         )
     )
+    run_state.is_starting = error <= COARSE and forgets_its_start(problem, linearisation, direction)
     if problem.boundary.is_far:
         run_state.outside_data = data.outside(values)
     run = PDERun(
