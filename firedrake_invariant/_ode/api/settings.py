@@ -14,7 +14,8 @@ from ..._shared.expressions.program import Array
 from ..._shared.inputs.immutable import face, inner
 from ..._shared.inputs.keywords import refuse_unknown
 from ..._shared.lie.group_action import GroupAction
-from ..engines.options import ElementMethod, Tolerances, checked_method, checked_tolerances
+from ..._shared.stepping.tolerances import Tolerances, checked_tolerances
+from ..engines.options import DEFAULT_RTOL, LEAST_RTOL, ElementMethod, checked_method
 from ..equation.complex_fields import in_real_fields
 from ..equation.ode import ODE
 from ..fast_path.equations import for_racing
@@ -128,7 +129,13 @@ def checked_settings(form: Form, given: Keywords) -> Settings:
     if given.step is None and given.mesh is None:
         atol = None if given.atol is None else ode.state_names.ordered(given.atol, "atol")
         tolerances = checked_tolerances(
-            len(ode.state), given.rtol, atol, given.first_step, given.max_step
+            len(ode.state),
+            given.rtol,
+            atol,
+            given.first_step,
+            given.max_step,
+            default_rtol=DEFAULT_RTOL,
+            least_rtol=LEAST_RTOL,
         )
     method = checked_method(
         len(ode.state),

@@ -1,4 +1,4 @@
-"""How elements are solved and what steps aim for, checked, with the defaults filled in."""
+"""How elements are solved: checked, with the defaults filled in."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._errors import InputError
-from ..._shared.expressions.program import Array
-from ..._shared.inputs.values import positive_number, real_array, whole_number
+from ..._shared.inputs.values import whole_number
 from ..._shared.numerics.legendre import Quadrature
 from ..._shared.runtime.firedrake_import import has_firedrake
+from ..._shared.stepping.tolerances import Tolerances
 from ..equation.jet import MOST_DENSE_ENTRIES, MOST_SMALL_ENTRIES
 from ..forms.form import MOST_DEGREE
 
@@ -47,36 +47,6 @@ def _rules(degree: int, quadrature: int | Literal["radau"] | None) -> tuple[Quad
     if quadrature == "radau":
         return radau, radau
     return Quadrature(quadrature or default_points(degree)), radau
-
-
-@dataclass(frozen=True)
-class Tolerances:
-    """What an adaptive run aims for."""
-
-    rtol: float
-    atol: Array | None = None
-    first_step: float | None = None
-    max_step: float | None = None
-
-
-def checked_tolerances(
-    size: int, rtol: Any, atol: Any, first_step: Any, max_step: Any
-) -> Tolerances:
-    rtol = DEFAULT_RTOL if rtol is None else positive_number(rtol, "rtol")
-    if not LEAST_RTOL <= rtol < 1:
-        raise InputError(f"rtol must be at least {LEAST_RTOL} and below 1, but it is {rtol}.")
-    if atol is not None:
-        atol = real_array(atol, "atol")
-        if atol.shape not in ((), (size,)) or (atol < 0).any():
-            raise InputError(f"atol must be one number, or {size} of them, and not negative.")
-        atol = np.full(size, atol)
-    unlimited = max_step is None or (isinstance(max_step, float) and max_step == math.inf)
-    return Tolerances(
-        rtol,
-        atol,
-        None if first_step is None else positive_number(first_step, "first_step"),
-        None if unlimited else positive_number(max_step, "max_step"),
-    )
 
 
 def checked_method(

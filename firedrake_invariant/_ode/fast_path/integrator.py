@@ -18,7 +18,8 @@ from ..._shared.runtime.compiler import compiling, interface
 from ..._shared.runtime.memory import memory_limit
 from ..._shared.runtime.progress import Progress
 from ..._shared.stepping.statistics import ODE_STATS
-from ..engines.options import ElementMethod, Tolerances
+from ..._shared.stepping.tolerances import Tolerances
+from ..engines.options import ElementMethod
 from ..forms.form import Form
 from ..results.result import ODEResult
 from ..results.stopped import NO_ROOM, Stopped

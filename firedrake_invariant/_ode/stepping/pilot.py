@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._shared.expressions.program import Array
+from ..._shared.stepping.tolerances import Tolerances
 from ..engines.factory import Engines
-from ..engines.options import ElementMethod, Tolerances
+from ..engines.options import ElementMethod
 from ..forms.form import Form
 from ..results.trajectory import Trajectory
 from .start import start

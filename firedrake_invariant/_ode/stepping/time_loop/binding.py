@@ -17,8 +17,9 @@ from ...._shared.numerics import legendre
 from ...._shared.numerics.legendre import Quadrature
 from ...._shared.numerics.sparse import Sparse
 from ...._shared.runtime.compiler import PLAIN_LOOPS, compiling, interface, load
+from ...._shared.stepping.tolerances import Tolerances
 from ...engines.factory import Engine
-from ...engines.options import ElementMethod, Tolerances, default_degree
+from ...engines.options import ElementMethod, default_degree
 from ...engines.sparse import SparseEngine
 from ...equation.jet import MOST_DENSE_ENTRIES
 from ...fast_path.engine import FixedPointEngine
