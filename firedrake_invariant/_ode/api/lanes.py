@@ -31,7 +31,7 @@ def race_all(
     with Progress(progress, len(y0s), "run") as bar:
 
         def show() -> None:
-            bar.update(int(np.count_nonzero(out.tallies["fate"])))
+            bar.update(int(np.count_nonzero(out.reports["status"])))
 
         if threads <= 1:
             for _ in racer.many(span, y0s, p, t_eval, out):

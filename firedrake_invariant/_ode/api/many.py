@@ -91,7 +91,7 @@ def _gathered(
     """The results of the fast path, with the `outcomes` of the `rest`; None if interrupted."""
     y_end = out.ends
     y = out.samples
-    t_end = out.tallies["t"].copy()
+    t_end = out.reports["t"].copy()
     errors: dict[int, BaseException] = {}
     y_end[rest] = np.nan
     y[rest] = np.nan

@@ -18,7 +18,7 @@ from ..._shared.stepping.tolerances import Tolerances, checked_tolerances
 from ..engines.options import DEFAULT_RTOL, LEAST_RTOL, ElementMethod, checked_method
 from ..equation.complex_fields import in_real_fields
 from ..equation.ode import ODE
-from ..fast_path.equations import for_racing
+from ..fast_path.equations import for_fast_path
 from ..fast_path.integrator import FixedPointIntegrator
 from ..fast_path.tables import DEGREE
 from ..forms.form import Form
@@ -96,7 +96,7 @@ class Settings:
 def _racer(
     form: Form, method: ElementMethod, tolerances: Tolerances, dense: bool
 ) -> FixedPointIntegrator | None:
-    equation = for_racing(form)
+    equation = for_fast_path(form)
     return (
         None
         if equation is None

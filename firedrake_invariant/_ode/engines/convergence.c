@@ -1,7 +1,7 @@
 // The rule of convergence.h as a library, for the Firedrake engine.
 #include "_ode/engines/convergence.h"
 
-Verdict judge_update(Progress *progress, int n, int degree, double step, const double *left,
-                     const double *w, const double *update) {
-  return judge(progress, n, degree, step, left, w, update, 1);
+NewtonOutcome judge_update(NewtonState *state, int n, int degree, double step, const double *left,
+                           const double *w, const double *update) {
+  return test_convergence(state, n, degree, step, left, w, update, 1);
 }

@@ -1,4 +1,4 @@
-// When Newton's iteration on an element has converged. Both engines ask here.
+// When Newton's iteration on an element has converged. Both engines use this test.
 #pragma once
 #include <float.h>
 
@@ -13,16 +13,19 @@
 static inline void measure(int degree, double step, double left, const double *w,
                            const double *update, double *size, double *change) {
   double slope = 0, most = 0;
-  for (int k = 0; k < degree; k++)
-    slope = larger(slope, fabs(w[k])), most = larger(most, fabs(update[k]));
+  for (int k = 0; k < degree; k++) {
+    slope = larger(slope, fabs(w[k]));
+    most = larger(most, fabs(update[k]));
+  }
   *size = fabs(left) + fabs(step) * slope + DBL_MIN / DBL_EPSILON;
   *change = fabs(step) * most;
 }
 
-// Judges the `update` that led to the coefficients w of an element that starts at the state `left`.
+// Tests the `update` that led to the coefficients w of an element that starts at the state `left`.
 // Each entry of U is measured against its own size, since they may differ by many orders.
-static inline Verdict judge(Progress *progress, int n, int degree, double step, const double *left,
-                            const double *w, const double *update, int exact_jacobian) {
+static inline NewtonOutcome test_convergence(NewtonState *state, int n, int degree, double step,
+                                             const double *left, const double *w,
+                                             const double *update, int exact_jacobian) {
   SCRATCH(double, size, n);
   SCRATCH(double, change, n);
   double largest = 0, norm = 0, loose_norm = 0;
@@ -31,32 +34,33 @@ static inline Verdict judge(Progress *progress, int n, int degree, double step, 
     largest = larger(largest, size[i]);
     norm = larger(norm, change[i] / size[i]);
   }
-  const double rate = progress->norm > 0 ? norm / progress->norm : 1;
-  progress->norm = norm, progress->rate = rate, progress->iterations++;
+  const double rate = state->norm > 0 ? norm / state->norm : 1;
+  state->norm = norm;
+  state->rate = rate;
+  state->iterations++;
   // The error that is left has one sign over many elements, so it must lie well below round-off.
   if (norm <= DBL_EPSILON || (norm < 1e-7 && rate * norm <= DBL_EPSILON / 8)) return CONVERGED;
 
   // Cancellation in the form can keep the updates above that. So can an entry that is all
   // round-off, which is why such an entry may borrow the size of the largest.
   for (int i = 0; i < n; i++)
-    loose_norm =
-        larger(loose_norm, change[i] / (size[i] + (progress->strict ? 0 : 1e-4 * largest)));
-  const int stalled = progress->iterations > 1 && loose_norm > 0.5 * progress->loose_norm;
-  progress->loose_norm = loose_norm;
+    loose_norm = larger(loose_norm, change[i] / (size[i] + (state->strict ? 0 : 1e-4 * largest)));
+  const int stalled = state->iterations > 1 && loose_norm > 0.5 * state->loose_norm;
+  state->loose_norm = loose_norm;
   if (stalled && exact_jacobian && loose_norm <= 1e-10) return CONVERGED;
-  const int lost = progress->iterations >= 4 && norm > 0.1 && rate > 0.3 && loose_norm > 1e-3;
-  return lost && progress->hasty ? HOPELESS : GO_ON;
+  const int diverges = state->iterations >= 4 && norm > 0.1 && rate > 0.3 && loose_norm > 1e-3;
+  return diverges && state->fail_fast ? DIVERGING : GO_ON;
 }
 
 // Whether what is left after this update is a small share of the element's tolerances.
-static inline int is_near_enough(Progress *progress, int n, int degree, const Element *e,
+static inline int is_near_enough(NewtonState *state, int n, int degree, const Element *e,
                                  const double *update) {
   double norm = 0, size, change;
   for (int i = 0; i < n; i++) {
     measure(degree, e->step, e->z[1 + i], e->w + i * degree, update + i * degree, &size, &change);
     norm = larger(norm, change / (e->rtol * size + e->floors[i]));
   }
-  const double rate = progress->norm > 0 ? norm / progress->norm : 0.5;
-  progress->norm = norm;
+  const double rate = state->norm > 0 ? norm / state->norm : 0.5;
+  state->norm = norm;
   return rate * norm <= (1 - rate) * NEWTON_SHARE;
 }

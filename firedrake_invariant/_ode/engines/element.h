@@ -143,7 +143,7 @@ static int factor_jacobian(Element *e, Memory *m) {
 // Factors are kept, across elements too, for as long as they make the iteration contract fast.
 Status solve_element(Element *e) {
   Memory *m = e->memory;
-  Progress progress = {.hasty = e->hasty, .strict = e->strict};
+  NewtonState state = {.fail_fast = e->fail_fast, .strict = e->strict};
   int refresh = e->afresh || m->uses_left <= 0 || fabs(e->step / m->step - 1) > 0.3, own = 0;
   int uses_left = m->uses_left - 1;
   m->uses_left = 0;
@@ -164,19 +164,21 @@ Status solve_element(Element *e) {
     if (!all_finite(SIZE, integrals)) return NOT_FINITE;
     if (refresh) {
       if (!factor_jacobian(e, m)) return SINGULAR;
-      own = 1, uses_left = 32;
+      own = 1;
+      uses_left = 32;
     }
     solve_with(&m->factors, integrals, update);
     if (!all_finite(SIZE, update)) return NOT_FINITE;
     for (int k = 0; k < SIZE; k++) e->w[k] -= update[k];
-    const int exact = refresh || (own && progress.loose_norm <= 1e-10);
-    const Verdict verdict = judge(&progress, N, DEGREE, e->step, e->z + 1, e->w, update, exact);
-    if (verdict == HOPELESS) break;
-    if (verdict == CONVERGED) {
+    const int exact = refresh || (own && state.loose_norm <= 1e-10);
+    const NewtonOutcome outcome =
+        test_convergence(&state, N, DEGREE, e->step, e->z + 1, e->w, update, exact);
+    if (outcome == DIVERGING) break;
+    if (outcome == CONVERGED) {
       m->uses_left = iteration > REUSE_ITERATIONS && !own ? 0 : uses_left;
       return OK;
     }
-    refresh = e->afresh || (iteration > 1 && progress.rate > REFRESH_RATE);
+    refresh = e->afresh || (iteration > 1 && state.rate > REFRESH_RATE);
   }
   return NO_CONVERGENCE;
 }

@@ -24,7 +24,8 @@ static inline void subtract_multiple(double *restrict x, double multiple,
 
 static inline void exchange(double *x, int i, int j) {
   const double kept = x[i];
-  x[i] = x[j], x[j] = kept;
+  x[i] = x[j];
+  x[j] = kept;
 }
 
 // Returns 0 if the matrix is singular. Zeros, which the equations that link a field to the next
@@ -42,7 +43,10 @@ static int factor(ElementFactors *f) {
     const double reciprocal = f->reciprocals[k] = 1 / column[k];
     if (!isfinite(reciprocal) || reciprocal == 0) return 0;
     column[k] = 0;
-    for (int i = k + 1; i < SIZE; i++) lower[i] = column[i] * reciprocal, column[i] = 0;
+    for (int i = k + 1; i < SIZE; i++) {
+      lower[i] = column[i] * reciprocal;
+      column[i] = 0;
+    }
     for (int j = k + 1; j < SIZE; j++)
       if (f->upper[j][k] != 0) subtract_multiple(f->upper[j], f->upper[j][k], lower, k + 1, SIZE);
   }
@@ -50,7 +54,8 @@ static int factor(ElementFactors *f) {
 }
 
 // x has PADDED entries, and is used up.
-static inline void solve_with(const ElementFactors *f, double *restrict x, double *restrict solution) {
+static inline void solve_with(const ElementFactors *f, double *restrict x,
+                              double *restrict solution) {
   for (int k = 0; k < SIZE; k++) {
     if (f->pivots[k] != k) exchange(x, k, f->pivots[k]);
     subtract_multiple(x, x[k], f->lower[k], k + 1, SIZE);

@@ -87,7 +87,7 @@ class FiredrakeEngine:
         g = self._view(element.g, self._points, m)
         start = list(element.z[0 : n + 1])
         p = list(element.p[0 : self._parameter_count])
-        manner = {"hasty": element.hasty, "strict": element.strict}
+        manner = {"fail_fast": element.fail_fast, "strict": element.strict}
         found = self._call("solve", start, element.step, p, w.copy(), g.copy(), manner)
         if not element.iterations:  # a new run, which has to be told again
             self._remark = None

@@ -107,7 +107,7 @@ class ElementSolver:
         manner: dict[str, int],
     ) -> Found:
         """The element from the point `start`, with w and g as the guess. `manner` is what the
-        `Progress` of interface.h starts with."""
+        `NewtonState` of interface.h starts with."""
         n = self._n
         m = self._m
         self.form.place(start, step, p)
@@ -147,7 +147,7 @@ class ElementSolver:
         if not np.isfinite(norms[2]):
             return reasons.DIVERGED_FUNCTION_NANORINF
         if iteration == 0:
-            self._progress = self._ffi.new("Progress *", self._manner)
+            self._newton_state = self._ffi.new("NewtonState *", self._manner)
             return reasons.ITERATING
         solution = snes.getSolution().array_r
         update = snes.getSolutionUpdate().array_r
@@ -155,10 +155,10 @@ class ElementSolver:
         n = self._n
         arrays = (data[1 : 1 + n], self._coefficients(solution), self._coefficients(update))
         pointers = [self._ffi.from_buffer("double[]", array) for array in arrays]
-        verdict = self._c.judge_update(self._progress, n, self._degree, data[1 + n], *pointers)
-        if verdict == self._c.HOPELESS:
+        outcome = self._c.judge_update(self._newton_state, n, self._degree, data[1 + n], *pointers)
+        if outcome == self._c.DIVERGING:
             return reasons.DIVERGED_DTOL
-        if verdict == self._c.CONVERGED and self._frame_has_settled(solution, update):
+        if outcome == self._c.CONVERGED and self._frame_has_settled(solution, update):
             return reasons.CONVERGED_SNORM_RELATIVE
         return reasons.ITERATING if iteration < snes.max_it else reasons.DIVERGED_MAX_IT
 

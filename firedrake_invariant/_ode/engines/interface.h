@@ -6,12 +6,12 @@
 typedef struct {
   const double *z, *p;  // the left end, and the parameters
   double step;
-  double *w;     // (n, degree) Legendre coefficients of the slope: a guess, then the result
-  double *g;     // (points, m) a numerical frame at the Gauss points, likewise
-  int afresh;    // whether to trust nothing that was kept from earlier elements
-  int hasty;     // whether to give up early, since a better guess or a shorter step follows
-  int strict;    // whether no entry may pass for the round-off of a larger one
-  void *memory;  // the engine's own
+  double *w;      // (n, degree) Legendre coefficients of the slope: a guess, then the result
+  double *g;      // (points, m) a numerical frame at the Gauss points, likewise
+  int afresh;     // whether to trust nothing that was kept from earlier elements
+  int fail_fast;  // whether to give up early, since a better guess or a shorter step follows
+  int strict;     // whether no entry may pass for the round-off of a larger one
+  void *memory;   // the engine's own
   long iterations, jacobians;  // running totals
   // Unless `floors` is NULL, entry i need only be right to well within rtol × its size + floors[i].
   double rtol;
@@ -34,7 +34,7 @@ typedef enum {
   STEP_UNDERFLOW,
   STICKING,        // both sides of a jump push the solution back onto it
   OUTSIDE_DOMAIN,  // what stands under a root turns negative
-  UNRESOLVED,      // a watched function varies too fast for its zeros to be found
+  UNRESOLVED,      // an event or a switch varies too fast for its zeros to be found
   OVERFLOWS,       // a part of the equation does, and leaves the whole finite but wrong
   AMPLIFIED,       // errors that only the absolute tolerance allowed have grown
   NEEDS_RADAU,     // the problem has turned stiff, and the scheme has no Radau rule yet
@@ -45,21 +45,21 @@ typedef enum {
 
 typedef Status Engine(Element *element);
 
-// The state of Newton's iteration on an element: zeros at first, but for `hasty` and `strict`.
-// See _engines/convergence.h.
+// The state of Newton's iteration on an element: zeros at first, but for `fail_fast` and `strict`.
+// See _ode/engines/convergence.h.
 typedef struct {
   double norm, loose_norm, rate;
-  int iterations, hasty, strict;
-} Progress;
-typedef enum { GO_ON, CONVERGED, HOPELESS } Verdict;
-Verdict judge_update(Progress *progress, int n, int degree, double step, const double *left,
-                     const double *w, const double *update);
+  int iterations, fail_fast, strict;
+} NewtonState;
+typedef enum { GO_ON, CONVERGED, DIVERGING } NewtonOutcome;
+NewtonOutcome judge_update(NewtonState *state, int n, int degree, double step, const double *left,
+                           const double *w, const double *update);
 
 // What the native engine's library exports.
 Status solve_element(Element *element);
 long element_memory(void);
 
-// The memory of the engine for large systems. See _engines/sparse_element.h.
+// The memory of the engine for large systems. See _ode/engines/sparse_element.h.
 typedef struct {
   const Pattern *pattern;
   Function *form;
@@ -72,8 +72,8 @@ typedef struct {
   const double *test;                  // from values at the points to Legendre coefficients
   const double *shifts, *into, *back;  // the eigenvalues, and the ways to and from their vectors
   double *z, *v, *r, *integrals, *update, *linearised, *room;
-  int how;  // see _numerics/sparse_system.h
-} Split;
+  int how;  // see _shared/numerics/sparse_system.h
+} SparseMemory;
 
 // What a large form's library exports.
 Function *linearised_form(void);

@@ -50,7 +50,10 @@ class SparseEngine:
             **_tables(degree, quadrature),
             **{name: ffi.from_buffer("double[]", x) for name, x in room.items()},
         }
-        self.solve, self.memory = _library(degree).solve_element, ffi.new("Split *", self._members)
+        self.solve, self.memory = (
+            _library(degree).solve_element,
+            ffi.new("SparseMemory *", self._members),
+        )
 
     def raise_pending(self) -> None:
         """C has no exceptions to pass on."""
@@ -83,7 +86,7 @@ def _bases(degree: int, quadrature: Quadrature) -> tuple[Array, Array, Array, Ar
 
 @cache
 def _tables(degree: int, quadrature: Quadrature) -> dict[str, Any]:
-    """The tables of a `Split`. Idle lanes repeat the last point, or the last eigenvalue."""
+    """The tables of a `SparseMemory`. Idle lanes repeat the last point, or the last eigenvalue."""
     s, value, slope, test = _bases(degree, quadrature)
     width = _width(degree)
     idle = -len(s) % LANES

@@ -16,43 +16,10 @@ enum { VALUE_PARTS = LANES / REGISTER, SERIES_PARTS = WIDTH / REGISTER };
 #define VECTOR(length) __attribute__((vector_size(8 * (length)), aligned(8), may_alias))
 typedef double Part VECTOR(REGISTER);
 typedef Part Values[VALUE_PARTS], Series[SERIES_PARTS];
-typedef double Shifts VECTOR(WIDTH / 2);
 
-typedef struct {
-  Shifts re, im;
-} Number;
-
-static inline Number times(Number a, Number b) {
-  return (Number){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
-
-static inline Number less_product(Number a, Number b, Number c) {
-  return (Number){a.re - b.re * c.re + b.im * c.im, a.im - b.re * c.im - b.im * c.re};
-}
-
-static inline Number reciprocal(Number a) {
-  const Shifts scale = 1 / (a.re * a.re + a.im * a.im);
-  return (Number){a.re * scale, -a.im * scale};
-}
-
-static inline int is_safe(Number pivot, Number entry, double growth) {
-  const Shifts size = pivot.re * pivot.re + pivot.im * pivot.im;
-  const __auto_type safe =
-      (size > 1e-300) & (size < growth * growth * (entry.re * entry.re + entry.im * entry.im));
-  long all = -1;
-  for (int k = 0; k < WIDTH / 2; k++) all &= safe[k];
-  return all != 0;
-}
-
-static inline Number combined(double a, double b, Number shift) {
-  return (Number){a + b * shift.re, b * shift.im};
-}
-
-static inline double modulus(Number a, int system) {
-  return sqrt(a.re[system] * a.re[system] + a.im[system] * a.im[system]);
-}
-
-enum { SYSTEMS = (DEGREE + 1) / 2 };
+// One system M + τ λ J for each conjugate pair of eigenvalues.
+#define COMPLEX_LANES (WIDTH / 2)
+#define SYSTEMS ((DEGREE + 1) / 2)
 #include "_shared/numerics/sparse_system.h"
 
 enum { MOST_ITERATIONS = 50, MOST_ROUGH_ITERATIONS = 10 };
@@ -78,7 +45,7 @@ static void interpolate(const Element *e, int n, const double *points, const Par
 }
 
 // Sets `integrals` to the Legendre coefficients of the residuals.
-static void integrate(const Element *e, const Split *split) {
+static void integrate(const Element *e, const SparseMemory *split) {
   const int n = split->pattern->n;
   Series *restrict integrals = (Series *)split->integrals;
   for (int first = 0; first < split->count; first += LANES) {
@@ -98,7 +65,7 @@ static void integrate(const Element *e, const Split *split) {
 }
 
 // Factors M + τ λ J with the Jacobian in the middle of the element.
-static int factor_jacobian(Element *e, Split *split) {
+static int factor_jacobian(Element *e, SparseMemory *split) {
   const Pattern *pattern = split->pattern;
   const int n = pattern->n;
   const double *value = split->middle, *slope = value + DEGREE;
@@ -107,21 +74,26 @@ static int factor_jacobian(Element *e, Split *split) {
   for (int i = 0; i < n; i++) {
     double rise = 0, rate = 0;
 #pragma GCC unroll 8
-    for (int k = 0; k < DEGREE; k++)
-      rise += e->w[i * DEGREE + k] * value[k], rate += e->w[i * DEGREE + k] * slope[k];
-    z[1 + i] = e->z[1 + i] + e->step * rise, v[i] = rate;
+    for (int k = 0; k < DEGREE; k++) {
+      rise += e->w[i * DEGREE + k] * value[k];
+      rate += e->w[i * DEGREE + k] * slope[k];
+    }
+    z[1 + i] = e->z[1 + i] + e->step * rise;
+    v[i] = rate;
   }
-  split->form(z, v, 0, e->p, split->linearised), e->jacobians++;
+  split->form(z, v, 0, e->p, split->linearised);
+  e->jacobians++;
 
   Number shift = *(const Number *)split->shifts;
-  shift.re *= e->step, shift.im *= e->step;
+  shift.re *= e->step;
+  shift.im *= e->step;
   const double error = e->floors ? 1e-2 : 1e-3;
   split->how = prepare(pattern, split->linearised + n, shift, error, (Number *)split->room);
   return split->how != NEEDS_PIVOTS;
 }
 
 // Sets `update` from `integrals`: into the eigenvectors, through the factors, and back.
-static void solve_split(const Split *split) {
+static void solve_split(const SparseMemory *split) {
   const int n = split->pattern->n;
   const Part *into = (const Part *)split->into;
   const Series *back = (const Series *)split->back;
@@ -145,9 +117,9 @@ static void solve_split(const Split *split) {
 // Newton's iteration, with the split matrix for as long as that serves. Where it does not, and a
 // shorter step is no remedy, Python solves with the whole matrix.
 Status solve_element(Element *e) {
-  Split *split = e->memory;
+  SparseMemory *split = e->memory;
   const int n = split->pattern->n, size = n * DEGREE;
-  Progress progress = {.hasty = e->hasty}, rough = {0};
+  NewtonState state = {.fail_fast = e->fail_fast}, rough = {0};
   int is_whole = split->is_whole, refresh = 1;
   for (int iteration = 1; iteration <= MOST_ITERATIONS; iteration++) {
     e->iterations++;
@@ -169,15 +141,14 @@ Status solve_element(Element *e) {
       if (iteration < 3) continue;
     }
     // Slow convergence must not be taken for the stalling at round-off.
-    const double before = progress.loose_norm;
-    const int may_stall = is_whole || progress.rate > 0.5;
-    const Verdict verdict =
-        judge(&progress, n, DEGREE, e->step, e->z + 1, e->w, split->update, may_stall);
-    if (verdict != GO_ON) return verdict == CONVERGED ? OK : NO_CONVERGENCE;
-    if (before == 0 || progress.loose_norm <= 1e-13 || progress.loose_norm < 0.25 * before)
-      continue;
-    if (e->floors && progress.loose_norm > 1e-10) break;
-    is_whole |= !e->floors && (progress.loose_norm > 1e-10 || progress.rate < 0.5);
+    const double before = state.loose_norm;
+    const int may_stall = is_whole || state.rate > 0.5;
+    const NewtonOutcome outcome =
+        test_convergence(&state, n, DEGREE, e->step, e->z + 1, e->w, split->update, may_stall);
+    if (outcome != GO_ON) return outcome == CONVERGED ? OK : NO_CONVERGENCE;
+    if (before == 0 || state.loose_norm <= 1e-13 || state.loose_norm < 0.25 * before) continue;
+    if (e->floors && state.loose_norm > 1e-10) break;
+    is_whole |= !e->floors && (state.loose_norm > 1e-10 || state.rate < 0.5);
   }
   return NO_CONVERGENCE;
 }

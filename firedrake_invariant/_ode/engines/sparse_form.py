@@ -25,8 +25,8 @@ class SparseForm:
     ----------
     linearised, residuals
         The `Function` for the residuals and their Jacobian, and the `PointsFunction` without it.
-    peers
-        For each entry, the number of its field. See `_peers`.
+    field_of
+        For each entry, the number of its field. See `_field_numbers`.
     operations
         The kinds of operation that occur.
     """
@@ -34,7 +34,7 @@ class SparseForm:
     pattern: Pattern
     linearised: Any
     residuals: Any
-    peers: np.ndarray
+    field_of: np.ndarray
     is_linear_in_slopes: bool
     operations: frozenset[str]
 
@@ -59,7 +59,7 @@ def sparse_form(form: PointwiseForm) -> SparseForm:
         pattern,
         library.linearised_form(),
         library.form_at_points(),
-        _peers(shapes, pattern),
+        _field_numbers(shapes, pattern),
         linearised.is_linear_in_slopes,
         frozenset().union(*(loop.program.names for loop in linearised.loops.loops)),
     )
@@ -89,7 +89,7 @@ def _diagonal_order(linearised: loops.Linearised) -> Indices | None:
     return order if order.min() >= 0 else None
 
 
-def _peers(shapes: Shapes, pattern: Pattern) -> np.ndarray:
+def _field_numbers(shapes: Shapes, pattern: Pattern) -> np.ndarray:
     """Numbers the fields, such as one species on all the points of a grid.
 
     Entries belong to one field if they take the same part in equations of one shape, and some chain

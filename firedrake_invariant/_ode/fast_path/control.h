@@ -2,6 +2,7 @@
 #pragma once
 #include "_ode/fast_path/vector.h"
 
+#define REAL_IS_VECTOR
 typedef Vector Real;
 
 // For order 9 alone, to some percent: the bits of x are nearly its logarithm, and 1/9 ≈ 7/64.

@@ -15,7 +15,7 @@ class FixedPointEngine:
     def __init__(self, equation: Explicit, degree: int, newton: Any) -> None:
         self._newton = newton
         self.solve = engine_library(equation, degree).solve_element
-        self.memory = interface().new("Relay *", (newton.solve, newton.memory))
+        self.memory = interface().new("FixedPointMemory *", (newton.solve, newton.memory))
 
     def raise_pending(self) -> None:
         self._newton.raise_pending()

@@ -87,8 +87,8 @@ def work(program: Listing) -> int:
 
 
 @lru_cache(maxsize=256)
-def for_racing(form: Form) -> Explicit | None:
-    """The equation with its hazards, if `race.h` can take a whole run of this form."""
+def for_fast_path(form: Form) -> Explicit | None:
+    """The equation with its hazards, if `integrator.h` can take a whole run of this form."""
     jet = form.ode.jet
     if len(jet.v) > _MOST_ENTRIES or form.frame or not form.is_standard or form.ode.kicks:
         return None

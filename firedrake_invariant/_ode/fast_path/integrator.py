@@ -25,12 +25,12 @@ from ..results.result import ODEResult
 from ..results.stopped import NO_ROOM, Stopped
 from ..results.trajectory import Trajectory, row_width
 from .equations import Explicit
-from .source import race_library
+from .source import integrator_library
 from .tables import DEGREE
 
-FINISHED, DECLINED = 1, 2  # see `Fate` in _fast_path/interface.h
-_COUNTS = ("fate", "elements", "rejected", "iterations", "samples")
-_TALLY = np.dtype([*((name, "long") for name in _COUNTS), ("t", float)])
+FINISHED, NEEDS_TIME_LOOP = 1, 2  # see `MemberStatus` in _ode/fast_path/interface.h
+_COUNTS = ("status", "elements", "rejected", "iterations", "samples")
+_REPORT = np.dtype([*((name, "long") for name in _COUNTS), ("t", float)])
 _FIRST_ROWS = 64
 _MOST_BYTES_AHEAD = 1 << 23
 _NO_STATS = dict.fromkeys(ODE_STATS, 0)
@@ -38,9 +38,9 @@ _NOTHING = np.empty((0, 0))
 
 
 class Outputs(NamedTuple):
-    """What a `Race` of interface.h leaves of many members. The first index is the member."""
+    """What a `Job` of interface.h leaves of many members. The first index is the member."""
 
-    tallies: NDArray[Any]
+    reports: NDArray[Any]
     ends: Array
     samples: Array
     last: Array
@@ -48,7 +48,7 @@ class Outputs(NamedTuple):
     @staticmethod
     def empty(members: int, size: int, times: int, *, with_last: bool) -> Outputs:
         return Outputs(
-            np.zeros(members, _TALLY),
+            np.zeros(members, _REPORT),
             np.empty((members, size)),
             np.empty((members, size, times)),
             np.zeros((members, 2 * with_last, row_width(size, DEGREE, None))),
@@ -56,7 +56,7 @@ class Outputs(NamedTuple):
 
     @property
     def finished(self) -> NDArray[np.bool_]:
-        return self.tallies["fate"] == FINISHED
+        return self.reports["status"] == FINISHED
 
 
 class FixedPointIntegrator:
@@ -84,12 +84,12 @@ class FixedPointIntegrator:
     @cached_property
     def _alone(self) -> tuple[Any, int]:
         with compiling(enclosure.SOURCE) if self._equation.enclosure else nullcontext():
-            compiled = race_library(self._equation, False)
-        return compiled.race_on, compiled.race_memory()
+            compiled = integrator_library(self._equation, False)
+        return compiled.integrate_members, compiled.integrator_memory()
 
     @cached_property
     def _c(self) -> tuple[Any, Any, Any, Any]:
-        """cffi's `new`, a view of an array, the `Aims`, and what those point to."""
+        """cffi's `new`, a view of an array, the `Tolerances`, and what those point to."""
         ffi = interface()
         aims = self._tolerances
         atol = ffi.new("double[]", self._settings["atol"] or self._size)
@@ -98,7 +98,7 @@ class FixedPointIntegrator:
         return (
             ffi.new,
             partial(ffi.from_buffer, ffi.typeof("double[]")),
-            ffi.new("Aims *", given),
+            ffi.new("Tolerances *", given),
             atol,
         )
 
@@ -112,77 +112,79 @@ class FixedPointIntegrator:
         cancel: threading.Event | None = None,
     ) -> ODEResult | None:
         """The run from `y0`, or None if it is one for the time loop."""
-        race_on, size = self._alone
+        integrate_members, size = self._alone
         new, view, aims, _ = self._c
-        tally = new("Tally *")
+        report = new("MemberReport *")
         memory = new("char[]", size)
         nodes_only = not self._dense and _are_ends(t_eval, span)
-        race = new("Race *", (aims, *span, nodes_only, 1, view(y0), view(p), tally, memory))
+        job = new("Job *", (aims, *span, nodes_only, 1, view(y0), view(p), report, memory))
         rows = last = samples = _NOTHING
         if self._dense or t_eval is None:
             rows = np.empty((_FIRST_ROWS, self._width if self._dense else 1 + self._size))
-            race.rows = view(rows)
-            race.room, race.row_width = rows.shape
+            job.rows = view(rows)
+            job.room, job.row_width = rows.shape
         if not self._dense:
-            race.last = view(last := np.zeros((2, self._width)))
+            job.last = view(last := np.zeros((2, self._width)))
         if t_eval is not None:
-            race.samples = view(samples := np.empty((self._size, len(t_eval))))
-            race.times = view(t_eval)
-            race.time_count = len(t_eval)
+            job.samples = view(samples := np.empty((self._size, len(t_eval))))
+            job.times = view(t_eval)
+            job.time_count = len(t_eval)
         stop = None
         table = [rows]
         try:
-            if race_on(race) or progress:
-                self._go_on(race, table, progress, cancel)
+            if integrate_members(job) or progress:
+                self._go_on(job, table, progress, cancel)
         except (KeyboardInterrupt, MemoryError) as error:
-            if not race.started:
+            if not job.started:
                 raise
             stop = error
-        if tally.fate == DECLINED:
+        if report.status == NEEDS_TIME_LOOP:
             return None
 
         [rows] = table
         # Giving back a little would make the allocator fetch new pages for the next such run.
-        if 1.5 * race.written < len(rows):
-            rows.resize((race.written, rows.shape[1]), refcheck=False)
+        if 1.5 * job.written < len(rows):
+            rows.resize((job.written, rows.shape[1]), refcheck=False)
         else:
-            rows = rows[: race.written]
+            rows = rows[: job.written]
         trajectory = Trajectory(rows if self._dense else last, self._size, DEGREE)
         if t_eval is None:
             t = rows[:, 0].copy()
             y = rows[:, 1 : 1 + self._size].T.copy()
-        elif stop is None or tally.samples:
-            t = t_eval[: tally.samples].copy()
-            y = samples[:, : tally.samples]
+        elif stop is None or report.samples:
+            t = t_eval[: report.samples].copy()
+            y = samples[:, : report.samples]
         else:  # no point of t_eval was reached: show how far the run came
-            t = np.array([span[0], tally.t])
+            t = np.array([span[0], report.t])
             y = np.column_stack([y0, trajectory.y[:, -1]])
-        result = self._result(t, y, trajectory, p, tally.elements, tally.rejected, tally.iterations)
+        result = self._result(
+            t, y, trajectory, p, report.elements, report.rejected, report.iterations
+        )
         if stop is not None:
             is_full = isinstance(stop, MemoryError)
-            raise Stopped(NO_ROOM.format(tally.elements) if is_full else None, result)
+            raise Stopped(NO_ROOM.format(report.elements) if is_full else None, result)
         return result
 
     def _go_on(
-        self, race: Any, table: list[Array], progress: bool | None, cancel: threading.Event | None
+        self, job: Any, table: list[Array], progress: bool | None, cancel: threading.Event | None
     ) -> None:
-        """Finish a race that has paused. Its outputs, with the rows in `table`, are whole
+        """Finish a job that has paused. Its outputs, with the rows in `table`, are whole
         wherever Ctrl-C may strike."""
-        tally = race.tallies
-        span = abs(race.end - race.start)
+        report = job.reports
+        span = abs(job.end - job.start)
         with Progress(progress, span) as bar:
             while True:
-                done = abs(tally.t - race.start)
-                bar.update(done, f"t = {tally.t:.6g}")
-                if tally.fate:
+                done = abs(report.t - job.start)
+                bar.update(done, f"t = {report.t:.6g}")
+                if report.status:
                     return
                 if cancel is not None and cancel.is_set():
                     raise KeyboardInterrupt
-                if race.rows and race.written == race.room:
+                if job.rows and job.written == job.room:
                     table[0] = _grown(table[0], self._room(table[0], done / span))
-                    race.rows = interface().from_buffer("double[]", table[0])
-                    race.room = len(table[0])
-                self._alone[0](race)
+                    job.rows = interface().from_buffer("double[]", table[0])
+                    job.room = len(table[0])
+                self._alone[0](job)
 
     def _room(self, rows: Array, share: float) -> int:
         """The rows to make room for, when these cover that share of the span."""
@@ -200,26 +202,26 @@ class FixedPointIntegrator:
         self, span: tuple[float, float], y0s: Array, p: Array, t_eval: Array, out: Outputs
     ) -> Iterator[None]:
         """Run the members across the lanes, and yield at each pause."""
-        compiled = race_library(self._equation, True)
+        compiled = integrator_library(self._equation, True)
         new, view, aims, _ = self._c
-        tallies = interface().from_buffer("Tally[]", out.tallies)
-        memory = new("char[]", compiled.race_memory())
+        reports = interface().from_buffer("MemberReport[]", out.reports)
+        memory = new("char[]", compiled.integrator_memory())
         nodes_only = _are_ends(t_eval, span)
-        given = len(y0s), view(y0s), view(p), tallies, memory
-        race = new("Race *", (aims, *span, nodes_only, *given))
-        race.ends = view(out.ends)
-        race.samples = view(out.samples)
-        race.times = view(t_eval)
-        race.time_count = len(t_eval)
+        given = len(y0s), view(y0s), view(p), reports, memory
+        job = new("Job *", (aims, *span, nodes_only, *given))
+        job.ends = view(out.ends)
+        job.samples = view(out.samples)
+        job.times = view(t_eval)
+        job.time_count = len(t_eval)
         if out.last.size:
-            race.last = view(out.last)
-        while compiled.race_on(race):
+            job.last = view(out.last)
+        while compiled.integrate_members(job):
             yield
 
     def member(self, out: Outputs, k: int, t_eval: Array, p: Array) -> ODEResult:
         """The result of a member that has finished."""
         last = Trajectory(out.last[k].copy(), self._size, DEGREE)
-        counts = out.tallies[k].item()[1:4]
+        counts = out.reports[k].item()[1:4]
         return self._result(t_eval.copy(), out.samples[k].copy(), last, p, *counts)
 
     def _result(

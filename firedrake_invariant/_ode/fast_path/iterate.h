@@ -7,10 +7,13 @@
 
 #define ROUND_OFF (4 * DBL_EPSILON)
 #define NOISE 1e-11  // at which cancellation in the rates may make the iteration stall
-enum { PATIENCE = 8, MOST_ITERATIONS = 40 };  // between them, the changes must fall steadily
+enum {
+  FREE_ITERATIONS = 8,
+  MOST_ITERATIONS = 40
+};  // between these, the changes must fall steadily
 
 // Entry i at the Gauss points, if its driven entry had no slope: a Taylor polynomial.
-INLINE void coast(const Members *m, Vector step, int i, Field *out) {
+INLINE void taylor_part(const Members *m, Vector step, int i, Field *out) {
   EACH_PART {
     Vector term = all(1);
     out->part[j] = m->left[i];
@@ -21,16 +24,16 @@ INLINE void coast(const Members *m, Vector step, int i, Field *out) {
   }
 }
 
-INLINE void integrate(const Trial *e, int i, const Field *coasting, Field *out) {
+INLINE void integrate(const Trial *e, int i, const Field *taylor, Field *out) {
   Vector scale = e->step;
   UNROLLED for (int k = 1; k < DEPTH[i]; k++) scale *= e->step;
   EACH_PART out->part[j] =
-      coasting->part[j] + scale * product(INTEGRAL[DEPTH[i] - 1], e->slope + SOURCE[i], j);
+      taylor->part[j] + scale * product(INTEGRAL[DEPTH[i] - 1], e->slope + SOURCE[i], j);
 }
 
 // Takes the `fresh` slopes of an entry for the members that `go_on`, and returns how much that
 // changes the entry, relative to its size. `floor` is its size so far, over the step.
-INLINE Vector take(Field *slope, const Field *fresh, Vector floor, Mask go_on) {
+INLINE Vector update_slope(Field *slope, const Field *fresh, Vector floor, Mask go_on) {
   const Vector weight = 1 / (floor + magnitude(slope->part[PARTS - 1]));
   Vector change = {0};
   EACH_PART {
@@ -42,19 +45,19 @@ INLINE Vector take(Field *slope, const Field *fresh, Vector floor, Mask go_on) {
 }
 
 // Iterates from the slopes that are given, until the relative error that is left is below `aim`, or
-// stalls below `noise`. Returns who fails.
+// stalls below `noise`. Returns the members for which it fails.
 INLINE Mask iterate(const Members *m, Trial *e, Vector aim, Vector noise) {
-  Field forcing[FORCINGS + 1], coasting[N], value[N], fresh[N];
+  Field forcing[FORCINGS + 1], taylor[N], value[N], fresh[N];
   Vector floor[N], per_step = 1 / magnitude(e->step);
-  force(m, e->step, GAUSS, forcing);
+  evaluate_forcing(m, e->step, GAUSS, forcing);
   EACH_ENTRY {
     floor[i] = (magnitude(m->left[i]) + 0.05 * m->size[i]) * per_step + TINY;
-    if (IS_READ[i]) coast(m, e->step, i, coasting + i);
+    if (IS_READ[i]) taylor_part(m, e->step, i, taylor + i);
   }
   EACH_ENTRY if (IS_READ[i] && GROUP[SOURCE[i]] != GROUPS - 1)
-      integrate(e, i, coasting + i, value + i);
+      integrate(e, i, taylor + i, value + i);
 
-  Mask go_on = m->is_busy, failed = {0};
+  Mask go_on = m->is_active, failed = {0};
   Vector last = all(2), before_last = all(4);  // changes
   e->iterations = all(0);
   double allowed = 100;
@@ -63,10 +66,10 @@ INLINE Mask iterate(const Members *m, Trial *e, Vector aim, Vector noise) {
     // Each group of equations sees what the groups before it have just found.
     UNROLLED for (int group = 0; group < GROUPS; group++) {
       EACH_ENTRY if (IS_READ[i] && GROUP[SOURCE[i]] == (group + GROUPS - 1) % GROUPS)
-          integrate(e, i, coasting + i, value + i);
+          integrate(e, i, taylor + i, value + i);
       EACH_PART rates(group, value, forcing, m->constant, j, fresh);
       EACH_ENTRY if (is_driven(i) && GROUP[i] == group) change =
-          larger(change, take(e->slope + i, fresh + i, floor[i], go_on));
+          larger(change, update_slope(e->slope + i, fresh + i, floor[i], go_on));
     }
     change = largest_over_points(change);
     e->iterations = choose(go_on, all(k), e->iterations);
@@ -75,13 +78,17 @@ INLINE Mask iterate(const Members *m, Trial *e, Vector aim, Vector noise) {
     const Mask is_far =
         (2 * change * change > aim * last) | (2 * change * last > aim * before_last);
     go_on &= is_far & (change > aim) & ~stalled;
-    if (k >= PATIENCE) failed |= go_on & (change > allowed), go_on &= ~failed;
-    before_last = last, last = change;
+    if (k >= FREE_ITERATIONS) {
+      failed |= go_on & (change > allowed);
+      go_on &= ~failed;
+    }
+    before_last = last;
+    last = change;
   }
 
   UNROLLED for (int depth = 2; depth <= MOST_DEPTH; depth++) EACH_ENTRY if (DEPTH[i] == depth) {
-    coast(m, e->step, NEXT[i], coasting + i);
-    integrate(e, NEXT[i], coasting + i, e->slope + i);
+    taylor_part(m, e->step, NEXT[i], taylor + i);
+    integrate(e, NEXT[i], taylor + i, e->slope + i);
   }
   return failed;
 }

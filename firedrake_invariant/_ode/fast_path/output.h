@@ -1,4 +1,4 @@
-// What a race leaves behind: rows, samples and tallies.
+// The outputs of a job: rows, samples and reports.
 #pragma once
 #include "_ode/fast_path/state.h"
 
@@ -17,30 +17,31 @@ static void write_polynomial(const Trial *e, int lane, double *row) {
   }
 }
 
-static void write_first_row(Race *race) {
-  for (int k = 0; k < race->row_width; k++)
-    race->rows[k] = k > N ? 0 : k ? race->data[k - 1] : race->start;
-  race->written = 1;
+static void write_first_row(Job *job) {
+  for (int k = 0; k < job->row_width; k++)
+    job->rows[k] = k > N ? 0 : k ? job->data[k - 1] : job->start;
+  job->written = 1;
 }
 
-INLINE void write_row(Race *race, const Trial *e) {
-  double *row = race->rows + race->written++ * race->row_width;
+INLINE void write_row(Job *job, const Trial *e) {
+  double *row = job->rows + job->written++ * job->row_width;
   write_node(e->end, e->right, 0, row);
-  if (race->row_width == ROW_WIDTH) write_polynomial(e, 0, row);
+  if (job->row_width == ROW_WIDTH) write_polynomial(e, 0, row);
 }
 
-static void write_last(const Race *race, const Members *m, const Trial *e, int lane) {
-  double *rows = race->last + m->member[lane] * 2 * ROW_WIDTH;
+static void write_last(const Job *job, const Members *m, const Trial *e, int lane) {
+  double *rows = job->last + m->member[lane] * 2 * ROW_WIDTH;
   write_node(m->t, m->left, lane, rows);
-  write_node(e->end, e->right, lane, rows + ROW_WIDTH), write_polynomial(e, lane, rows + ROW_WIDTH);
+  write_node(e->end, e->right, lane, rows + ROW_WIDTH);
+  write_polynomial(e, lane, rows + ROW_WIDTH);
 }
 
 // Round-off may have put a time just outside the span.
-static void await_sample(const Race *race, Members *m, int lane) {
-  const double way = race->end - race->start;
-  double t = m->sampled[lane] < race->time_count ? race->times[m->sampled[lane]] : NAN;
-  if ((t - race->start) / way < 0) t = race->start;
-  if ((t - race->end) / way > 0) t = race->end;
+static void await_sample(const Job *job, Members *m, int lane) {
+  const double way = job->end - job->start;
+  double t = m->sampled[lane] < job->time_count ? job->times[m->sampled[lane]] : NAN;
+  if ((t - job->start) / way < 0) t = job->start;
+  if ((t - job->end) / way > 0) t = job->end;
   set_lane(&m->next_time, lane, t);
 }
 
@@ -49,7 +50,7 @@ INLINE Mask has_sample(const Members *m, const Trial *e) {
 }
 
 // Evaluates the elements of the `accepted` members at all the times that they have passed.
-static void sample(const Race *race, Members *m, const Trial *e, Mask accepted) {
+static void sample(const Job *job, Members *m, const Trial *e, Mask accepted) {
   Field w[N];
   for (int i = 0; i < N; i++) w[i] = coefficients(e, i);
   for (Mask due; any(due = accepted & has_sample(m, e));) {
@@ -58,7 +59,8 @@ static void sample(const Race *race, Members *m, const Trial *e, Mask accepted) 
     UNROLLED for (int k = 1; k < POINTS; k++) {
       const Vector next = (2 * k + 1.0) / (k + 1) * x * legendre - k / (k + 1.0) * before;
       basis[k] = (next - before) * (1.0 / (4 * k + 2));
-      before = legendre, legendre = next;
+      before = legendre;
+      legendre = next;
     }
     for (int i = 0; i < N; i++) {
       Vector rise = {0};
@@ -67,16 +69,19 @@ static void sample(const Race *race, Members *m, const Trial *e, Mask accepted) 
           choose(s == 0, m->left[i], choose(s == 1, e->right[i], m->left[i] + e->step * rise));
       for (int l = 0; l < LANES; l++)
         if (due[l])
-          race->samples[(m->member[l] * N + i) * race->time_count + m->sampled[l]] = value[l];
+          job->samples[(m->member[l] * N + i) * job->time_count + m->sampled[l]] = value[l];
     }
     for (int l = 0; l < LANES; l++)
-      if (due[l]) m->sampled[l]++, await_sample(race, m, l);
+      if (due[l]) {
+        m->sampled[l]++;
+        await_sample(job, m, l);
+      }
   }
 }
 
-static void write_tallies(const Race *race, const Members *m, int lane, Fate fate) {
-  race->tallies[m->member[lane]] = (Tally){
-      fate,      m->elements[lane], m->rejected[lane], m->iterations[lane], m->sampled[lane],
-      m->t[lane]};
-  for (int i = 0; race->ends && i < N; i++) race->ends[m->member[lane] * N + i] = m->left[i][lane];
+static void write_report(const Job *job, const Members *m, int lane, MemberStatus status) {
+  job->reports[m->member[lane]] =
+      (MemberReport){status,           m->elements[lane], m->rejected[lane], m->iterations[lane],
+                     m->sampled[lane], m->t[lane]};
+  for (int i = 0; job->ends && i < N; i++) job->ends[m->member[lane] * N + i] = m->left[i][lane];
 }

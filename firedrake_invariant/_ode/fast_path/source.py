@@ -15,7 +15,7 @@ from ..._shared.expressions.listing import Listing, Operation
 from ..._shared.expressions.program import Array
 from ..._shared.expressions.tape import FUNCTIONS
 from .equations import Explicit, hoisted, work
-from .tables import DEGREE, element_tables, race_tables
+from .tables import DEGREE, element_tables, integrator_tables
 
 _OPERATORS = {"add": "{} + {}", "mul": "{} * {}", "reciprocal": "1 / {}", "abs": "magnitude({})"}
 _LIBRARY = dict.fromkeys(FUNCTIONS, "UNARY") | {"pow": "BINARY", "atan2": "BINARY"}
@@ -23,10 +23,10 @@ _MOST_UNROLLED, _MOST_INLINED = 12, 400  # entries, and work
 
 
 @lru_cache(maxsize=256)
-def race_library(equation: Explicit, across_members: bool) -> Any:
+def integrator_library(equation: Explicit, across_members: bool) -> Any:
     source = _equation_source(equation, DEGREE, across_members)
-    _add_tables(source, race_tables())
-    return _library(source, "race.h")
+    _add_tables(source, integrator_tables())
+    return _library(source, "integrator.h")
 
 
 @lru_cache(maxsize=256)

@@ -24,13 +24,13 @@ typedef struct {
   Vector last_length, last_error;  // of the last element, or 0
   Vector last_inside;              // the largest recent error between the nodes
   Vector elements, rejected, iterations;
-  Vector failures;          // in a row
-  Vector trouble;           // see decline.h
-  Vector paced_at;          // the time at the last check of the pace
-  Vector next_time;         // of the samples
-  Mask is_busy, has_shown;  // the second: whether the state has been above `atol`
-  Mask has_been_clear[N];   // of underflow
-  Mask has_sunk[N];         // into it, since then
+  Vector failures;                    // in a row
+  Vector inefficiency;                // see fallback.h
+  Vector paced_at;                    // the time at the last check of the pace
+  Vector next_time;                   // of the samples
+  Mask is_active, has_exceeded_atol;  // the second: whether the state has been above `atol`
+  Mask has_been_clear[N];             // of underflow
+  Mask has_underflowed[N];            // into it, since then
   long member[LANES], sampled[LANES], trials;
 } Members;
 
@@ -52,7 +52,7 @@ INLINE Field coefficients(const Trial *e, int i) {
 }
 
 // The terms of the rates that depend on time alone, at these shares of the element.
-INLINE void force(const Members *m, Vector step, const Table shares, Field *forcing) {
+INLINE void evaluate_forcing(const Members *m, Vector step, const Table shares, Field *forcing) {
   for (int j = 0; j < PARTS; j++)
     of_time(m->t + step * part_of(shares, j), m->constant, j, forcing);
 }

@@ -1,18 +1,18 @@
-// One step of each member: propose, guess, iterate, judge, and accept or not.
+// One step of each member: propose, guess, iterate, estimate the error, and accept or not.
 #pragma once
-#include "_ode/fast_path/decline.h"
+#include "_ode/fast_path/fallback.h"
 #include "_ode/fast_path/iterate.h"
 
-#define EFFORT 24.0  // steps do not grow beyond those that take so many iterations
+#define TARGET_ITERATIONS 24.0  // steps do not grow beyond those that take so many iterations
 
 // Sets the element's step and end. Two even steps are better than a full one and a sliver.
-INLINE void propose(const Race *race, const Members *m, Trial *e) {
-  const double longest = race->aims->max_step, way = race->end > race->start ? 1 : -1;
-  const Vector remaining = way * (race->end - m->t), length = smaller(m->length, all(longest));
-  const Vector reach = smaller(1.001 * length, longest + least_length(all(race->end)));
+INLINE void propose(const Job *job, const Members *m, Trial *e) {
+  const double longest = job->tolerances->max_step, way = job->end > job->start ? 1 : -1;
+  const Vector remaining = way * (job->end - m->t), length = smaller(m->length, all(longest));
+  const Vector reach = smaller(1.001 * length, longest + least_length(all(job->end)));
   const Mask halve = (2 * length > remaining) & (remaining < longest);
   e->end =
-      choose(reach >= remaining, all(race->end), m->t + way * choose(halve, remaining / 2, length));
+      choose(reach >= remaining, all(job->end), m->t + way * choose(halve, remaining / 2, length));
   e->step = e->end - m->t;
 }
 
@@ -41,30 +41,33 @@ INLINE void accept(Members *m, const Trial *e, Mask accepted) {
   for (int k = N; k < OUTPUTS; k++) m->rate[k] = choose(accepted, e->rate[k], m->rate[k]);
 }
 
-// Solves and judges one element of each member, proposes the next, and returns who may accept.
-INLINE Mask try_element(const Race *race, Members *m, Trial *e) {
-  const double rtol = race->aims->rtol, span = fabs(race->end - race->start);
-  propose(race, m, e), guess(m, e);
+// Solves one element of each member, estimates its error, proposes the next, and returns the
+// members that accept it.
+INLINE Mask try_element(const Job *job, Members *m, Trial *e) {
+  const double rtol = job->tolerances->rtol, span = fabs(job->end - job->start);
+  propose(job, m, e);
+  guess(m, e);
   const Vector length = magnitude(e->step), share = length * (1 / span);
   // The iteration may leave as much as the scheme itself does at a node.
   Vector aim = larger(rtol * smaller(all(rtol), all(1e-4)), all(ROUND_OFF));
-  if (race->nodes_only) aim = larger(aim, 0.1 * rtol * smaller(share, all(0.01)));
+  if (job->nodes_only) aim = larger(aim, 0.1 * rtol * smaller(share, all(0.01)));
   Mask failed = iterate(m, e, aim, larger(all(1e-3 * rtol), all(NOISE)));
-  const Errors errors = judge(race->aims, m, e, race->nodes_only);
-  const Vector error = race->nodes_only ? error_of_nodes(errors, share) : errors.inside;
+  const Errors errors = estimate_errors(job->tolerances, m, e, job->nodes_only);
+  const Vector error = job->nodes_only ? error_of_nodes(errors, share) : errors.inside;
   failed |= ~(errors.inside < INFINITY);
-  const Mask accepted = m->is_busy & ~failed & (error <= 1);
+  const Mask accepted = m->is_active & ~failed & (error <= 1);
 
   const Vector most =
-      smaller(choose(m->failures > 0, all(1), all(MOST_GROWTH)), EFFORT / e->iterations);
+      smaller(choose(m->failures > 0, all(1), all(MOST_GROWTH)), TARGET_ITERATIONS / e->iterations);
   const Vector factor = factor_for(error, m->last_error, length / m->last_length, most, POINTS + 1);
   m->length = length * choose(failed, all(0.3), factor);
   m->last_length = choose(accepted, length, m->last_length);
   m->last_error = choose(accepted, error, m->last_error);
   m->failures = choose(accepted, all(0), m->failures + 1);
-  m->elements += choose(accepted, all(1), all(0)), m->rejected += choose(accepted, all(0), all(1));
+  m->elements += choose(accepted, all(1), all(0));
+  m->rejected += choose(accepted, all(0), all(1));
   m->iterations += e->iterations;
-  note_trouble(rtol, m, errors, accepted,
-               failed | ((e->iterations > 0.8 * EFFORT) & (error < 0.02)));
+  note_inefficiency(rtol, m, errors, accepted,
+                    failed | ((e->iterations > 0.8 * TARGET_ITERATIONS) & (error < 0.02)));
   return accepted;
 }

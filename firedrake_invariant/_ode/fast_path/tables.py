@@ -31,7 +31,7 @@ def element_tables(degree: int, depth: int) -> dict[str, Array]:
     )
 
 
-def race_tables() -> dict[str, Array]:
+def integrator_tables() -> dict[str, Array]:
     """What judges an element and continues it. The Lobatto points leave out the left end."""
     gauss, weights, to_legendre = _gauss(DEGREE)
     series = _legendre(DEGREE)

@@ -35,7 +35,7 @@ from .time_loop.binding import TimeLoop
 
 _NOT_THE_FRAMES_FAULT = ("STICKING", "OUTSIDE_DOMAIN", "UNRESOLVED", "OUT_OF_MEMORY", "OVERFLOWS")
 _MOST_CROSS_SECTIONS, _MOST_GROUPS = 6, 2  # searched for during a run; each takes seconds
-_PATIENCE = 50  # see `Scheme` in interface.h
+_MOST_SHRINKAGE = 50  # see `Scheme` in interface.h
 _FIRST_STRETCH = 16  # elements without symmetry, before the frames are tried again
 _FIRST_REVIEW, _SLOWEST = 1000, 30  # elements, and how many of them one of the pilot's may replace
 _REVIEW_SECONDS = 1.0  # after which a frame with costly elements is reviewed, however few they are
@@ -99,15 +99,19 @@ class Atlas:
         if form.frame is None or failure in _NOT_THE_FRAMES_FAULT:
             return False
         # An impatient scheme stops at the first sign of its frame's end, and could yet go on.
-        patience = run.scheme.patience
+        most_shrinkage = run.scheme.most_shrinkage
         step = abs(run.report.step)
-        was_impatient = failure == "OUTSIDE_FRAME" and run.tolerances and patience < math.inf
+        was_impatient = failure == "OUTSIDE_FRAME" and run.tolerances and most_shrinkage < math.inf
         self._failed.add(form)
         if self.freedom != "none":
             spares = [f for f in self._forms if f.frame and f.frame.group == form.frame.group]
             if self._try(spares, z, form):
                 return True
-            if was_impatient and patience < _PATIENCE and self._persist(form, z, _PATIENCE):
+            if (
+                was_impatient
+                and most_shrinkage < _MOST_SHRINKAGE
+                and self._persist(form, z, _MOST_SHRINKAGE)
+            ):
                 return True
             goes_on = self._solution_goes_on(z, step)
             if goes_on and self._try(self._new_cross_sections(form, z), z, form):
@@ -197,9 +201,9 @@ class Atlas:
                     return True
         return False
 
-    def _persist(self, form: Form, z: Array, patience: float) -> bool:
+    def _persist(self, form: Form, z: Array, most_shrinkage: float) -> bool:
         served = try_form(self._run, form, z)
-        self._run.scheme.patience = patience
+        self._run.scheme.most_shrinkage = most_shrinkage
         return served
 
     def _adopt(self, t: float, old: Form) -> None:
@@ -220,7 +224,7 @@ class Atlas:
                 self._warnings.setdefault("symmetry='auto' had to change to another group.", t)
             self._forms = [form, *(f for f in self._forms if f != form)]
             has_spare = any(f.frame and f.frame.group == form.frame.group for f in self._forms[1:])
-            run.scheme.patience = 1 if has_spare else _PATIENCE
+            run.scheme.most_shrinkage = 1 if has_spare else _MOST_SHRINKAGE
         if form.frame is None or old.frame is None:
             self._schedule(t)
 

@@ -75,7 +75,10 @@ static Value entry(const Context *context, int i, int is_slope) {
   const int degree = cell->degree;
   const double *w = cell->w + i * degree, left = cell->left[1 + i], rise = cell->step * w[0];
   double wobble = 0, bulge = 0;
-  for (int k = 1; k < degree; k++) wobble += fabs(w[k]), bulge += fabs(w[k]) / (2 * k + 1);
+  for (int k = 1; k < degree; k++) {
+    wobble += fabs(w[k]);
+    bulge += fabs(w[k]) / (2 * k + 1);
+  }
   bulge *= fabs(cell->step);
   if (!is_slope && cell->floors && fabs(left) + fabs(rise) + bulge <= cell->floors[i])
     return within(exactly(left));
@@ -324,7 +327,10 @@ int enclose_cell(const Enclosure *enclosure, const Cell *cell, double *unresolve
   Context context = {cell, is_whole ? 0 : bases, values};
   if (!sizes && evaluate(enclosure, &context, 0, values)) return 1;
   SCRATCH(double, samples, is_whole ? 0 : SAMPLES * enclosure->count);
-  if (!is_whole) sample_arguments(enclosure, cell, samples), context.samples = samples;
+  if (!is_whole) {
+    sample_arguments(enclosure, cell, samples);
+    context.samples = samples;
+  }
   const int all_resolved = evaluate(enclosure, &context, 1, values);
   for (int k = 0; k < enclosure->output_count; k++) {
     const Value *value = values + enclosure->outputs[k];
@@ -347,7 +353,8 @@ void bound_round_off(const Enclosure *enclosure, const Cell *cell, double *error
     if (range.low > DBL_MAX) range.low = DBL_MAX;  // an overflow stands for any larger number
     if (range.high < -DBL_MAX) range.high = -DBL_MAX;
     const double share = is_exact(operation) ? 0 : DBL_EPSILON / 2;
-    range.low -= product(share, fabs(range.low)), range.high += product(share, fabs(range.high));
+    range.low -= product(share, fabs(range.low));
+    range.high += product(share, fabs(range.high));
     values[k] = within(range);
   }
   for (int k = 0; k < enclosure->output_count; k++)

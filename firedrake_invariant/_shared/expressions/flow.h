@@ -12,13 +12,17 @@ static void midpoint_rule(Field *field, int n, const double *x, const double *ra
                           int substeps, double *change) {
   double before[n], point[n], rate[n];
   h /= substeps;
-  for (int i = 0; i < n; i++) before[i] = 0, change[i] = h * rate_at_x[i];
+  for (int i = 0; i < n; i++) {
+    before[i] = 0;
+    change[i] = h * rate_at_x[i];
+  }
   for (int k = 1; k < substeps; k++) {
     for (int i = 0; i < n; i++) point[i] = x[i] + change[i];
     field(point, rate);
     for (int i = 0; i < n; i++) {
       const double after = before[i] + 2 * h * rate[i];
-      before[i] = change[i], change[i] = after;
+      before[i] = change[i];
+      change[i] = after;
     }
   }
 }

@@ -18,8 +18,9 @@ typedef void PointsFunction(int count, const Points *z, const Points *v, const d
 typedef struct {
   int n;
   const int *starts, *columns;
-  // The elimination of _numerics/sparse_lu.h. Pivot k is on the diagonal, in row order[k]. In the
-  // factors it meets some `later` pivots, in the rows `later_entries`, and some `earlier` ones.
+  // The elimination of _shared/numerics/sparse_lu.h. Pivot k is on the diagonal, in row order[k].
+  // In the factors it meets some `later` pivots, in the rows `later_entries`, and some `earlier`
+  // ones.
   int fill;           // the length of each of those three lists
   const int *places;  // of the Jacobian's entries in the factors
   const int *order, *later_starts, *later, *later_entries, *earlier_starts, *earlier;
@@ -35,7 +36,7 @@ struct Sparse {
   int (*factor)(Sparse *sparse, const double *jacobian, double reach, double error);
   void (*solve)(Sparse *sparse, double *x);
   double *room;  // begins with the reciprocals of the pivots
-  int how;       // see _numerics/sparse_system.h; negative if Python has the factors
+  int how;       // see _shared/numerics/sparse_system.h; negative if Python has the factors
   int (*pivoted_factor)(const double *jacobian, double reach);
   void (*pivoted_solve)(double *x);
 };
@@ -49,7 +50,7 @@ typedef struct {
   int rough;
 } Interval;
 
-// An operation of a tape, for _expressions/enclosure.h.
+// An operation of a tape, for _shared/expressions/enclosure.h.
 typedef struct {
   int kind, count, arguments[4];
   int is_checked;   // whether it is a function that samples may not resolve

@@ -29,12 +29,14 @@ static inline int lu_factor(int n, double *a, int *pivots) {
     const double pivot = column[best], reciprocal = 1 / pivot;
     if (!isfinite(pivot) || !isfinite(reciprocal)) return 0;
     if ((best != k) != (pivot < 0)) sign = -sign;
-    column[best] = column[k], column[k] = reciprocal;
+    column[best] = column[k];
+    column[k] = reciprocal;
     for (int i = k + 1; i < n; i++) column[i] *= reciprocal;
     for (int j = k + 1; j < n; j++) {
       double *restrict other = a + j * n;
       const double factor = other[best];
-      other[best] = other[k], other[k] = factor;
+      other[best] = other[k];
+      other[k] = factor;
       if (factor != 0)
         for (int i = k + 1; i < n; i++) other[i] -= factor * column[i];
     }
@@ -45,7 +47,8 @@ static inline int lu_factor(int n, double *a, int *pivots) {
 static inline void lu_solve(int n, const double *a, const int *pivots, double *restrict x) {
   for (int k = 0; k < n; k++) {
     const double value = x[pivots[k]];
-    x[pivots[k]] = x[k], x[k] = value;
+    x[pivots[k]] = x[k];
+    x[k] = value;
     for (int i = k + 1; i < n; i++) x[i] -= value * a[k * n + i];
   }
   for (int k = n - 1; k >= 0; k--) {

@@ -11,7 +11,7 @@ typedef struct {
   int width, offset;     // the Jacobian's columns, and the first that belongs to x
   double floor;          // entries of x below this are measured absolutely
   Sparse *sparse;        // if x is v, and the Jacobian is sparse
-  int is_linear;  // so that one step is enough
+  int is_linear;         // so that one step is enough
 } System;
 
 static inline void evaluate_system(const System *s, double *out) {
@@ -30,9 +30,12 @@ static int newton(const System *s, double *x) {
   int tries = 0;
   evaluate_system(s, out);
   while (all_finite(n, out)) {
-    const int sign = s->sparse ? s->sparse->factor(s->sparse, out + n, 0, 0) : lu_factor_rows(n, out + n + s->offset, s->width, factors.dense, factors.pivots);
+    const int sign =
+        s->sparse ? s->sparse->factor(s->sparse, out + n, 0, 0)
+                  : lu_factor_rows(n, out + n + s->offset, s->width, factors.dense, factors.pivots);
     if (!sign) return 0;
-    copy(n, out, step), copy(n, x, from);
+    copy(n, out, step);
+    copy(n, x, from);
     solve(&factors, step);
     if (!all_finite(n, step)) return 0;
     double largest = 0, length = 0;

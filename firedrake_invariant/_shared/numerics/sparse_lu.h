@@ -1,15 +1,15 @@
 // LU factors of a sparse matrix, with the pivots on the diagonal in the order of its `Pattern`.
 //
 // That order is the same for every matrix of a pattern, so a `Number` may be several matrices'
-// entries in vector lanes. The file that includes this defines `Number`, `times`, `less_product`
-// (a − b c), `reciprocal`, and `is_safe`, which judges a pivot beside the entry that it came from.
+// entries in vector lanes. See number.h.
 //
 // `lu` holds the n pivots, then the `fill` entries of L, then those of U.
 #pragma once
 #include "_shared/expressions/interface.h"
+#include "_shared/numerics/number.h"
 #include "_shared/numerics/scratch.h"
 
-// A pivot that has grown by more than this betrays an earlier one that was far too small.
+// A pivot that has grown by more than this shows that an earlier one was far too small.
 #define MOST_PIVOT_GROWTH 1e9
 
 // Factors in place, leaving reciprocals for the pivots. Returns 0 if other pivots are needed.

@@ -3,8 +3,7 @@
 // Where the factors would be costly, as on a plane grid, and the diagonal dominates, as it does
 // while a problem is not very stiff, a few Gauss-Seidel sweeps solve them well enough for less.
 //
-// The file that includes this defines what sparse_lu.h needs; `combined`, for a + b shift with real
-// a and b; and `modulus`, of one of the SYSTEMS that a `Number` holds. `room` is for 3 n + 2 fill.
+// number.h says what a `Number` is. `room` has space for 3 n + 2 fill of them.
 #pragma once
 #include <math.h>
 #include <string.h>
@@ -30,10 +29,13 @@ static double store_rows(const Pattern *pattern, const double *jacobian, Number 
     double slopes = 0, states = 0;
     for (int k = 0; k < count; k++) {
       row[k] = combined(by_slope[k], finite_part(by_state[k]), shift);
-      if (pattern->columns[first + k] == i)
-        room[i] = reciprocal(row[k]), row[k] = combined(0, 0, shift);
-      else
-        slopes += fabs(by_slope[k]), states += fabs(finite_part(by_state[k]));
+      if (pattern->columns[first + k] == i) {
+        room[i] = reciprocal(row[k]);
+        row[k] = combined(0, 0, shift);
+      } else {
+        slopes += fabs(by_slope[k]);
+        states += fabs(finite_part(by_state[k]));
+      }
     }
     for (int s = 0; s < SYSTEMS; s++) {
       const double ratio = (slopes + moduli[s] * states) * modulus(room[i], s);
@@ -46,7 +48,8 @@ static double store_rows(const Pattern *pattern, const double *jacobian, Number 
 static void relax(const Pattern *pattern, Number *room, int sweeps, Number *x) {
   const int n = pattern->n, *starts = pattern->starts;
   Number *rows = room + n, *right = rows + starts[n];
-  memcpy(right, x, n * sizeof *x), memset(x, 0, n * sizeof *x);
+  memcpy(right, x, n * sizeof *x);
+  memset(x, 0, n * sizeof *x);
   for (; sweeps > 0; sweeps--)
     for (int k = 0; k < n; k++) {
       // From two places in turn, so that no row waits for the one just before.

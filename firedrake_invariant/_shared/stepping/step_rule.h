@@ -1,11 +1,23 @@
 // The step-control rule, for every scheme, both engines and the fast path.
 //
-// A Real is a number, or a vector with one for each member. Whoever includes this defines it, with
+// A Real is a double. To apply the rule in vector lanes, define REAL_IS_VECTOR, and then also Real,
 // all, larger, smaller, choose and inverse_root.
 #pragma once
+#include <float.h>
+#include <math.h>
+
+#ifndef REAL_IS_VECTOR
+#include "_shared/numerics/dense.h"
+typedef double Real;
+static inline Real all(double x) { return x; }
+static inline Real choose(int condition, Real a, Real b) { return condition ? a : b; }
+static inline Real inverse_root(Real x, int order) { return pow(x, -1.0 / order); }
+#endif
 
 #define TINY (DBL_MIN / DBL_EPSILON)  // below this, a number has lost digits to underflow
-#define MOST_GROWTH 4
+#define MOST_GROWTH 4                 // of a step over the one before
+#define MOST_REDUCTION 0.2            // the least factor between them
+#define SAFETY 0.8  // a step aims this far below the longest that its error allows
 
 // Below this, a step from t is lost in round-off.
 static inline Real least_length(Real t) { return 32 * DBL_EPSILON * larger(t, -t) + TINY; }
@@ -30,5 +42,5 @@ static inline Real factor_for(Real error, Real last_error, Real growth, Real mos
   const Real trend = growth / inverse_root(larger(last_error, all(1e-2)), order) * plain;
   const Real caution =
       choose((error <= 1) & (error > 1e-3) & (last_error > 0), smaller(trend, all(1)), all(1));
-  return larger(all(0.2), smaller(0.8 * plain * caution, most));
+  return larger(all(MOST_REDUCTION), smaller(SAFETY * plain * caution, most));
 }

@@ -23,12 +23,12 @@ from ...engines.options import ElementMethod, default_degree
 from ...engines.sparse import SparseEngine
 from ...equation.jet import MOST_DENSE_ENTRIES
 from ...fast_path.engine import FixedPointEngine
-from ...fast_path.equations import Explicit, for_elements, for_racing
+from ...fast_path.equations import Explicit, for_elements, for_fast_path
 from ...forms.form import Form
 from ...forms.pointwise import PointwiseForm
 from ...results.trajectory import Chart, Trajectory, row_width
 from .events import NO_EVENTS, Events
-from .model import Model, compiled_model, compiled_watch
+from .model import Model, compiled_model, compiled_root_functions
 
 EngineSource = Callable[[PointwiseForm, ElementMethod, Quadrature], Engine]
 # What becomes of errors below the absolute tolerance. "watched" stops the run if they grow, and
@@ -39,9 +39,9 @@ _GROWTH_WATCHES = {
     "watched": "STOP_ON_GROWTH",
     "noted": "NOTE_GROWTH",
     "lowered": "NOTE_GROWTH",
-    "unwatched": "UNWATCHED",
+    "unwatched": "IGNORE_GROWTH",
 }
-_AUDIT_INTERVAL = 64
+_CONSISTENCY_INTERVAL = 64
 # Its loops are short or wait for memory, so vectors would gain nothing.
 _TIME_LOOP = PLAIN_LOOPS + '#include "_ode/stepping/time_loop/march.c"\n'
 
@@ -101,18 +101,18 @@ class TimeLoop:
             self._set_tolerances(tolerances, floors)
             self._set_switches()
         if events.given:
-            settings.events = compiled_watch(form.ode.jet, events.p, events.functions)
+            settings.events = compiled_root_functions(form.ode.jet, events.p, events.functions)
             settings.event_p = self._array("double", values.tolist())
             settings.directions = self._array("int", [int(e.direction) for e in events.given])
             settings.terminal = self._array("long", [int(e.terminal) for e in events.given])
         if tolerances is not None and not form.ode.jet.is_large:
-            self._mark_watched_entries()
-        self._run = self._ffi.gc(self._c.run_new(settings), self._c.run_free)
+            self._mark_entries_of_root_functions()
+        self._run = self._ffi.gc(self._c.loop_new(settings), self._c.loop_free)
 
     def place(self, z: Array, slope: Array) -> None:
         """Put the run at z. `slope` is a first guess."""
         self.z0 = z
-        self.report = self._c.run_place(self._run, z.tolist(), slope.tolist())
+        self.report = self._c.loop_place(self._run, z.tolist(), slope.tolist())
 
     def compiled(self, form: Form) -> Model:
         moved = self.method.equivariant and form.frame is not None
@@ -124,7 +124,7 @@ class TimeLoop:
         if form not in self._schemes:
             self._schemes[form] = self._new_scheme()
         self.scheme = self._schemes[form]
-        self._c.run_use(self._run, self.scheme, self.scheme.identity if g is None else g.tolist())
+        self._c.loop_use(self._run, self.scheme, self.scheme.identity if g is None else g.tolist())
 
     def add_rule(self, which: int) -> None:
         """Give the scheme its usual rule (0) or that for stiff stretches (1), with an engine."""
@@ -173,7 +173,7 @@ class TimeLoop:
             return None
         if method.degree != default_degree(self.tolerances.rtol, len(form.ode.state)):
             return None
-        if not self.events.given and for_racing(form):  # so it is stiff, or otherwise hard
+        if not self.events.given and for_fast_path(form):  # so it is stiff, or otherwise hard
             return None
         return for_elements(form, method.equivariant)
 
@@ -181,7 +181,7 @@ class TimeLoop:
         """Step through `nodes` or the first few of them, and return how many rows that wrote."""
         view = self._ffi.from_buffer
         return int(
-            self._c.run_through(
+            self._c.loop_through(
                 self._run, view("double[]", nodes), len(nodes), view("double[]", rows)
             )
         )
@@ -189,7 +189,7 @@ class TimeLoop:
     def until(self, end: float, rows: Array) -> int:
         """Step adaptively towards `end`, and return how many rows that wrote."""
         return int(
-            self._c.run_until(self._run, end, len(rows), self._ffi.from_buffer("double[]", rows))
+            self._c.loop_until(self._run, end, len(rows), self._ffi.from_buffer("double[]", rows))
         )
 
     @property
@@ -202,12 +202,12 @@ class TimeLoop:
 
     def slope(self) -> Array:
         """Roughly the slope at the last node, in the user's coordinates."""
-        return np.array(self._ffi.unpack(self._c.run_slope(self._run), self._settings.n))
+        return np.array(self._ffi.unpack(self._c.loop_slope(self._run), self._settings.n))
 
     def doubt(self) -> Array:
         """A view of the errors that only an absolute tolerance allowed: in one row as they are at
         the last node, and in the next as they were made."""
-        memory = self._ffi.buffer(self._c.run_doubt(self._run), 16 * self._settings.n)
+        memory = self._ffi.buffer(self._c.loop_propagated_errors(self._run), 16 * self._settings.n)
         return np.frombuffer(memory).reshape(2, -1)
 
     def inherit(self, doubt: Array) -> None:
@@ -241,7 +241,7 @@ class TimeLoop:
         settings.first_step = tolerances.first_step or 0
         settings.max_step = tolerances.max_step or math.inf
         settings.may_change_rule = self.method.quadrature is None
-        settings.growth_watch = getattr(self._c, _GROWTH_WATCHES[floors])
+        settings.growth_check = getattr(self._c, _GROWTH_WATCHES[floors])
         if floors != "lowered" and tolerances.atol is not None:
             settings.atol = self._array("double", tolerances.atol.tolist())
             return
@@ -259,26 +259,28 @@ class TimeLoop:
         self._alive.append(switches)
         if switches.found:
             kinds, functions = zip(*switches.found)
-            self._settings.switches = compiled_watch(switches.jet, switches.jet.p, functions)
+            self._settings.switches = compiled_root_functions(
+                switches.jet, switches.jet.p, functions
+            )
             self._settings.kinds = self._array("SwitchKind", [getattr(self._c, k) for k in kinds])
 
-    def _mark_watched_entries(self) -> None:
+    def _mark_entries_of_root_functions(self) -> None:
         if held := self.form.switches.held_entries | self.events.held_entries:
             marks = [i in held for i in range(self._settings.n)]
-            self._settings.is_watched = self._array("int", marks)
+            self._settings.is_in_root_function = self._array("int", marks)
 
     def _new_scheme(self) -> Any:
         scheme = self._ffi.new("Scheme *")
         model = self.model
         scheme.model = model.pointer
         scheme.chart = -1
-        scheme.patience = math.inf
-        scheme.audit_interval = _AUDIT_INTERVAL if model.is_smooth else 1
+        scheme.most_shrinkage = math.inf
+        scheme.consistency_interval = _CONSISTENCY_INTERVAL if model.is_smooth else 1
         scheme.is_implicit = not model.has_linear_slopes
         if model.sparse:
             self._alive.append(sparse := Sparse(model.sparse.pattern))
             scheme.sparse = sparse.pointer
-            scheme.peers = self._ffi.from_buffer("int[]", model.sparse.peers)
+            scheme.field_of = self._ffi.from_buffer("int[]", model.sparse.field_of)
         if (frame := self.form.frame) is None:
             return scheme
         action = frame.action

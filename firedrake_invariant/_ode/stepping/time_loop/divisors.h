@@ -3,8 +3,8 @@
 // A term such as 1 / y³ can be negligible at every point where an element samples it, and yet turn
 // the solution back between two of them. So the slopes are looked at wherever a divisor dips.
 #pragma once
+#include "_ode/stepping/time_loop/scales.h"
 #include "_ode/stepping/time_loop/zeros.h"
-
 #define DIP 0.2       // a divisor that stays above this share of its largest value hides nothing
 #define NEAREST 1e-7  // share of the element. Any closer, round-off would pass for a pole.
 
@@ -15,7 +15,8 @@ static int has_dip(const Scan *scan) {
   double low = 1, high = 1;
   for (int j = 1; j < SAMPLES; j++) {
     const double ratio = value_at(scan, j / (SAMPLES - 1.0)) / first;
-    low = smaller(low, ratio), high = larger(high, ratio);
+    low = smaller(low, ratio);
+    high = larger(high, ratio);
   }
   return !(low > DIP * high);
 }
@@ -30,10 +31,11 @@ static double bottom(const Scan *scan, double a, double b) {
 }
 
 // Sets z to the curve's point at the share s, and v to the equation's slopes there.
-static int slopes_on_curve(const Run *run, double s, double *z, double *v) {
-  Function *residuals = equation_of(run);
-  element_at(run, s, z, v), curve_at(run, s, z);
-  return solve_slope(run, residuals, z, run->left_g, v);
+static int slopes_on_curve(const Trial *trial, double s, double *z, double *v) {
+  Function *residuals = equation_of(trial);
+  element_at(trial, s, z, v);
+  curve_at(trial, s, z);
+  return solve_slope(trial, residuals, z, trial->frame.left, v);
 }
 
 static double secant(const double *a, const double *b, int i) {
@@ -41,9 +43,9 @@ static double secant(const double *a, const double *b, int i) {
 }
 
 // Whether the slopes grow towards the share s, from the side `way`, by more than may be ignored.
-static int is_singular_near(const Run *run, double s, int way) {
+static int is_singular_near(const Scales *scales, const Trial *trial, double s, int way) {
   static const double spread[] = {1, 1.05, 1.1, 2};
-  const int n = run->model.n;
+  const int n = trial->model.n;
   SCRATCH(double, points, 4 * (1 + n));
   SCRATCH(double, slopes, 4 * n);
   SCRATCH(double, last, n);
@@ -51,7 +53,7 @@ static int is_singular_near(const Run *run, double s, int way) {
   fill(n, INFINITY, last);
   for (double gap = 0.1; gap > NEAREST / 2; gap /= 10) {
     for (int j = 0; j < 4; j++)
-      if (!slopes_on_curve(run, s + way * gap * spread[j], z[j], v[j])) return 0;
+      if (!slopes_on_curve(trial, s + way * gap * spread[j], z[j], v[j])) return 0;
     for (int i = 0; i < n; i++) {
       // Where the slope is smooth, its rise shrinks with the gap.
       const double rise = v[0][i] - v[3][i], before = last[i];
@@ -62,9 +64,10 @@ static int is_singular_near(const Run *run, double s, int way) {
         continue;
       // A curve that has been moved back can follow a pole.
       const double bend = secant(z[0], z[1], i) - secant(z[2], z[3], i);
-      if (run->scheme->equivariant && !(fabs(bend) < 0.3 * fabs(rise))) continue;
+      if (trial->scheme->equivariant && !(fabs(bend) < 0.3 * fabs(rise))) continue;
       // However small its integral, it may grow on until it halts the solution.
-      if (fabs(rise) > smaller(1e-7 * fabs(v[3][i]), run->tolerance[i] / fabs(z[3][0] - z[0][0])))
+      if (fabs(rise) >
+          smaller(1e-7 * fabs(v[3][i]), scales->tolerance[i] / fabs(z[3][0] - z[0][0])))
         return 1;
     }
   }
@@ -72,7 +75,7 @@ static int is_singular_near(const Run *run, double s, int way) {
 }
 
 // Whether the element on trial passes a place where this divisor makes the equation singular.
-static int passes_singularity(const Scan *scan) {
+static int passes_singularity(const Scales *scales, const Trial *trial, const Scan *scan) {
   enum { CELLS = 16 };
   if (!has_dip(scan)) return 0;
   double heights[1 + CELLS];
@@ -88,7 +91,7 @@ static int passes_singularity(const Scan *scan) {
                           !(height_at(scan, j ? 1 - NEAREST : NEAREST) < heights[j]);
     if (is_at_end) continue;
     const double s = bottom(scan, a, b);
-    if (is_singular_near(scan->run, s, s < 0.5 ? 1 : -1)) return 1;
+    if (is_singular_near(scales, trial, s, s < 0.5 ? 1 : -1)) return 1;
   }
   return 0;
 }

@@ -14,7 +14,7 @@ typedef struct {
   // In a large system, function k reads only the places of z from reads[starts[k]] up to
   // reads[starts[k + 1]], of which the first is time. Else these are NULL.
   const int *starts, *reads;
-} Watched;
+} RootFunctions;
 
 // A form at a single point. Functions that a form does not need are NULL.
 typedef struct {
@@ -32,14 +32,14 @@ typedef struct {
 
 // What generated libraries export.
 const Model *model(void);
-const Watched *watched(void);
+const RootFunctions *root_functions(void);
 
 // A quadrature rule, and the engine that solves elements with it.
 typedef struct {
   int points;
   const double *bases;  // (points, 1 + degree): s, then the basis of U at s
   const double *weights;
-  // The error is judged from the residual at s = 0 and at s = `probe`. Times the step and the
+  // The error is estimated from the residual at s = 0 and at s = `probe`. Times the step and the
   // `peak` for that place, a residual is the largest error inside the element.
   double probe, peak[2];
   Engine *engine;  // NULL until the rule is needed
@@ -54,20 +54,20 @@ typedef struct {
   const double *normalised;  // for each entry of U, whether the cross-section fixes it
   double *guards;            // room for the values of the model's guards
   Sparse *sparse;            // if the model's Jacobian is sparse; else NULL, as is:
-  const int *peers;          // for each entry of U, the number of its field
+  const int *field_of;       // for each entry of U, the number of its field
   int equivariant, projectable;
-  int is_implicit;     // whether the equation is nonlinear in its slopes
-  int chart;           // its number in the rows of an equivariant run
-  int audit_interval;  // elements between checks of `form` against `equation`
-  int lenient;         // whether the move and its inverse may lose all but three digits
-  double patience;  // the edge of the frame may shrink a step by this factor, before the run stops
+  int is_implicit;           // whether the equation is nonlinear in its slopes
+  int chart;                 // its number in the rows of an equivariant run
+  int consistency_interval;  // elements between checks of `form` against `equation`
+  int lenient;               // whether the move and its inverse may lose all but three digits
+  double most_shrinkage;     // the factor by which the frame's edge may shorten a step
 } Scheme;
 
-// How a switching function enters the equation. See _equation/switches.py.
+// How a switching function enters the equation. See _ode/equation/switches.py.
 typedef enum { JUMP, STAIR, STAIR_TOP, EDGE, KINK, BORDER, POLE, DIVISOR } SwitchKind;
 
 // What the run does if errors that only an absolute tolerance allowed have grown.
-typedef enum { UNWATCHED, STOP_ON_GROWTH, NOTE_GROWTH } GrowthWatch;
+typedef enum { IGNORE_GROWTH, STOP_ON_GROWTH, NOTE_GROWTH } GrowthCheck;
 
 // What stays fixed during a run.
 typedef struct {
@@ -79,26 +79,27 @@ typedef struct {
 
   double rtol, first_step, max_step;  // rtol is 0 on a given mesh, and first_step if not given
   const double *atol;                 // NULL to follow the sizes of the entries
-  double *relative;                   // for each entry, whether its yardstick follows it down
+  double *relative;                   // for each entry, whether its error scale shrinks with it
   double *delicate;                   // and whether a function of it needs its sign
   int may_change_rule;
-  GrowthWatch growth_watch;
+  GrowthCheck growth_check;
 
   // The terms of each residual that could hide a pulse, then the reciprocal masses; or NULL.
   const Enclosure *terms;
   const Enclosure *frequencies;  // of the periodic functions of each entry of U, or NULL
 
-  const int *is_watched;    // for each entry, whether a switch or an event holds it; or NULL
-  const Watched *switches;  // or NULL
+  const int *is_in_root_function;  // for each entry, whether a switch or event reads it, or NULL
+  const RootFunctions *switches;   // or NULL
   const SwitchKind *kinds;
   double *modes;  // up to the last EDGE: the side, or the stair, whose formula holds
 
-  const Watched *events;  // or NULL
+  const RootFunctions *events;  // or NULL
   const double *event_p;
   const int *directions;
   const long *terminal;  // for each event, the crossing that ends the run, or 0
 } Settings;
 
+// What Python reads after each call.
 typedef struct {
   Status status, last_failure;
   int guard;        // the guard that changed its sign, or -1
@@ -110,19 +111,19 @@ typedef struct {
   double step;          // the last one tried
   double meeting;       // the node after which two slopes of an implicit equation first met, or NaN
   double amplified_at;  // the node after which such errors first passed the tolerance, or NaN
-  // The events so far, as rows (which event, z). Python may empty the list by zeroing the count.
+  // The events so far, as rows (which event, z).
   long found_count;
   double *found;
 } Report;
 
-// Each element fills one row; see _results/trajectory.py.
-typedef struct Run Run;
-Run *run_new(const Settings *settings);
-void run_free(Run *run);
-Report *run_place(Run *run, const double *z, const double *v);
-void run_use(Run *run, const Scheme *scheme, const double *g);
-const double *run_slope(const Run *run);  // at the last node, roughly
+// Each element fills one row; see _ode/results/trajectory.py.
+typedef struct TimeLoop TimeLoop;
+TimeLoop *loop_new(const Settings *settings);
+void loop_free(TimeLoop *loop);
+Report *loop_place(TimeLoop *loop, const double *z, const double *v);
+void loop_use(TimeLoop *loop, const Scheme *scheme, const double *g);
+const double *loop_slope(const TimeLoop *loop);  // at the last node, roughly
 // Errors that only an absolute tolerance allowed: n as they now are, then n as they were made.
-double *run_doubt(Run *run);
-long run_through(Run *run, const double *nodes, long count, double *rows);
-long run_until(Run *run, double end, long most, double *rows);
+double *loop_propagated_errors(TimeLoop *loop);
+long loop_through(TimeLoop *loop, const double *nodes, long count, double *rows);
+long loop_until(TimeLoop *loop, double end, long most, double *rows);

@@ -1,7 +1,7 @@
 // The Jacobian of the residuals in (U, v), be it dense or sparse. It follows their n values.
 #pragma once
 #include "_shared/numerics/factors.h"
-#include "_ode/stepping/time_loop/run.h"
+#include "_ode/stepping/time_loop/trial.h"
 
 typedef struct {
   int count;
@@ -9,21 +9,21 @@ typedef struct {
   const double *by_state, *by_slope;
 } Row;
 
-static inline Sparse *sparse_of(const Run *run) { return run->scheme->sparse; }
+static inline Sparse *sparse_of(const Trial *trial) { return trial->scheme->sparse; }
 
 // The room that the residuals and their Jacobian take.
-static inline int linearised_length(const Run *run) {
-  const int n = run->model.n;
-  return n + 2 * (sparse_of(run) ? sparse_of(run)->pattern->starts[n] : n * n);
+static inline int linearised_length(const Trial *trial) {
+  const int n = trial->model.n;
+  return n + 2 * (sparse_of(trial) ? sparse_of(trial)->pattern->starts[n] : n * n);
 }
 
-static inline Row row_of(const Run *run, const double *linearised, int i) {
-  const int n = run->model.n;
-  const Pattern *pattern = sparse_of(run) ? sparse_of(run)->pattern : 0;
+static inline Row row_of(const Trial *trial, const double *linearised, int i) {
+  const int n = trial->model.n;
+  const Pattern *pattern = sparse_of(trial) ? sparse_of(trial)->pattern : 0;
   const int first = pattern ? pattern->starts[i] : n * i;
   const int count = pattern ? pattern->starts[i + 1] - first : n;
   const double *by_state = linearised + n + 2 * first;
-  return (Row){count, pattern ? pattern->columns + first : run->every_place, by_state,
+  return (Row){count, pattern ? pattern->columns + first : trial->every_place, by_state,
                by_state + count};
 }
 

@@ -103,21 +103,21 @@ def _is_linear_in_slopes(linearised: Program, n: int) -> bool:
 
 
 @lru_cache(maxsize=256)
-def compiled_watch(jet: Jet, p: tuple[sp.Symbol, ...], functions: Exprs) -> Any:
-    """The `Watched` of `interface.h` for these functions of z and p."""
+def compiled_root_functions(jet: Jet, p: tuple[sp.Symbol, ...], functions: Exprs) -> Any:
+    """The `RootFunctions` of `interface.h` for these functions of z and p."""
     source = Source("_shared/numerics/interval.h", "_ode/stepping/time_loop/interface.h")
-    reads = (_add_watched_loops if jet.is_large else _add_watched)(source, jet, p, functions)
+    reads = (_add_loops if jet.is_large else _add_functions)(source, jet, p, functions)
     source.add(
-        "const Watched *watched(void) {\n"
-        " static Watched it;\n"
-        f" it = (Watched){{{len(functions)}, values, ranges, rates, {reads}}};\n"
+        "const RootFunctions *root_functions(void) {\n"
+        " static RootFunctions it;\n"
+        f" it = (RootFunctions){{{len(functions)}, values, ranges, rates, {reads}}};\n"
         " return &it;\n}"
     )
-    return source.library().watched()
+    return source.library().root_functions()
 
 
-def _add_watched(source: Source, jet: Jet, p: Exprs, functions: Exprs) -> str:
-    """Add the functions of a `Watched`, and return C for its `starts` and `reads`."""
+def _add_functions(source: Source, jet: Jet, p: Exprs, functions: Exprs) -> str:
+    """Add the functions of a `RootFunctions`, and return C for its `starts` and `reads`."""
     inputs = [jet.z, real_symbols("r", len(jet.z)), (), p]
     source.function("all_values", Program.build(inputs, functions))
     source.add(
@@ -129,7 +129,7 @@ def _add_watched(source: Source, jet: Jet, p: Exprs, functions: Exprs) -> str:
     return "0, 0"
 
 
-def _add_watched_loops(source: Source, jet: Jet, p: Exprs, functions: Exprs) -> str:
+def _add_loops(source: Source, jet: Jet, p: Exprs, functions: Exprs) -> str:
     """The same for a large system."""
     shapes = Shapes.of(functions, jet.z, (), p)
     add_watched(source, "values", loops.values(shapes))

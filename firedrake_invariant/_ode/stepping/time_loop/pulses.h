@@ -9,7 +9,7 @@
 enum { MOST_PULSE_CELLS = 400 };
 
 typedef struct {
-  Run *run;
+  const Trial *trial;
   const double *tolerance;   // as the engine sees the element
   const double *linearised;  // the equation at the left end, once it is needed
   int cells, is_cut_short;
@@ -17,7 +17,7 @@ typedef struct {
 
 // How much the residual i may miss by, over this length of time.
 static double allowed_residual(const PulseSearch *search, int i, double length) {
-  const Row row = row_of(search->run, search->linearised, i);
+  const Row row = row_of(search->trial, search->linearised, i);
   double allowed = INFINITY;
   for (int k = 0; k < row.count; k++) {
     if (row.by_slope[k] == 0) continue;
@@ -30,23 +30,23 @@ static double allowed_residual(const PulseSearch *search, int i, double length) 
 }
 
 static int could_matter(const PulseSearch *search, const double *unresolved, double share) {
-  const Run *run = search->run;
+  const Trial *trial = search->trial;
   // The root keeps what is ignored on all cells together near the tolerance.
-  const double length = run->element.step * sqrt(share);
-  for (int i = 0; i < run->settings.terms->output_count; i++)
-    if (unresolved[i] > (i < run->model.n ? allowed_residual(search, i, length) : 0)) return 1;
+  const double length = trial->element.step * sqrt(share);
+  for (int i = 0; i < trial->settings.terms->output_count; i++)
+    if (unresolved[i] > (i < trial->model.n ? allowed_residual(search, i, length) : 0)) return 1;
   return 0;
 }
 
 static int has_large_residual(const PulseSearch *search, double from, double to) {
-  const Run *run = search->run;
-  const int n = run->model.n;
+  const Trial *trial = search->trial;
+  const int n = trial->model.n;
   // A residual that the element's estimate has seen must come out no larger here.
-  const double reach = smaller(to - from, rule(run)->peak[0] / 2) * run->element.step;
-  SCRATCH(double, out, linearised_length(run));
-  FACTORS(factors, n, sparse_of(run));
+  const double reach = smaller(to - from, rule(trial)->peak[0] / 2) * trial->element.step;
+  SCRATCH(double, out, linearised_length(trial));
+  FACTORS(factors, n, sparse_of(trial));
   for (int j = 1; j < 6; j += 2) {
-    residuals_at(run, from + (to - from) * j / 6, 0, out);
+    residuals_at(trial, from + (to - from) * j / 6, 0, out);
     if (!all_finite(n, out) || !factor(&factors, out, reach, 0.05)) continue;
     solve(&factors, out);
     for (int i = 0; i < n; i++)
@@ -56,19 +56,23 @@ static int has_large_residual(const PulseSearch *search, double from, double to)
 }
 
 static int enclose_terms(const PulseSearch *search, double from, double to, double *unresolved) {
-  const Run *run = search->run;
-  const Cell cell = {run->left, run->element.w,    run->settings.p,     search->tolerance, from,
-                     to,        run->element.step, run->settings.degree};
-  return run->settings.terms->enclose(run->settings.terms, &cell, unresolved, 0);
+  const Trial *trial = search->trial;
+  const Cell cell = {
+      trial->left, trial->element.w,    trial->settings.p,     search->tolerance, from,
+      to,          trial->element.step, trial->settings.degree};
+  return trial->settings.terms->enclose(trial->settings.terms, &cell, unresolved, 0);
 }
 
 // The share of the element to which it must be shortened for this cell, or NaN.
 static double search_for_pulse(PulseSearch *search, double from, double to) {
-  const Run *run = search->run;
-  const double middle = (from + to) / 2, step = fabs(run->element.step);
-  if (++search->cells > MOST_PULSE_CELLS && from > 0) return search->is_cut_short = 1, from / 4;
-  SCRATCH(double, unresolved, run->settings.terms->output_count);
-  const int is_shortest = (to - from) * step < least_length(run->left[0]) ||
+  const Trial *trial = search->trial;
+  const double middle = (from + to) / 2, step = fabs(trial->element.step);
+  if (++search->cells > MOST_PULSE_CELLS && from > 0) {
+    search->is_cut_short = 1;
+    return from / 4;
+  }
+  SCRATCH(double, unresolved, trial->settings.terms->output_count);
+  const int is_shortest = (to - from) * step < least_length(trial->left[0]) ||
                           to - from < 4 * DBL_EPSILON * larger(to, DBL_EPSILON);
   if (is_shortest || enclose_terms(search, from, to, unresolved) ||
       !could_matter(search, unresolved, to - from))
@@ -79,15 +83,15 @@ static double search_for_pulse(PulseSearch *search, double from, double to) {
 
 // The share of the element that lies before the first pulse that it has missed, or NaN.
 static double missed_pulse(PulseSearch *search) {
-  const Run *run = search->run;
-  SCRATCH(double, unresolved, run->settings.terms->output_count);
-  if (enclose_terms(search, 0, run->share, unresolved)) return NAN;
-  SCRATCH(double, linearised, linearised_length(run));
-  residuals_at(run, 0, 1, linearised);
+  const Trial *trial = search->trial;
+  SCRATCH(double, unresolved, trial->settings.terms->output_count);
+  if (enclose_terms(search, 0, trial->share, unresolved)) return NAN;
+  SCRATCH(double, linearised, linearised_length(trial));
+  residuals_at(trial, 0, 1, linearised);
   search->linearised = linearised;
-  if (!could_matter(search, unresolved, run->share)) return NAN;
-  const double share = search_for_pulse(search, 0, run->share / 2);
-  return isnan(share) ? search_for_pulse(search, run->share / 2, run->share) : share;
+  if (!could_matter(search, unresolved, trial->share)) return NAN;
+  const double share = search_for_pulse(search, 0, trial->share / 2);
+  return isnan(share) ? search_for_pulse(search, trial->share / 2, trial->share) : share;
 }
 
 // What the searches on the trials of one element have in common.
@@ -100,14 +104,16 @@ typedef struct {
 //
 // If the cells run out again on the part that they have covered, the intervals are wide for some
 // other reason than the step, and the error estimate is all there is.
-static double step_for_pulse(Run *run, PulseHistory *history) {
-  if (!run->settings.terms || history->is_futile || (run->model.m && !run->model.equation))
-    return NAN;
-  PulseSearch search = {run, run->scheme->equivariant ? run->frame_tolerance : run->tolerance};
-  const double share = missed_pulse(&search), step = fabs(run->element.step);
+static double step_for_pulse(const Scales *scales, const Trial *trial, PulseHistory *history) {
+  if (!trial->settings.terms || history->is_futile || !has_plain_equation(trial)) return NAN;
+  PulseSearch search = {trial,
+                        trial->scheme->equivariant ? scales->frame_tolerance : scales->tolerance};
+  const double share = missed_pulse(&search), step = fabs(trial->element.step);
   if (isnan(share)) return NAN;
-  if (search.is_cut_short && history->unsearched_step)
-    return history->is_futile = 1, history->unsearched_step;
+  if (search.is_cut_short && history->unsearched_step) {
+    history->is_futile = 1;
+    return history->unsearched_step;
+  }
   if (search.is_cut_short) history->unsearched_step = step;
   return smaller(share, 0.9) * step;
 }

@@ -15,33 +15,34 @@ static int place_of(Row row, int j) {
 }
 
 // How entry j moves entry i, as if ∂r/∂v were diagonal.
-static double coupling(const Run *run, const double *linearised, int i, int j) {
-  const Row row = row_of(run, linearised, i);
+static double coupling(const Trial *trial, const double *linearised, int i, int j) {
+  const Row row = row_of(trial, linearised, i);
   const int k = place_of(row, j);
   return row.columns[k] == j ? -row.by_state[k] / row.by_slope[place_of(row, i)] : 0;
 }
 
 // How far a field that feeds itself grows and turns in the time `step`, at most, in the `count`
 // entries `small`. What one entry gains and its peer loses, as in a wave, is no feeding.
-static double spiral_angle(const Run *run, const double *linearised, double step, int count,
+static double spiral_angle(const Trial *trial, const double *linearised, double step, int count,
                            const int *small) {
-  const int *peers = run->scheme->peers;
+  const int *field_of = trial->scheme->field_of;
   double largest = 0;
   for (int c = 0; c < count; c++) {
     const int i = small[c];
-    const Row row = row_of(run, linearised, i);
+    const Row row = row_of(trial, linearised, i);
     double own = 0, inertia = 0, returned = 0, turning = 0;
     int has_others = 0;
     for (int k = 0; k < row.count; k++)
-      if (peers[row.columns[k]] == peers[i])
-        own -= row.by_state[k], inertia += row.by_slope[k];
-      else
+      if (field_of[row.columns[k]] == field_of[i]) {
+        own -= row.by_state[k];
+        inertia += row.by_slope[k];
+      } else
         has_others = 1;
     own *= step / inertia;
     if (!(own > 0) || (!has_others && own <= ceil(largest))) continue;
     for (int k = 0; k < row.count; k++) {
-      const double back = step * coupling(run, linearised, row.columns[k], i);
-      if (peers[row.columns[k]] == peers[i])
+      const double back = step * coupling(trial, linearised, row.columns[k], i);
+      if (field_of[row.columns[k]] == field_of[i])
         returned += back;
       else
         turning += fabs(step * row.by_state[k] / inertia * back);
@@ -53,10 +54,10 @@ static double spiral_angle(const Run *run, const double *linearised, double step
 }
 
 // Whether none of the entries `small` can grow, by Gershgorin's discs of the rows.
-static int only_decays(const Run *run, const double *linearised, double step, int count,
+static int only_decays(const Trial *trial, const double *linearised, double step, int count,
                        const int *small) {
   for (int c = 0; c < count; c++) {
-    const Row row = row_of(run, linearised, small[c]);
+    const Row row = row_of(trial, linearised, small[c]);
     double own = 0, others = 0;
     for (int k = 0; k < row.count; k++)
       if (row.columns[k] == small[c])
@@ -70,16 +71,20 @@ static int only_decays(const Run *run, const double *linearised, double step, in
 
 // The same by the discs of all the columns, as where entries only pass their mass to each other.
 // A residual may stand for any entry, and is that of the one slope that it holds.
-static int only_exchanges(const Run *run, const double *linearised, double step) {
-  const int n = run->model.n;
+static int only_exchanges(const Trial *trial, const double *linearised, double step) {
+  const int n = trial->model.n;
   SCRATCH(double, own, n);
   SCRATCH(double, others, n);
-  fill(n, 0, own), fill(n, 0, others);
+  fill(n, 0, own);
+  fill(n, 0, others);
   for (int i = 0; i < n; i++) {
-    const Row row = row_of(run, linearised, i);
+    const Row row = row_of(trial, linearised, i);
     int slopes = 0, diagonal = 0;
     for (int k = 0; k < row.count; k++)
-      if (row.by_slope[k] != 0) slopes++, diagonal = k;
+      if (row.by_slope[k] != 0) {
+        slopes++;
+        diagonal = k;
+      }
     if (slopes != 1) return 0;
     for (int k = 0; k < row.count; k++) {
       const double decay = step * row.by_state[k] / row.by_slope[diagonal];
@@ -101,10 +106,10 @@ static int negative_pivots(const Factors *f, const double *linearised, double re
 }
 
 // Sets `image` to (∂r/∂v + reach ∂r/∂U)⁻¹ ∂r/∂v x.
-static void implicit_euler(const Run *run, const Factors *f, const double *linearised,
+static void implicit_euler(const Trial *trial, const Factors *f, const double *linearised,
                            const double *x, double *restrict image) {
   for (int i = 0; i < f->n; i++) {
-    const Row row = row_of(run, linearised, i);
+    const Row row = row_of(trial, linearised, i);
     double sum = 0;
     for (int k = 0; k < row.count; k++) sum += row.by_slope[k] * x[row.columns[k]];
     image[i] = sum;
@@ -116,14 +121,14 @@ static void implicit_euler(const Run *run, const Factors *f, const double *linea
 //
 // With S = 1 / (1 − z/4), the polynomial S (7/3 − 10 S + 14 S² − 19/3 S³ + S⁴) is e^z to fourth
 // order, L-stable, and within 1% of it up to z = 2. A lower order would let errors outrun a front.
-static int carry_sparsely(const Run *run, const double *linearised, double step, int count,
+static int carry_sparsely(const Trial *trial, const double *linearised, double step, int count,
                           const int *small, double *x) {
   static const double COEFFICIENTS[] = {-19 / 3.0, 14, -10, 7 / 3.0, 0};
-  const int n = run->model.n;
-  if (only_decays(run, linearised, step, count, small) || only_exchanges(run, linearised, step))
+  const int n = trial->model.n;
+  if (only_decays(trial, linearised, step, count, small) || only_exchanges(trial, linearised, step))
     return 1;
-  FACTORS(factors, n, sparse_of(run));
-  double substeps = ceil(1e-3 + spiral_angle(run, linearised, step, count, small));
+  FACTORS(factors, n, sparse_of(trial));
+  double substeps = ceil(1e-3 + spiral_angle(trial, linearised, step, count, small));
   int negative = negative_pivots(&factors, linearised, step / substeps / 4);
   if (negative) {
     const int at_rest = negative_pivots(&factors, linearised, 0);
@@ -139,7 +144,7 @@ static int carry_sparsely(const Run *run, const double *linearised, double step,
   for (; substeps > 0; substeps--) {
     copy(n, x, start);
     for (int k = 0; k < 5; k++) {
-      implicit_euler(run, &factors, linearised, x, image);
+      implicit_euler(trial, &factors, linearised, x, image);
       for (int i = 0; i < n; i++) x[i] = image[i] + COEFFICIENTS[k] * start[i];
     }
   }

@@ -1,4 +1,4 @@
-// The zeros of a watched function along the element on trial.
+// The zeros of an event or a switching function along the element on trial.
 //
 // The element is halved into cells. Interval arithmetic discards each cell on which the function
 // keeps its sign, and a cell on which it is monotone needs only its samples. So a zero is found
@@ -10,75 +10,83 @@
 enum { SAMPLES = 5, MANY_CELLS = 2000, MOST_CELLS = 200000 };
 #define UNDERFLOWING (1e30 * TINY)  // a function that is smaller has no sign to speak of
 
+// The search for the zeros of one function.
 typedef struct {
-  const Run *run;
-  const Watched *watched;
+  const Trial *trial;
+  const double *error;  // the estimate for each entry
+  const RootFunctions *functions;
   const double *p;
   int which;
-  int side;         // the function's sign so far, or 0 while it cannot be told from zero
-  int exact_start;  // whether the left end counts as free of error
-  long cells;       // above MOST_CELLS, the search was given up
-  int is_tolerant;  // whether the function has no side until it is beyond the tolerance
+  int side;                 // the function's sign so far, or 0 while it cannot be told from zero
+  int exact_start;          // whether the left end counts as free of error
+  long cells;               // above MOST_CELLS, the search was given up
+  const double *tolerance;  // if not NULL, the function has no side until it is beyond this
 } Scan;
 
-// Places in z, of which the first is time.
+// Some places in z, of which the first is time.
 typedef struct {
   int count;
   const int *at;
 } Places;
 
-static Places all_places(const Run *run) { return (Places){1 + run->model.n, run->every_place}; }
+static Places all_places(const Trial *trial) {
+  return (Places){1 + trial->model.n, trial->every_place};
+}
 
-// Those that the function reads. No others are computed for it.
+// The places that the function reads. No others are computed for it.
 static Places places_of(const Scan *scan) {
-  const int *starts = scan->watched->starts, k = scan->which;
-  if (!starts) return all_places(scan->run);
-  return (Places){starts[k + 1] - starts[k], scan->watched->reads + starts[k]};
+  const int *starts = scan->functions->starts, k = scan->which;
+  if (!starts) return all_places(scan->trial);
+  return (Places){starts[k + 1] - starts[k], scan->functions->reads + starts[k]};
 }
 
 static void point_for(const Scan *scan, double s, double *z) {
-  const Run *run = scan->run;
-  if (!scan->watched->starts || run->scheme->equivariant) return curve_at(run, s, z);
+  const Trial *trial = scan->trial;
+  if (!scan->functions->starts || trial->scheme->equivariant) return curve_at(trial, s, z);
   const Places places = places_of(scan);
-  double basis[1 + run->settings.degree], legendre[run->settings.degree];
-  bases_at(run->settings.degree, s, basis, legendre);
-  z[0] = run->left[0] + run->element.step * s;
-  for (int k = 1; k < places.count; k++) z[places.at[k]] = entry_at(run, basis, places.at[k] - 1);
+  double basis[1 + trial->settings.degree], legendre[trial->settings.degree];
+  bases_at(trial->settings.degree, s, basis, legendre);
+  z[0] = trial->left[0] + trial->element.step * s;
+  for (int k = 1; k < places.count; k++) z[places.at[k]] = entry_at(trial, basis, places.at[k] - 1);
 }
 
 static double value_at(const Scan *scan, double s) {
-  SCRATCH(double, z, 1 + scan->run->model.n);
-  SCRATCH(double, out, scan->watched->count);
+  SCRATCH(double, z, 1 + scan->trial->model.n);
+  SCRATCH(double, out, scan->functions->count);
   point_for(scan, s, z);
-  scan->watched->values(scan->which, z, scan->p, out);
+  scan->functions->values(scan->which, z, scan->p, out);
   return out[scan->which];
 }
 
 static Interval enclose(const Scan *scan, Bounds *function, const Interval *z, const Interval *v) {
-  SCRATCH(Interval, out, scan->watched->count);
+  SCRATCH(Interval, out, scan->functions->count);
   function(scan->which, z, v, scan->p, out);
   return out[scan->which];
 }
 
 // The values that the function may have at s, given round-off and this many estimated errors.
 static Interval band_at(const Scan *scan, double s, double errors) {
-  const Run *run = scan->run;
-  const int n = run->model.n;
-  const double moment = least_length(run->z[0]) / fabs(run->report.step) + DBL_EPSILON * s;
-  if (scan->exact_start) errors *= smaller(1, s / rule(run)->peak[0]);
+  const Trial *trial = scan->trial;
+  const int n = trial->model.n;
+  const double moment = least_length(trial->z[0]) / fabs(trial->length) + DBL_EPSILON * s;
+  if (scan->exact_start) errors *= smaller(1, s / rule(trial)->peak[0]);
   SCRATCH(double, before, 1 + n);
   SCRATCH(double, after, 1 + n);
   SCRATCH(Interval, box, 1 + n);
-  point_for(scan, s - moment, before), point_for(scan, s + moment, after);
+  point_for(scan, s - moment, before);
+  point_for(scan, s + moment, after);
   const Places places = places_of(scan);
   for (int k = 0; k < places.count; k++) {
     const int i = places.at[k];
-    const double terms = fabs(run->z[i]) + fabs(after[i]) + s * fabs(run->next_z[i] - run->z[i]);
-    double radius = 4 * DBL_EPSILON * terms + (i ? errors * run->error[i - 1] : 0);
-    if (i && scan->is_tolerant && !scan->side) radius += run->tolerance[i - 1];
-    box[i] = between(before[i], after[i], 0), box[i].low -= radius, box[i].high += radius;
+    const double terms =
+        fabs(trial->z[i]) + fabs(after[i]) + s * fabs(trial->next_z[i] - trial->z[i]);
+    double radius = 4 * DBL_EPSILON * terms + (i ? errors * scan->error[i - 1] : 0);
+    if (i && scan->tolerance && !scan->side) radius += scan->tolerance[i - 1];
+    box[i] = between(before[i], after[i], 0);
+    box[i].low -= radius;
+    box[i].high += radius;
   }
-  return enclose(scan, scan->watched->ranges, box, 0);
+  return enclose(scan, scan->functions->ranges, box, 0);
 }
 
 static int side_at(const Scan *scan, double s) {
@@ -100,28 +108,29 @@ static double bisect(const Scan *scan, double a, double b) {
 
 // Sets `box` to hold the curve on the cell from a to b, and `rates` its derivatives by s.
 static void bound_cell(const Scan *scan, double a, double b, Interval *box, Interval *rates) {
-  const Run *run = scan->run;
+  const Trial *trial = scan->trial;
   const Places places = places_of(scan);
-  const int size = 1 + run->model.n;
+  const int size = 1 + trial->model.n;
   const double h = (b - a) / (SAMPLES - 1), nudge = 1e-4;
   SCRATCH(double, samples, SAMPLES *size);
   SCRATCH(double, beside, size);
   double (*z)[size] = (double (*)[size])samples;
   for (int j = 0; j < SAMPLES; j++) point_for(scan, a + j * h, z[j]);
-  // The inverse move can make a curve oscillate in step with the samples. Its slope betrays that.
-  if (run->scheme->equivariant) curve_at(run, a + (2 + nudge) * h, beside);
+  // The inverse move can make a curve oscillate in step with the samples. Its slope shows that.
+  if (trial->scheme->equivariant) curve_at(trial, a + (2 + nudge) * h, beside);
   for (int k = 0; k < places.count; k++) {
     const int i = places.at[k];
     Interval values = exactly(z[0][i]), rises = exactly(z[1][i] - z[0][i]);
     double bend = 0;
     for (int j = 1; j < SAMPLES; j++) {
-      values = hull(values, exactly(z[j][i])), rises = hull(rises, exactly(z[j][i] - z[j - 1][i]));
+      values = hull(values, exactly(z[j][i]));
+      rises = hull(rises, exactly(z[j][i] - z[j - 1][i]));
       if (j > 1) bend = larger(bend, fabs(z[j][i] - 2 * z[j - 1][i] + z[j - 2][i]));
     }
-    if (run->scheme->equivariant) {
-      const double surprise = fabs(beside[i] - z[2][i] - nudge * (z[3][i] - z[2][i]));
-      bend =
-          larger(bend, (surprise - 100 * DBL_EPSILON * (fabs(z[2][i]) + fabs(run->z[i]))) / nudge);
+    if (trial->scheme->equivariant) {
+      const double deviation = fabs(beside[i] - z[2][i] - nudge * (z[3][i] - z[2][i]));
+      bend = larger(bend,
+                    (deviation - 100 * DBL_EPSILON * (fabs(z[2][i]) + fabs(trial->z[i]))) / nudge);
     }
     box[i] = (Interval){values.low - bend, values.high + bend, 0};
     rates[i] = (Interval){(rises.low - 2 * bend) / h, (rises.high + 2 * bend) / h, 0};
@@ -169,14 +178,14 @@ static int looks_clear(const Scan *scan, double a, double b) {
 }
 
 static double search_cell(Scan *scan, double a, double b) {
-  const int size = 1 + scan->run->model.n;
+  const int size = 1 + scan->trial->model.n;
   const double middle = (a + b) / 2;
   if (++scan->cells > MOST_CELLS) return NAN;
-  if ((b - a) * scan->run->settings.degree <= 2.1) {  // short enough for its samples to bound it
+  if ((b - a) * scan->trial->settings.degree <= 2.1) {  // short enough for its samples to bound it
     SCRATCH(Interval, box, size);
     SCRATCH(Interval, rates, size);
     bound_cell(scan, a, b, box, rates);
-    const Interval range = enclose(scan, scan->watched->ranges, box, 0);
+    const Interval range = enclose(scan, scan->functions->ranges, box, 0);
     if (is_nothing(range) || (scan->side > 0 && range.low > 0) ||
         (scan->side < 0 && range.high < 0))
       return NAN;
@@ -184,7 +193,7 @@ static double search_cell(Scan *scan, double a, double b) {
     if (size < UNDERFLOWING && (size > 0 || !scan->side)) return NAN;
     // Where terms cancel, intervals stay wide on cells that are far shorter than any feature.
     if (scan->cells > MANY_CELLS && b - a < 0.01 && looks_clear(scan, a, b)) return NAN;
-    const Interval rate = enclose(scan, scan->watched->rates, box, rates);
+    const Interval rate = enclose(scan, scan->functions->rates, box, rates);
     if (!range.rough && !is_nothing(rate)) {
       if (!holds(rate, 0)) return first_changed_sample(scan, a, b);
       const double steepest = larger(-rate.low, rate.high);
@@ -212,27 +221,28 @@ static double next_change(Scan *scan, double a, double b) {
 }
 
 // A box that holds the whole element up to the share `reach`, if one is to be had cheaply.
-static int bound_element(const Run *run, Places places, double reach, Interval *box) {
-  const int degree = run->settings.degree;
-  if (run->scheme->equivariant) return 0;
-  const double step = run->element.step;
-  box[0] = between(run->left[0], run->left[0] + reach * step, 0);
+static int bound_element(const Trial *trial, Places places, double reach, Interval *box) {
+  const int degree = trial->settings.degree;
+  if (trial->scheme->equivariant) return 0;
+  const double step = trial->element.step;
+  box[0] = between(trial->left[0], trial->left[0] + reach * step, 0);
   for (int j = 1; j < places.count; j++) {
     const int i = places.at[j] - 1;
-    const double *w = run->element.w + i * degree, left = run->left[1 + i];
+    const double *w = trial->element.w + i * degree, left = trial->left[1 + i];
     double bulge = 0;
     for (int k = 1; k < degree; k++) bulge += fabs(step * w[k]) / (2 * k + 1);
     box[1 + i] = between(left, left + reach * step * w[0], 0);
-    box[1 + i].low -= bulge, box[1 + i].high += bulge;
+    box[1 + i].low -= bulge;
+    box[1 + i].high += bulge;
   }
   return 1;
 }
 
 // Sets `out` to bounds on the whole element for each of `count` functions.
-static void enclose_element(const Run *run, Bounds *functions, int count, const double *p,
+static void enclose_element(const Trial *trial, Bounds *functions, int count, const double *p,
                             double reach, Interval *out) {
-  SCRATCH(Interval, box, 1 + run->model.n);
-  if (bound_element(run, all_places(run), reach, box))
+  SCRATCH(Interval, box, 1 + trial->model.n);
+  if (bound_element(trial, all_places(trial), reach, box))
     functions(-1, box, 0, p, out);
   else
     for (int k = 0; k < count; k++) out[k] = anything();
@@ -240,7 +250,8 @@ static void enclose_element(const Run *run, Bounds *functions, int count, const 
 
 // Moves s to where its time is a floating-point number, if the function has reached zero there too.
 static double on_whole_time(const Scan *scan, double s) {
-  const Run *run = scan->run;
-  const double step = run->element.step, rounded = (run->left[0] + s * step - run->left[0]) / step;
-  return !run->scheme->equivariant && rounded > 0 && has_changed(scan, rounded) ? rounded : s;
+  const Trial *trial = scan->trial;
+  const double step = trial->element.step,
+               rounded = (trial->left[0] + s * step - trial->left[0]) / step;
+  return !trial->scheme->equivariant && rounded > 0 && has_changed(scan, rounded) ? rounded : s;
 }
