@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from collections.abc import Sequence
+
+import sympy as sp
 
 from .._ode.api.solution import Solution
 from .._ode.equation.ode import ODE, equation_of
@@ -18,7 +20,11 @@ from .._shared.lie.algebra import Generator
 
 
 def find_symmetries(
-    ode: ODE | PDE, *, degree: int | None = None, functions: Any = (), time_limit: float = 15
+    ode: ODE | PDE,
+    *,
+    degree: int | None = None,
+    functions: sp.Expr | Sequence[sp.Expr] = (),
+    time_limit: float = 15,
 ) -> list[Generator]:
     """Independent generators of Lie point symmetries, such as `{t: t, y: -2*y}`, simplest first.
 

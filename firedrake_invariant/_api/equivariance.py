@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._ode.api.resume import solve_like
-from .._ode.api.settings import form_of
-from .._ode.api.solution import delivered
-from .._ode.api.solve import solve
+from .._ode.api.arguments import ParameterValues, State
+from .._ode.api.equivariance import ode_defect
 from .._ode.equation.ode import ODE
 from .._ode.forms.weak_form import WeakForm
-from .._ode.symmetry.action import bind
-from .._ode.symmetry.check import require_symmetry
 from .._pde.api.equivariance import pde_defect
 from .._pde.api.pde import PDE
-from .._shared.expressions.program import Array
-from .._shared.inputs.immutable import inner
-from .._shared.lie.group_action import GroupAction, group_of
+from .._shared.lie.group_action import GroupAction
+
+if TYPE_CHECKING:
+    from firedrake import Function
 
 
 def equivariance_defect(
     problem: ODE | WeakForm | PDE,
-    t_span: Any,
-    y0: Any,
+    t_span: ArrayLike,
+    y0: State | sp.Expr | Function,
     *,
     group: GroupAction,
-    element: Any,
-    **options: Any,
+    element: ParameterValues | ArrayLike,
+    **options: object,
 ) -> float:
     """Solve then transform, against transform then solve: the largest difference at the nodes.
 
@@ -51,20 +49,4 @@ def equivariance_defect(
         raise InputError(f"The defect is measured at all the nodes, so leave out {unwanted[0]}.")
     if isinstance(problem, PDE):
         return pde_defect(problem, t_span, y0, group, element, options)
-    action = bind(form_of(problem).ode, group_of(group))
-    require_symmetry(action)
-    g = action.group.checked_element(element)
-    p = action.ode.values(options.get("parameters"))
-    first = solve(problem, t_span, y0, **options)
-    image: Array = action.program(action.images)(np.vstack([first.t, first.y]), (), g, p)
-    if not np.isfinite(image).all() or len(set(np.sign(np.diff(image[0])))) > 1:
-        raise InputError(
-            "This element does not map the solution to a function of time. Take one nearer the "
-            "identity, or a shorter span."
-        )
-    names = ("equivariant", "degree", "quadrature", "engine", "solver_parameters", "parameters")
-    same = {name: first.settings[name] for name in names}
-    second = delivered(
-        lambda: solve_like(inner(first), image[0, [0, -1]], image[1:, 0], same | {"mesh": image[0]})
-    )
-    return float((abs(second.y - image[1:]) / np.maximum(1, abs(image[1:]))).max())
+    return ode_defect(problem, t_span, y0, group, element, options)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from ..equation.ode import ODE
 from ..fast_path.integrator import Outputs
 from ..forms.weak_form import WeakForm
-from .lanes import race_all
-from .many import as_arrays
+from .arguments import Member, Sweep
+from .lanes import as_arrays, run_in_lanes
 from .parallel import Outcome, report_failures, run_members
 from .settings import Keywords, form_of
 from .solution import Solution
@@ -24,13 +24,13 @@ _FEW = 64  # members, for which the code across lanes is not worth compiling
 
 def solve_ensemble(
     problem: ODE | WeakForm,
-    t_span: Any,
-    y0s: Any,
+    t_span: ArrayLike,
+    y0s: Sweep,
     *,
-    parameters: Mapping[Any, Any] | Sequence[Mapping[Any, Any]] | None = None,
+    parameters: Sweep = None,
     executor: Executor | None = None,
     progress: bool | None = None,
-    **options: Any,
+    **options: object,
 ) -> list[Solution | Exception]:
     """Solve for each member, and return the results in order.
 
@@ -68,11 +68,9 @@ def solve_ensemble(
     return outcomes
 
 
-def _across_lanes(
-    task: Task, members: Sequence[tuple[Any, Any]], progress: bool | None
-) -> list[Outcome]:
+def _across_lanes(task: Task, members: Sequence[Member], progress: bool | None) -> list[Outcome]:
     """As `Solver.many` does, but with a `Solution` for each member."""
-    if (racer := task.racer()) is None or task.t_eval is None:
+    if (fast_path := task.fast_path()) is None or task.t_eval is None:
         return run_members(task, members, None, progress)
     times = task.t_eval
     states, values = as_arrays(task, members)
@@ -81,14 +79,14 @@ def _across_lanes(
     def gathered(others: Iterable[Any]) -> list[Any]:
         rest = iter(others)
         return [
-            Solution(racer.member(out, k, times, values[k])) if done else next(rest, None)
+            Solution(fast_path.member(out, k, times, values[k])) if done else next(rest, None)
             for k, done in enumerate(out.finished)
         ]
 
     try:
-        race_all(racer, (task.start, task.end), states, values, times, out, progress)
-        rest = [members[k] for k in np.flatnonzero(~out.finished).tolist()]
-        return gathered(run_members(task.changed(may_race=False), rest, None, progress))
+        return gathered(
+            run_in_lanes(task, states, values, times, out, members.__getitem__, progress)
+        )
     except KeyboardInterrupt as interruption:
         vars(interruption)["solutions"] = gathered(getattr(interruption, "solutions", ()))
         raise

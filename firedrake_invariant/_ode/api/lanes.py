@@ -1,24 +1,67 @@
-"""Many members on the fast path: across vector lanes, and in blocks across threads."""
+"""Many members at once, for `Solver.many` and `solve_ensemble`.
+
+The fast path takes those that it can, across vector lanes and in blocks across threads. The time
+loop takes the others, one at a time.
+"""
 
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.runtime.progress import Progress
 from ..fast_path.integrator import FixedPointIntegrator, Outputs
-from .parallel import cores
+from .arguments import Member
+from .parallel import Outcome, cores, run_members
+from .task import Task
 
 _LEAST_BLOCK = 32
 _BLOCKS_PER_CORE = 4
 
 
-def race_all(
-    racer: FixedPointIntegrator,
+def as_arrays(task: Task, members: Sequence[Member]) -> tuple[Array, Array]:
+    """The states and the parameters. A member whose input is wrong has NaN for its state."""
+    ode = task.settings.form.ode
+    states = np.full((len(members), len(ode.state)), np.nan)
+    values = np.zeros((len(members), len(ode.parameters + task.settings.events.own)))
+    for k, (y0, parameters) in enumerate(members):
+        with suppress(InputError):
+            states[k] = ode.data(y0)
+            values[k] = task.values(parameters)
+    return states, values
+
+
+def run_in_lanes(
+    task: Task,
+    states: Array,
+    values: Array,
+    times: Array,
+    out: Outputs,
+    member: Callable[[int], Member],
+    progress: bool | None,
+) -> list[Outcome]:
+    """Fill `out` by the fast path, and return the outcomes of the members that it left unfinished.
+
+    `member(k)` gives the input from which the time loop starts member k over.
+    """
+    if (fast_path := task.fast_path()) is not None and len(states):
+        _integrate_in_blocks(
+            fast_path, (task.start, task.end), states, values, times, out, progress
+        )
+    alone = replace(task, t_eval=times).changed(progress=False, allows_fast_path=False)
+    return run_members(alone, list(map(member, out.unfinished)), None, progress)
+
+
+def _integrate_in_blocks(
+    fast_path: FixedPointIntegrator,
     span: tuple[float, float],
     y0s: Array,
     p: Array,
@@ -34,15 +77,15 @@ def race_all(
             bar.update(int(np.count_nonzero(out.reports["status"])))
 
         if threads <= 1:
-            for _ in racer.many(span, y0s, p, t_eval, out):
+            for _ in fast_path.many(span, y0s, p, t_eval, out):
                 show()
             return show()
 
         cancel = threading.Event()
 
         def run(block: slice) -> None:
-            part = Outputs(*(array[block] for array in out))
-            for _ in racer.many(span, y0s[block], p[block], t_eval, part):
+            part = Outputs._make(array[block] for array in out)
+            for _ in fast_path.many(span, y0s[block], p[block], t_eval, part):
                 if cancel.is_set():
                     break
 

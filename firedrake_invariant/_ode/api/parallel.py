@@ -15,6 +15,7 @@ from ..._shared.inputs.immutable import inner
 from ..._shared.runtime.progress import Progress
 from ..forms.form import Form
 from ..search.find import symmetries_of
+from .arguments import Member, ParameterValues, State
 from .solution import Solution, delivered
 from .task import Task
 
@@ -28,17 +29,19 @@ class Job:
     """One run. `shared` is a form to try before a frame is chosen for this run alone."""
 
     task: Task
-    y0: Any
-    parameters: Any
+    y0: State
+    parameters: ParameterValues | None
     shared: Form | None = None
 
     def run(self, cancel: threading.Event | None) -> Outcome:
         try:
             if self.shared is not None and self.shared.frame is not None:
-                task = self.task.changed(form=self.shared, symmetry=None, freedom="none")
+                task = self.task.changed(form=self.shared, symmetry=None, may_change="none")
                 with suppress(FrameError, StepError):
                     solution = delivered(lambda: task.solve(self.y0, self.parameters, cancel))
-                    return Solution(replace(inner(solution), freedom=self.task.settings.freedom))
+                    return Solution(
+                        replace(inner(solution), may_change=self.task.settings.may_change)
+                    )
             return delivered(lambda: self.task.solve(self.y0, self.parameters, cancel))
         except (InputError, StepError, MemoryError) as error:
             return error.with_traceback(None)
@@ -49,15 +52,15 @@ def _run_batch(jobs: Sequence[Job], cancel: threading.Event | None) -> list[Outc
 
 
 def run_members(
-    task: Task, members: Sequence[tuple[Any, Any]], executor: Executor | None, progress: bool | None
+    task: Task, members: Sequence[Member], executor: Executor | None, progress: bool | None
 ) -> list[Outcome]:
     """The outcome from each state and parameters. A frame is chosen once, for the first."""
     if not members:
         return []
     shared = None
-    if task.settings.freedom == "group":
+    if task.settings.may_change == "group":
         symmetries_of(task.settings.form.ode)  # if this fails, then once and not for each member
-    if task.settings.freedom != "none":
+    if task.settings.may_change != "none":
         with suppress(InputError):  # the first member's own failure, or one that all will report
             shared = task.scheme(*members[0])
     return run_all([Job(task, y0, values, shared) for y0, values in members], executor, progress)

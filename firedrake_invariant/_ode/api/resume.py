@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._errors import InputError, warn
 from ..._shared.expressions.program import Array
@@ -15,8 +15,9 @@ from ..._shared.inputs.parameters import as_dict, by_name
 from ..._shared.inputs.values import time_span
 from ..._shared.runtime.firedrake_import import has_firedrake
 from ..engines.options import default_points
-from ..results.result import ODEResult
+from ..results.result import KeywordValues, ODEResult
 from ..results.stopped import Stopped
+from .arguments import State
 from .settings import ADAPTIVE, FIXED, KEYWORDS, Keywords
 from .task import checked_task
 
@@ -25,7 +26,7 @@ _FIXED = set(FIXED)
 _ADAPTIVE = set(ADAPTIVE)
 
 
-def resume(result: ODEResult, t_end: Any, options: dict[str, Any]) -> ODEResult:
+def resume(result: ODEResult, t_end: float, options: KeywordValues) -> ODEResult:
     refuse_unknown(options, KEYWORDS)
     changed = sorted(options.keys() & _SCHEME)
     given = as_dict(options.get("parameters"))
@@ -53,26 +54,38 @@ def resume(result: ODEResult, t_end: Any, options: dict[str, Any]) -> ODEResult:
         )
 
     data = result.shown(result.trajectory.y[:, -1])
-    left = {"doubt": _doubt(result), "is_after_kick": len(tail) == 2 and tail[0] == tail[1]}
+    errors = _propagated_errors(result)
     try:
-        more = solve_like(result, (result.t_end, end), data, _keywords(result, options), **left)
+        more = solve_like(
+            result,
+            (result.t_end, end),
+            data,
+            _keywords(result, options),
+            propagated_errors=errors,
+            is_after_kick=len(tail) == 2 and tail[0] == tail[1],
+        )
     except Stopped as stop:
         raise Stopped(stop.cause, _joined(result, stop.result)) from None
     return _joined(result, more)
 
 
 def solve_like(
-    result: ODEResult, t_span: Any, y0: Any, keywords: dict[str, Any], **left: Any
+    result: ODEResult,
+    t_span: ArrayLike,
+    y0: State,
+    keywords: KeywordValues,
+    *,
+    propagated_errors: Array | None = None,
+    is_after_kick: bool = False,
 ) -> ODEResult:
-    """Solve with the form of `result`, and as free to change the frame as its run was. `left` are
-    further fields of the `Task`."""
+    """Solve with the form of `result`, and as free to change the frame as its run was. The last
+    two arguments are those of a `Task`."""
     form = result.form
-    freedom = result.freedom
-    if freedom == "group" and form.frame is None:
+    may_change = result.may_change
+    if may_change == "group" and form.frame is None:
         keywords = keywords | {"symmetry": "auto"}
-    task = replace(checked_task(form, t_span, Keywords.of(keywords)), **left).changed(
-        freedom=freedom
-    )
+    task = checked_task(form, t_span, Keywords.of(keywords)).changed(may_change=may_change)
+    task = replace(task, propagated_errors=propagated_errors, is_after_kick=is_after_kick)
     parameters = keywords["parameters"]
     if isinstance(parameters, Mapping):  # less those of events that are no longer asked for
         names = {x.name for x in form.ode.parameters + task.settings.events.own}
@@ -81,19 +94,19 @@ def solve_like(
     return task.solve(y0, parameters)
 
 
-def _doubt(result: ODEResult) -> Array | None:
+def _propagated_errors(result: ODEResult) -> Array | None:
     """The errors that an absolute tolerance has left in the last state, if any. A file does not
     hold them, so there an entry below that tolerance counts as all error."""
-    doubt = result.doubt
+    errors = result.propagated_errors
     settings = result.settings
-    if doubt is None and result.stats.get("jacobians") and "rtol" in settings and result.y.size:
+    if errors is None and result.stats.get("jacobians") and "rtol" in settings and result.y.size:
         floor = settings["atol"] or 1e-3 * settings["rtol"] * abs(result.y[:, 0])
         last = result.trajectory.y[:, -1]
-        doubt = np.array(np.broadcast_arrays(last, floor)) * (abs(last) < floor)
-    return doubt if doubt is not None and doubt[0].any() else None
+        errors = np.array(np.broadcast_arrays(last, floor)) * (abs(last) < floor)
+    return errors if errors is not None and errors[0].any() else None
 
 
-def _keywords(result: ODEResult, options: dict[str, Any]) -> dict[str, Any]:
+def _keywords(result: ODEResult, options: KeywordValues) -> KeywordValues:
     """The first run's settings, less those that `options` replace."""
     dropped = {"first_step"}
     if options.keys() & _FIXED:
@@ -105,10 +118,8 @@ def _keywords(result: ODEResult, options: dict[str, Any]) -> dict[str, Any]:
         raise InputError(
             "The first run had a mesh of its own. Give mesh, step or rtol for the rest."
         )
-    if kept["quadrature"] == default_points(
-        result.trajectory.degree
-    ):  # leave the choice to the run
-        kept["quadrature"] = None
+    if kept["quadrature"] == default_points(result.trajectory.degree):
+        kept["quadrature"] = None  # leave the choice to the run
     if options.get("engine", kept["engine"] if has_firedrake() else "native") == "native":
         kept |= {"engine": "native", "solver_parameters": None}
     if len(nodes := result.trajectory.t) > 1:  # an implicit equation must keep to its branch

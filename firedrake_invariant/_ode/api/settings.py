@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
@@ -24,9 +24,10 @@ from ..fast_path.tables import DEGREE
 from ..forms.form import Form
 from ..forms.weak_form import WeakForm
 from ..frames.moving_frame import MovingFrame
-from ..results.result import Freedom
+from ..results.result import Changeable, KeywordValues
 from ..stepping.scheme import Symmetry, standard_form
 from ..stepping.time_loop.events import Events, checked_events
+from .arguments import EventList, ParameterValues
 
 FIXED = ("step", "mesh")
 ADAPTIVE = ("rtol", "atol", "first_step", "max_step")
@@ -34,7 +35,7 @@ ADAPTIVE = ("rtol", "atol", "first_step", "max_step")
 
 @dataclass(frozen=True)
 class Keywords:
-    """`solve` describes each."""
+    """The keywords as they were given. The docstring of `solve` describes each."""
 
     symmetry: GroupAction | MovingFrame | Literal["auto"] | None = None
     equivariant: bool = False
@@ -43,21 +44,21 @@ class Keywords:
     mesh: ArrayLike | None = None
     rtol: float | None = None
     atol: ArrayLike | None = None
-    parameters: Mapping[Any, Any] | None = None
+    parameters: ParameterValues | None = None
     t_eval: ArrayLike | None = None
-    events: Any = None
+    events: EventList | None = None
     engine: Literal["firedrake", "native"] | None = None
     progress: bool | None = None
     dense_output: bool = True
     first_step: float | None = None
     max_step: float | None = None
     quadrature: int | Literal["radau"] | None = None
-    solver_parameters: Mapping[str, Any] | None = None
+    solver_parameters: Mapping[str, object] | None = None
     initial_slope: ArrayLike | None = None
     guess: Literal["continued", "constant"] = "continued"
 
     @staticmethod
-    def of(given: Mapping[str, Any]) -> Keywords:
+    def of(given: KeywordValues) -> Keywords:
         refuse_unknown(given, KEYWORDS)
         return Keywords(**given)
 
@@ -69,42 +70,41 @@ KEYWORDS = frozenset(field.name for field in fields(Keywords))
 class Settings:
     """All that holds whatever the span, the data and the parameters.
 
-    `tolerances` is None on a given mesh. `may_race` says that the keywords allow the fast path.
+    `tolerances` is None on a given mesh. `allows_fast_path` depends on the keywords alone.
     """
 
     form: Form
     symmetry: Symmetry
-    freedom: Freedom
+    may_change: Changeable
     method: ElementMethod
     tolerances: Tolerances | None
     events: Events
     dense_output: bool
     progress: bool | None
     initial_slope: Array | None
-    may_race: bool
+    allows_fast_path: bool
 
-    def racer(self) -> FixedPointIntegrator | None:
+    def fast_path(self) -> FixedPointIntegrator | None:
         """The fast path, if it takes this form."""
         tolerances = self.tolerances
-        if tolerances is None or not self.may_race:
+        if tolerances is None or not self.allows_fast_path:
             return None
-        made = _racer.__wrapped__ if tolerances.atol is not None else _racer  # arrays have no hash
+        # An array of `atol` has no hash, and so cannot go through the cache.
+        made = _fast_path.__wrapped__ if tolerances.atol is not None else _fast_path
         return made(self.form, self.method, tolerances, self.dense_output)
 
 
 @lru_cache(maxsize=64)
-def _racer(
+def _fast_path(
     form: Form, method: ElementMethod, tolerances: Tolerances, dense: bool
 ) -> FixedPointIntegrator | None:
     equation = for_fast_path(form)
-    return (
-        None
-        if equation is None
-        else FixedPointIntegrator(form, equation, method, tolerances, dense)
-    )
+    if equation is None:
+        return None
+    return FixedPointIntegrator(form, equation, method, tolerances, dense)
 
 
-def form_of(problem: Any, data: Any = 0, parameters: Any = None) -> Form:
+def form_of(problem: object, data: object = 0, parameters: object = None) -> Form:
     """The form to solve. Complex `data` or `parameters` make an `ODE` complex."""
     if isinstance(problem, ODE):
         return standard_form(in_real_fields(inner(problem), data, parameters))
@@ -150,7 +150,7 @@ def checked_settings(form: Form, given: Keywords) -> Settings:
     )
     slope = given.initial_slope
     events = checked_events(ode, given.events)
-    may_race = (
+    allows_fast_path = (
         tolerances is not None
         and (method.engine, method.guess) == ("native", "continued")
         and given.symmetry is None
@@ -168,11 +168,13 @@ def checked_settings(form: Form, given: Keywords) -> Settings:
         bool(given.dense_output),
         given.progress,
         None if slope is None else ode.data(slope, "initial_slope"),
-        may_race,
+        allows_fast_path,
     )
 
 
-def _checked_symmetry(form: Form, symmetry: Any, equivariant: bool) -> tuple[Symmetry, Freedom]:
+def _checked_symmetry(
+    form: Form, symmetry: object, equivariant: bool
+) -> tuple[Symmetry, Changeable]:
     """The symmetry, and what it leaves open for the run to change."""
     if symmetry is None:
         if equivariant and form.frame is None:
@@ -191,4 +193,6 @@ def _checked_symmetry(form: Form, symmetry: Any, equivariant: bool) -> tuple[Sym
     if isinstance(symmetry, MovingFrame):
         face(WeakForm, form).invariantise(symmetry)  # refuses the frame of another equation
         return inner(symmetry), "none"
-    return ("auto", "group") if is_auto else (inner(symmetry), "cross-section")
+    if isinstance(symmetry, GroupAction):
+        return inner(symmetry), "cross-section"
+    return "auto", "group"

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..._errors import Interrupted, StepError
 from ..._shared.expressions.program import Array
@@ -17,9 +18,9 @@ from ..._shared.results.norms import Errors
 from ..forms.weak_form import WeakForm
 from ..frames.moving_frame import MovingFrame
 from ..results.files import save, write_csv
-from ..results.norms import errors, exact_state
+from ..results.norms import ExactSolution, errors, exact_state
 from ..results.plots import plot_errors, plot_solution
-from ..results.result import ODEResult
+from ..results.result import KeywordValues, ODEResult
 from ..results.stopped import Stopped
 from .resume import resume
 
@@ -53,7 +54,7 @@ class Solution(Face[ODEResult]):
         return self._inner.stats
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> KeywordValues:
         """The keywords of `solve` that were in force, with defaults filled in."""
         return self._inner.settings
 
@@ -67,7 +68,7 @@ class Solution(Face[ODEResult]):
         """For each event, the states at its times, shaped (time, state) as in scipy."""
         return [self._inner.shown(y.T).T for y in self._inner.y_events]
 
-    def __call__(self, times: Any) -> Array:
+    def __call__(self, times: ArrayLike) -> Array:
         """The state at these times, shaped (state, *times.shape)."""
         return self._inner.shown(self._inner(times))
 
@@ -116,7 +117,7 @@ class Solution(Face[ODEResult]):
         """The cross-section that was used."""
         return None if self.frame is None else self.frame.cross_section
 
-    def errors(self, exact: Any, *, points: int | None = None) -> Errors:
+    def errors(self, exact: ExactSolution, *, points: int | None = None) -> Errors:
         """The L2 error and the largest nodal error, over the whole state.
 
         `exact` is a sympy expression in t for each unknown or for each entry of the state, a
@@ -126,15 +127,15 @@ class Solution(Face[ODEResult]):
         points = self.degree + 8 if points is None else whole_number(points, "points", 1, 256)
         return errors(self._inner.dense, exact_state(self._inner, exact), points)
 
-    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draw each entry of the state against time. `style` goes to `Axes.plot`."""
         return plot_solution(self._inner, ax, style)
 
-    def plot_errors(self, exact: Any, ax: Axes | None = None, **style: Any) -> Axes:
+    def plot_errors(self, exact: ExactSolution, ax: Axes | None = None, **style: object) -> Axes:
         """Draw the largest error of any entry against time, on a logarithmic scale."""
         return plot_errors(self._inner, exact_state(self._inner, exact), ax, style)
 
-    def resume(self, t_end: Any, **options: Any) -> Solution:
+    def resume(self, t_end: float, **options: object) -> Solution:
         """This solution continued to `t_end` by the same scheme, as a new `Solution`.
 
         `options` are those keywords of `solve` that leave the scheme as it is, such as `step`,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
@@ -12,6 +12,7 @@ from ..._shared.lie.group_action import GroupAction
 from ..equation.ode import ODE
 from ..forms.weak_form import WeakForm
 from ..frames.moving_frame import MovingFrame
+from .arguments import EventList, ParameterValues, State
 from .settings import KEYWORDS, Keywords, form_of
 from .solution import Solution, delivered
 from .task import checked_task
@@ -20,7 +21,7 @@ from .task import checked_task
 def solve(
     problem: ODE | WeakForm,
     t_span: ArrayLike,
-    y0: Any,
+    y0: State,
     *,
     symmetry: GroupAction | MovingFrame | Literal["auto"] | None = None,
     equivariant: bool = False,
@@ -29,19 +30,19 @@ def solve(
     mesh: ArrayLike | None = None,
     rtol: float | None = None,
     atol: ArrayLike | None = None,
-    parameters: Mapping[Any, Any] | None = None,
+    parameters: ParameterValues | None = None,
     t_eval: ArrayLike | None = None,
-    events: Any = None,
+    events: EventList | None = None,
     engine: Literal["firedrake", "native"] | None = None,
     progress: bool | None = None,
     dense_output: bool = True,
     first_step: float | None = None,
     max_step: float | None = None,
     quadrature: int | Literal["radau"] | None = None,
-    solver_parameters: Mapping[str, Any] | None = None,
+    solver_parameters: Mapping[str, object] | None = None,
     initial_slope: ArrayLike | None = None,
     guess: Literal["continued", "constant"] = "continued",
-    **unknown: Any,
+    **unknown: object,
 ) -> Solution:
     """Solve an initial value problem with continuous Galerkin finite elements in time.
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -17,7 +16,9 @@ from ..equation.complex_fields import ComplexFields
 from ..equation.ode import ODE
 from ..forms.form import Form
 from ..forms.weak_form import WeakForm
+from ..results.result import KeywordValues
 from ..results.stopped import Stopped
+from .arguments import ParameterValues, State, Sweep
 from .many import solve_many
 from .members import Members
 from .settings import Keywords, checked_settings, form_of
@@ -37,8 +38,10 @@ class Solver:
     solver.
     """
 
-    def __init__(self, problem: ODE | WeakForm, **keywords: Any) -> None:
-        given = {name: deepcopy(x) if name in _ARRAYS else x for name, x in keywords.items()}
+    def __init__(self, problem: ODE | WeakForm, **keywords: object) -> None:
+        given: KeywordValues = {
+            name: deepcopy(x) if name in _ARRAYS else x for name, x in keywords.items()
+        }
         if given.get("engine") is None and not given.get("solver_parameters"):
             given["engine"] = "native"
         if (defaults := given.get("parameters")) is not None:
@@ -50,22 +53,24 @@ class Solver:
         form = form_of(problem, 0, self._keywords.parameters)
         self._settings = checked_settings(form, self._keywords)
         self._reader = PlainParameters(form.ode.parameters + self._settings.events.own)
-        self._racer = None if isinstance(form.ode, ComplexFields) else self._settings.racer()
+        self._fast_path = (
+            None if isinstance(form.ode, ComplexFields) else self._settings.fast_path()
+        )
         self._shape = (len(form.ode.state),)
         self._last: Task | None = None
         self._chosen: Form | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., Solver], tuple[ODE | WeakForm]]:
         return partial(Solver, **self._given), (self._problem,)
 
     def __call__(
-        self, t_span: ArrayLike, y0: Any, parameters: Mapping[Any, Any] | None = None
+        self, t_span: ArrayLike, y0: State, parameters: ParameterValues | None = None
     ) -> Solution:
         """What `solve` returns for these arguments."""
         keywords = self._keywords
         if keywords.parameters is not None:
             parameters = self._with_defaults(parameters)
-        if self._racer is not None:
+        if self._fast_path is not None:
             span = plain_span(t_span)
             state = plain_array(y0)
             p = self._reader.one(parameters)
@@ -73,17 +78,17 @@ class Solver:
                 is_free = keywords.t_eval is None and keywords.max_step is None
                 t_eval = None if is_free else self._on_span(span).t_eval
                 try:
-                    result = self._racer.solve(span, state, p, t_eval, keywords.progress)
+                    result = self._fast_path.solve(span, state, p, t_eval, keywords.progress)
                 except Stopped as stop:
                     raise public_error(stop) from None
                 if result is not None:
                     return Solution(result)
                 task = self._on_span(span)
-                return delivered(lambda: task.march(task.point(state), p))
+                return delivered(lambda: task.solve_by_time_loop(task.point(state), p))
         task = self._task(t_span, y0, parameters)
         return delivered(lambda: self._framed(task, y0, parameters).solve(y0, parameters))
 
-    def many(self, t_span: ArrayLike, y0s: Any, parameters: Any = None) -> Members:
+    def many(self, t_span: ArrayLike, y0s: Sweep, parameters: Sweep = None) -> Members:
         """Solve from each of `y0s`, on all cores, and keep the end and the states at `t_eval`.
 
         `parameters` is a dict whose values are numbers, or lists with one for each member; or a
@@ -102,15 +107,15 @@ class Solver:
         task = self._task(t_span, y0s, parameters).changed(dense_output=False)
         return solve_many(task, self._reader, y0s, parameters)
 
-    def _framed(self, task: Task, y0: Any, parameters: Any) -> Task:
+    def _framed(self, task: Task, y0: State, parameters: ParameterValues | None) -> Task:
         """`task` with the frame that an earlier call chose. The run is as free to change it."""
-        if task.settings is not self._settings or task.settings.freedom == "none":
+        if task.settings is not self._settings or task.settings.may_change == "none":
             return task
         if self._chosen is None or self._chosen.frame is None:
             self._chosen = task.scheme(y0, parameters)
         return task.changed(form=self._chosen, symmetry=None)
 
-    def _with_defaults(self, parameters: Any) -> Any:
+    def _with_defaults(self, parameters: Sweep) -> Sweep:
         defaults = self._keywords.parameters
         if type(parameters) is not dict:
             parameters = as_dict(parameters)
@@ -118,7 +123,7 @@ class Solver:
             return defaults if parameters is None else parameters
         return by_name(defaults, "parameters") | by_name(parameters, "parameters")
 
-    def _task(self, t_span: Any, data: Any, parameters: Any) -> Task:
+    def _task(self, t_span: ArrayLike, data: object, parameters: object) -> Task:
         form = form_of(self._problem, data, parameters)
         if form != self._settings.form:  # complex numbers have changed the equation
             return checked_task(form, t_span, replace(self._keywords, parameters=None))

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,9 +21,14 @@ from ..equation.ode import ODE
 from ..forms.pointwise import PointwiseForm
 from ..forms.weak_form import WeakForm
 from ..results.stopped import Stopped
+from .arguments import ParameterValues, State
 from .settings import Keywords, form_of
 from .solution import Solution, public_error
 from .task import checked_task
+
+if TYPE_CHECKING:
+    import ufl
+    from firedrake import NonlinearVariationalProblem, NonlinearVariationalSolver
 
 _OPTIONS = (
     "symmetry",
@@ -60,16 +64,16 @@ class FiredrakeStepper:
         self,
         problem: ODE | WeakForm,
         t0: float,
-        y0: Any,
+        y0: State,
         *,
         step: float,
-        parameters: Mapping[Any, Any] | None = None,
-        **options: Any,
+        parameters: ParameterValues | None = None,
+        **options: object,
     ) -> None:
         refuse_unknown(options, (*_OPTIONS, "step", "parameters"))
         t0 = real_number(t0, "t0")
         self._step = real_number(step, "step")
-        keywords = Keywords(step=step, engine="firedrake", **options)
+        keywords = Keywords.of({"step": step, "engine": "firedrake", **options})
         task = checked_task(form_of(problem, y0, parameters), (t0, t0 + self._step), keywords)
         if task.settings.form.ode.kicks:
             raise InputError("FiredrakeStepper cannot apply a DiracDelta. Use solve.")
@@ -82,14 +86,17 @@ class FiredrakeStepper:
             return engines[-1]
 
         # The user holds one form, so the frame cannot change.
-        task = replace(task.changed(freedom="none"), mesh=TimeMesh(t0, t0, 0, self._step))
-        self._loop = task.loop(task.point(y0), task.values(parameters), new_engine)
-        [self._engine], run = engines, self._loop.run
-        self._engine.place(run.z0, self._step, run.p)
-        self._origin, self._count = t0, 0  # times are counted from here, so round-off cannot add up
+        task = replace(task.changed(may_change="none"), mesh=TimeMesh(t0, t0, 0, self._step))
+        self._run = task.started(task.point(y0), task.values(parameters), new_engine)
+        [self._engine] = engines
+        loop = self._run.loop
+        self._engine.place(loop.z0, self._step, loop.p)
+        # Times are counted in steps from an origin, so that round-off cannot add up.
+        self._origin = t0
+        self._count = 0
 
     @cached_property
-    def F(self) -> Any:
+    def F(self) -> ufl.Form:
         """The UFL form on the unit interval.
 
         Its unknown is w in U = U(t_n) + τ w, together with the group parameters if the frame is
@@ -98,31 +105,31 @@ class FiredrakeStepper:
         return self._engine.in_view().form.F
 
     @cached_property
-    def problem(self) -> Any:
+    def problem(self) -> NonlinearVariationalProblem:
         """The `NonlinearVariationalProblem` of `F`."""
         return self._engine.in_view().problem
 
     @cached_property
-    def solver(self) -> Any:
+    def solver(self) -> NonlinearVariationalSolver:
         """Its `NonlinearVariationalSolver`. Tolerances that you set on `solver.snes` count."""
         return self._engine.in_view().solver
 
     @property
     def t(self) -> float:
         """The current time."""
-        return self._loop.record.t
+        return self._run.output.t
 
     @property
     def y(self) -> Array:
         """The current state."""
-        ode = self._loop.run.form.ode
-        y = self._loop.record.ends()[1:, -1]
+        ode = self._run.loop.form.ode
+        y = self._run.output.ends()[1:, -1]
         return as_complex(ode.labels[1:], y) if isinstance(ode, ComplexFields) else y
 
     @property
     def solution(self) -> Solution:
         """All the elements so far."""
-        return Solution(self._loop.result(final=False))
+        return Solution(self._run.result(final=False))
 
     def advance(self, step: float | None = None) -> Array:
         """Solve one more element, of length `step` if that is given, and return the new state.
@@ -141,7 +148,7 @@ class FiredrakeStepper:
                 "round-off."
             )
         try:
-            self._loop.step_to(end)
+            self._run.step_to(end)
         except Stopped as stop:
             raise public_error(stop) from None
         self._origin = origin

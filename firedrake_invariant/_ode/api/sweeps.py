@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,10 @@ from ..._shared.inputs.plain import is_bare, plain_array
 from ..._shared.inputs.state_names import StateNames
 from ..._shared.inputs.tables import bare, columns_of, has_labels, is_series, is_table, row_labels
 from ..equation.equation import Equation
+from .arguments import Member, Sweep
 
 
-def bare_parameters(parameters: Any) -> Any:
+def bare_parameters(parameters: Sweep) -> Sweep:
     """A dict of values and columns, or a list of dicts, whatever table held them."""
     if parameters is None or (type(parameters) is dict and all(map(is_bare, parameters.values()))):
         return parameters
@@ -35,14 +35,14 @@ def bare_parameters(parameters: Any) -> Any:
     return {key: bare(x) if is_series(x) or is_table(x) else x for key, x in parameters.items()}
 
 
-def _is_column(value: Any) -> bool:
+def _is_column(value: Sweep) -> bool:
     """Whether this series is named for one parameter, and numbers its members."""
     if not is_series(value) or isinstance(value.name, Integral | None):
         return False
     return all(isinstance(label, Integral) for label in value.index)
 
 
-def bare_states(y0s: Any, names: StateNames) -> Any:
+def bare_states(y0s: Sweep, names: StateNames) -> Sweep:
     """One state for each member, whatever table held them."""
     if isinstance(y0s, list | tuple) and (states := plain_array(y0s)) is not None:
         return states
@@ -62,13 +62,13 @@ def bare_states(y0s: Any, names: StateNames) -> Any:
     return np.asarray(y0s) if isinstance(y0s, np.ma.MaskedArray) else y0s
 
 
-def _bare_state(y0: Any, names: StateNames) -> Any:
+def _bare_state(y0: Sweep, names: StateNames) -> Sweep:
     with suppress(InputError):  # that member alone fails, when its turn comes
         return names.ordered(y0, "y0")
     return y0
 
 
-def _side_by_side(columns: list[Any]) -> Any:
+def _side_by_side(columns: list[Sweep]) -> Sweep:
     """The rows of these columns. All members share a column that is one number."""
     try:
         return np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, columns)))
@@ -78,7 +78,7 @@ def _side_by_side(columns: list[Any]) -> Any:
         ) from None
 
 
-def warn_if_misaligned(y0s: Any, parameters: Any) -> None:
+def warn_if_misaligned(y0s: Sweep, parameters: Sweep) -> None:
     """pandas pairs rows by their labels, and members are paired by their places."""
     columns = [
         column
@@ -96,7 +96,7 @@ def warn_if_misaligned(y0s: Any, parameters: Any) -> None:
         )
 
 
-def _rank(ode: Equation, key: Any) -> int:
+def _rank(ode: Equation, key: object) -> int:
     """The number of indices of this parameter."""
     start = f"{getattr(key, 'name', key)}["
     return max(
@@ -109,7 +109,7 @@ def _rank(ode: Equation, key: Any) -> int:
     )
 
 
-def listed_members(y0s: Any, parameters: Any, ode: Equation) -> list[tuple[Any, Any]]:
+def listed_members(y0s: Sweep, parameters: Sweep, ode: Equation) -> list[Member]:
     try:
         states = list(y0s)
     except TypeError:

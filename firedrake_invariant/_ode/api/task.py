@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._errors import InputError, warn
 from ..._shared.expressions.program import Array
@@ -34,8 +35,9 @@ from ..stepping.budget import SECONDS, Budget
 from ..stepping.kicks import Kicks
 from ..stepping.run import Amplified, ODERun
 from ..stepping.scheme import scheme, standard_form, with_special_values
-from ..stepping.time_loop.binding import EngineSource, Floors, TimeLoop
+from ..stepping.time_loop.binding import EngineSource, SmallErrorPolicy, TimeLoop
 from ..stepping.time_loop.events import checked_events
+from .arguments import ParameterValues, State
 from .settings import Keywords, Settings, checked_settings
 
 
@@ -49,17 +51,17 @@ class Task:
     mesh: TimeMesh | None
     t_eval: Array | None
     is_endless: bool = False  # then `end` only bounds the search for a terminal event
-    # What a run leaves to the one that continues it: see `TimeLoop.doubt` and `Kicks`.
-    doubt: Array | None = None
+    # What a run leaves to the one that continues it: see `TimeLoop.propagated_errors` and `Kicks`.
+    propagated_errors: Array | None = None
     is_after_kick: bool = False
 
     def changed(self, **settings: Any) -> Task:
         return replace(self, settings=replace(self.settings, **settings))
 
-    def point(self, y0: Any) -> Array:
+    def point(self, y0: State) -> Array:
         return np.concatenate([[self.start], self.settings.form.ode.data(y0)])
 
-    def values(self, parameters: Mapping[Any, Any] | None) -> Array:
+    def values(self, parameters: ParameterValues | None) -> Array:
         """The values of the equation's parameters, then of the events' own."""
         if self.settings.events.own and isinstance(parameters, Mapping | None):
             given = by_name(parameters or {}, "parameters")
@@ -74,7 +76,7 @@ class Task:
             self.settings.form.ode.shapes,
         )
 
-    def scheme(self, y0: Any, parameters: Mapping[Any, Any] | None) -> Form:
+    def scheme(self, y0: State, parameters: ParameterValues | None) -> Form:
         """The form to solve from these data."""
         return self._scheme(self.point(y0), self.values(parameters))
 
@@ -86,53 +88,57 @@ class Task:
         slope = self.settings.initial_slope
         return scheme(form, symmetry, moved, z, self.end, p, slope)
 
-    def loop(
+    def started(
         self,
         z: Array,
         values: Array,
         engines: EngineSource,
-        floors: Floors = "watched",
+        small_errors: SmallErrorPolicy = "stop",
         budget: Budget | None = None,
     ) -> ODERun:
-        """A loop that stands at z."""
+        """A run that stands at z, ready for its first step."""
         budget = budget or Budget()
         with budget.spending():
             form = self._scheme(z, values)
-        run = TimeLoop(
+        loop = TimeLoop(
             form,
             self.settings.method,
             self.settings.tolerances,
             values,
             engines,
             self.settings.events,
-            floors,
+            small_errors,
         )
-        if self.doubt is not None:
-            run.inherit(self.doubt)
-        atlas = Atlas(run, self.settings.freedom, self.end, budget)
+        if self.propagated_errors is not None:
+            loop.inherit(self.propagated_errors)
+        atlas = Atlas(loop, self.settings.may_change, self.end, budget)
         with budget.spending():
             atlas.start(form, z, self.settings.initial_slope)
-        kicks = Kicks(form.ode, run.p, self.start, self.end, self.mesh, self.is_after_kick)
-        return ODERun(run, atlas, kicks, self.t_eval, self.settings.dense_output, self.is_endless)
+        kicks = Kicks(form.ode, loop.p, self.start, self.end, self.mesh, self.is_after_kick)
+        return ODERun(loop, atlas, kicks, self.t_eval, self.settings.dense_output, self.is_endless)
 
-    def racer(self) -> FixedPointIntegrator | None:
+    def fast_path(self) -> FixedPointIntegrator | None:
         """The fast path, if it may take this task."""
-        return self.settings.racer() if self.start != self.end and self.doubt is None else None
+        if self.start == self.end or self.propagated_errors is not None:
+            return None
+        return self.settings.fast_path()
 
     def solve(
-        self, y0: Any, parameters: Mapping[Any, Any] | None, cancel: threading.Event | None = None
+        self, y0: State, parameters: ParameterValues | None, cancel: threading.Event | None = None
     ) -> ODEResult:
         z = self.point(y0)
         values = self.values(parameters)
-        if (racer := self.racer()) is not None:
+        if (fast_path := self.fast_path()) is not None:
             span = (self.start, self.end)
             progress = self.settings.progress
-            if result := racer.solve(span, z[1:], values, self.t_eval, progress, cancel):
+            if result := fast_path.solve(span, z[1:], values, self.t_eval, progress, cancel):
                 return result
-        return self.march(z, values, cancel)
+        return self.solve_by_time_loop(z, values, cancel)
 
-    def march(self, z: Array, values: Array, cancel: threading.Event | None = None) -> ODEResult:
-        """Solve by the time loop."""
+    def solve_by_time_loop(
+        self, z: Array, values: Array, cancel: threading.Event | None = None
+    ) -> ODEResult:
+        """Solve from the point z, without the fast path."""
         if self.settings.method.engine == "firedrake":
             require_firedrake()  # its absence is reported before any symbolic work
 
@@ -140,17 +146,9 @@ class Task:
         try:
             return self.attempts(z, values, cancel, budget)
         except Stopped as stop:
-            if stop.cause and (other := self._with_other_groups(z, values, budget)):
-                task, own_values = other
-                with suppress(InputError):
-                    try:
-                        result = task.attempts(z, own_values, cancel, budget)
-                    except Stopped as second:
-                        if second.cause is None:
-                            raise
-                    else:
-                        given = {"parameters": stop.result.settings["parameters"]}
-                        return replace(result, settings=result.settings | given)
+            if stop.cause and (result := self._retry_with_other_groups(z, values, cancel, budget)):
+                given = {"parameters": stop.result.settings["parameters"]}
+                return replace(result, settings=result.settings | given)
             for message in stop.warnings:
                 warn(message)
             raise
@@ -160,19 +158,35 @@ class Task:
     ) -> ODEResult:
         """A run, repeated if errors below the absolute tolerance turn out to matter."""
 
-        def attempt(floors: Floors) -> ODEResult:
+        def attempt(small_errors: SmallErrorPolicy) -> ODEResult:
             with Engines() as engines:
-                loop = self.loop(z, values, engines, floors, budget)
-                return loop.finish(self.end, self.settings.progress, cancel)
+                run = self.started(z, values, engines, small_errors, budget)
+                return run.finish(self.end, self.settings.progress, cancel)
 
         with suppress(Amplified):
-            return attempt("watched")
+            return attempt("stop")
         try:
-            return attempt("lowered")
+            return attempt("relative")
         except Stopped as stop:
             if stop.cause is None:
                 raise
-        return attempt("noted")
+        return attempt("warn")
+
+    def _retry_with_other_groups(
+        self, z: Array, values: Array, cancel: threading.Event | None, budget: Budget
+    ) -> ODEResult | None:
+        """The result with a group chosen anew, or None if there is none or that run fails too."""
+        if (other := self._with_other_groups(z, values, budget)) is None:
+            return None
+        task, own_values = other
+        try:
+            return task.attempts(z, own_values, cancel, budget)
+        except InputError:
+            return None
+        except Stopped as stop:
+            if stop.cause is None:  # Ctrl-C
+                raise
+            return None
 
     def _with_other_groups(
         self, z: Array, values: Array, budget: Budget
@@ -181,7 +195,7 @@ class Task:
         chosen for another run, or its formulas may fail for these values of the parameters."""
         settings = self.settings
         ode = self.settings.form.ode
-        is_free = settings.freedom == "group" and settings.method.equivariant
+        is_free = settings.may_change == "group" and settings.method.equivariant
         if not is_free or not settings.form.is_standard or budget.left < SECONDS / 2:
             return None
         with budget.spending():
@@ -195,11 +209,11 @@ class Task:
         return task, task.values({x: value for x, value in given.items() if x in events.own})
 
 
-def checked_task(form: Form, t_span: Any, keywords: Keywords) -> Task:
+def checked_task(form: Form, t_span: ArrayLike, keywords: Keywords) -> Task:
     return on_span(checked_settings(form, keywords), t_span, keywords)
 
 
-def on_span(settings: Settings, t_span: Any, keywords: Keywords) -> Task:
+def on_span(settings: Settings, t_span: ArrayLike, keywords: Keywords) -> Task:
     mesh = None
     can_stop = keywords.mesh is None and any(event.terminal for event in settings.events.given)
     start, end = time_span(t_span, may_be_endless=can_stop)

@@ -8,6 +8,8 @@
 
 // Of its tolerance, the share that an entry may lose to an iteration that stops early.
 #define NEWTON_SHARE 1e-3
+// Relative updates that stop shrinking below this are taken for round-off in the form.
+#define STALL_LEVEL 1e-10
 
 // The size of one entry on the element, and by how much the update has changed it.
 static inline void measure(int degree, double step, double left, const double *w,
@@ -47,7 +49,7 @@ static inline NewtonOutcome test_convergence(NewtonState *state, int n, int degr
     loose_norm = larger(loose_norm, change[i] / (size[i] + (state->strict ? 0 : 1e-4 * largest)));
   const int stalled = state->iterations > 1 && loose_norm > 0.5 * state->loose_norm;
   state->loose_norm = loose_norm;
-  if (stalled && exact_jacobian && loose_norm <= 1e-10) return CONVERGED;
+  if (stalled && exact_jacobian && loose_norm <= STALL_LEVEL) return CONVERGED;
   const int diverges = state->iterations >= 4 && norm > 0.1 && rate > 0.3 && loose_norm > 1e-3;
   return diverges && state->fail_fast ? DIVERGING : GO_ON;
 }

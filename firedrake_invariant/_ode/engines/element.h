@@ -16,7 +16,11 @@
 #include "_ode/engines/convergence.h"
 
 enum { SIZE = N * DEGREE, MOST_ITERATIONS = 30, REUSE_ITERATIONS = 3 };
+// The factors are made anew if the iteration contracts more slowly than this, if the step has
+// changed by more than this share, or after this many elements.
 #define REFRESH_RATE 0.03
+#define REFRESH_STEP 0.3
+enum { MOST_USES = 32 };
 #include "_ode/engines/element_lu.h"
 
 typedef struct {
@@ -144,7 +148,8 @@ static int factor_jacobian(Element *e, Memory *m) {
 Status solve_element(Element *e) {
   Memory *m = e->memory;
   NewtonState state = {.fail_fast = e->fail_fast, .strict = e->strict};
-  int refresh = e->afresh || m->uses_left <= 0 || fabs(e->step / m->step - 1) > 0.3, own = 0;
+  int refresh = e->afresh || m->uses_left <= 0 || fabs(e->step / m->step - 1) > REFRESH_STEP,
+      own = 0;
   int uses_left = m->uses_left - 1;
   m->uses_left = 0;
   for (int iteration = 1; iteration <= MOST_ITERATIONS; iteration++) {
@@ -165,12 +170,12 @@ Status solve_element(Element *e) {
     if (refresh) {
       if (!factor_jacobian(e, m)) return SINGULAR;
       own = 1;
-      uses_left = 32;
+      uses_left = MOST_USES;
     }
     solve_with(&m->factors, integrals, update);
     if (!all_finite(SIZE, update)) return NOT_FINITE;
     for (int k = 0; k < SIZE; k++) e->w[k] -= update[k];
-    const int exact = refresh || (own && state.loose_norm <= 1e-10);
+    const int exact = refresh || (own && state.loose_norm <= STALL_LEVEL);
     const NewtonOutcome outcome =
         test_convergence(&state, N, DEGREE, e->step, e->z + 1, e->w, update, exact);
     if (outcome == DIVERGING) break;

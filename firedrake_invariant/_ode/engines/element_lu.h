@@ -7,6 +7,8 @@
 
 typedef double Vector __attribute__((vector_size(32), aligned(8), may_alias));
 
+#define PIVOT_THRESHOLD 0.02  // the least share of its column's largest entry for a diagonal pivot
+
 enum { PADDED = (SIZE + 3) / 4 * 4 };
 
 typedef struct {
@@ -36,7 +38,7 @@ static int factor(ElementFactors *f) {
     int best = k;
     for (int i = k + 1; i < SIZE; i++) largest = larger(largest, fabs(column[i]));
     // An exchange spoils the zeros, so the diagonal stays unless it is far too small.
-    if (fabs(column[k]) < 0.02 * largest)
+    if (fabs(column[k]) < PIVOT_THRESHOLD * largest)
       while (fabs(column[best]) != largest) best++;
     f->pivots[k] = best;
     for (int j = k; best != k && j < SIZE; j++) exchange(f->upper[j], k, best);

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, Protocol
+from typing import Protocol
 
 from ..._shared.numerics.legendre import Quadrature
+from ..._shared.runtime.compiler import CData
 from ..._shared.runtime.locks import Lock
 from ..forms.pointwise import PointwiseForm
 from .firedrake import FiredrakeEngine
@@ -15,14 +16,14 @@ from .options import ElementMethod
 
 _MOST_IDLE = 16
 _petsc = Lock()  # PETSc is not thread-safe
-_idle: dict[tuple[Any, ...], FiredrakeEngine] = {}
+_idle: dict[tuple[PointwiseForm, int, Quadrature, str], FiredrakeEngine] = {}
 
 
 class Engine(Protocol):
     """Solves single elements: `solve` is an `Engine` of interface.h, which gets `memory`."""
 
-    solve: Any
-    memory: Any
+    solve: CData
+    memory: CData
 
     def raise_pending(self) -> None: ...
 

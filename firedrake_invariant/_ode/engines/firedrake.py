@@ -10,7 +10,7 @@ import numpy as np
 from ..._errors import warn
 from ..._shared.expressions.program import Array
 from ..._shared.numerics.legendre import Quadrature
-from ..._shared.runtime.compiler import interface
+from ..._shared.runtime.compiler import CData, interface
 from ..._shared.runtime.firedrake_import import import_would_wait
 from ..._shared.runtime.serial_process import Remote
 from ..forms.pointwise import PointwiseForm
@@ -28,7 +28,7 @@ class FiredrakeEngine:
         form: PointwiseForm,
         degree: int,
         quadrature: Quadrature,
-        solver_parameters: Mapping[str, Any] | None = None,
+        solver_parameters: Mapping[str, object] | None = None,
     ) -> None:
         self._recipe = form, degree, quadrature, dict(solver_parameters or {})
         self._solver: ElementSolver | Remote = (
@@ -36,7 +36,7 @@ class FiredrakeEngine:
             if import_would_wait()
             else ElementSolver(*self._recipe)
         )
-        self._last_call: tuple[str, tuple[Any, ...]] | None = None
+        self._last_call: tuple[str, tuple[object, ...]] | None = None
         self._n = form.size
         self._m = len(form.g)
         self._degree = degree
@@ -70,16 +70,16 @@ class FiredrakeEngine:
         if error is not None:
             raise error
 
-    def _keep(self, _kind: Any, error: BaseException, _traceback: Any) -> None:
+    def _keep(self, _kind: object, error: BaseException, _traceback: object) -> None:
         self._pending = error
 
-    def _call(self, method: str, *arguments: Any) -> Any:
+    def _call(self, method: str, *arguments: object) -> Any:
         self._last_call = method, arguments
         if isinstance(self._solver, Remote):
             return self._solver.call(method, *arguments)
         return getattr(self._solver, method)(*arguments)
 
-    def _solve(self, element: Any) -> int:
+    def _solve(self, element: CData) -> int:
         """The `Engine` of interface.h."""
         n = self._n
         m = self._m
@@ -87,8 +87,8 @@ class FiredrakeEngine:
         g = self._view(element.g, self._points, m)
         start = list(element.z[0 : n + 1])
         p = list(element.p[0 : self._parameter_count])
-        manner = {"fail_fast": element.fail_fast, "strict": element.strict}
-        found = self._call("solve", start, element.step, p, w.copy(), g.copy(), manner)
+        flags = {"fail_fast": element.fail_fast, "strict": element.strict}
+        found = self._call("solve", start, element.step, p, w.copy(), g.copy(), flags)
         if not element.iterations:  # a new run, which has to be told again
             self._remark = None
         element.iterations += found.iterations
@@ -101,5 +101,5 @@ class FiredrakeEngine:
             warn(found.remark)
         return found.status
 
-    def _view(self, pointer: Any, rows: int, columns: int) -> Array:
+    def _view(self, pointer: CData, rows: int, columns: int) -> Array:
         return np.ndarray((rows, columns), buffer=self._ffi.buffer(pointer, 8 * rows * columns))

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +20,10 @@ from ..._shared.numerics import legendre
 from ..._shared.numerics.legendre import Quadrature
 from ..._shared.runtime.firedrake_import import import_firedrake
 from ..forms.pointwise import PointwiseForm
+
+if TYPE_CHECKING:
+    from ufl import Measure
+    from ufl.core.expr import Expr
 
 
 class ElementForm:
@@ -61,7 +66,7 @@ class ElementForm:
         """Make this the element of length `step` that starts at the point (t_n, U(t_n))."""
         self.data.assign(np.array([*start, step, *p]))
 
-    def dof_positions(self, family: str, degree: int) -> Any:
+    def dof_positions(self, family: str, degree: int) -> Array:
         """Where the degrees of freedom of that space lie in [0, 1], in Firedrake's order."""
         fd = self._fd
         return (
@@ -76,12 +81,12 @@ class ElementForm:
         at_dofs, at_points = (legendre.slope_basis(degree + 1, s) for s in places)
         return np.asarray(np.linalg.solve(at_dofs, at_points).T, dtype=float)
 
-    def tabulate(self, _: Any = None) -> None:
+    def tabulate(self, _: object = None) -> None:
         """Bring what UFL cannot express up to date with `unknown`."""
         for part in self._tabulated:
             part.update()
 
-    def _measure(self) -> Any:
+    def _measure(self) -> Measure:
         if not self.quadrature.is_radau:
             return self._fd.dx(domain=self.mesh, degree=2 * self.quadrature.points - 1)
         from finat.point_set import PointSet
@@ -93,11 +98,13 @@ class ElementForm:
         points = PointSet((s[:, None] - first) / (last - first))
         return self._fd.dx(domain=self.mesh, scheme=QuadratureRule(points, weights))
 
-    def _point(self, s: Any, w: Any) -> list[Any]:
+    def _point(self, s: Expr, w: Expr) -> list[Expr]:
         """(t, U) at s, where the unknown has the value w."""
         return [start + self._step * rise for start, rise in zip(self._start, [s, *w])]
 
-    def _lifted(self, phi: Any, w: Any, node_time: Program, inputs: Sequence[Sequence[Any]]) -> Any:
+    def _lifted(
+        self, phi: Expr, w: Expr, node_time: Program, inputs: Sequence[Sequence[Expr]]
+    ) -> Expr:
         """The polynomial in the moved time that has the values of `phi` at the nodes."""
         z, _, g, p = inputs
         nodes = legendre.test_nodes(self.degree).tolist()
@@ -109,7 +116,7 @@ class ElementForm:
             for s, time in zip(nodes, times)
         )
 
-    def _at(self, polynomial: Any, s: float, degree: int) -> Any:
+    def _at(self, polynomial: Expr, s: float, degree: int) -> Expr:
         """Its value at s, as the Taylor sum about the integration point: the form stays local."""
         derivatives = [polynomial]
         for _ in range(degree):
@@ -119,7 +126,7 @@ class ElementForm:
             value = derivatives[k] + (s - self._s) / (k + 1) * value
         return value
 
-    def _evaluate(self, program: Program, inputs: Sequence[Sequence[Any]]) -> list[Any]:
+    def _evaluate(self, program: Program, inputs: Sequence[Sequence[Expr]]) -> list[Expr]:
         if is_translatable(program):
             return program.run(ufl_backend(), inputs)
         self._tabulated.append(_Tabulated(self._fd, self, program, inputs))
@@ -134,13 +141,14 @@ class _Tabulated:
     """
 
     def __init__(
-        self, fd: Any, form: ElementForm, program: Program, inputs: Sequence[Sequence[Any]]
+        self, fd: ModuleType, form: ElementForm, program: Program, inputs: Sequence[Sequence[Expr]]
     ) -> None:
         mesh = form.mesh
         points = form.quadrature.points
         self._sizes = [len(group) for group in inputs]
         self._inputs = fd.as_vector([x for group in inputs for x in group])
-        self._count, width = len(program.outputs), sum(self._sizes)
+        self._count = len(program.outputs)
+        width = sum(self._sizes)
         self._program = program.with_jacobian(self._sizes)
         degree = max(form.degree, points - 1)  # which holds the inputs exactly
         self._sampled = fd.Function(fd.VectorFunctionSpace(mesh, "DG", degree, dim=width))

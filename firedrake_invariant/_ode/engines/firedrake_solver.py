@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,14 @@ from ..._shared.expressions.program import Array
 from ..._shared.numerics import legendre
 from ..._shared.numerics.legendre import Quadrature
 from ..._shared.runtime.annotation import untaped
-from ..._shared.runtime.compiler import interface, load
+from ..._shared.runtime.compiler import Library, interface, load
 from ..._shared.runtime.firedrake_import import import_firedrake
 from ..._shared.runtime.snes import TOLERANCES, ZERO_PIVOT, GivenOptions, Norms, stop_by
 from ..forms.pointwise import PointwiseForm
 from .firedrake_form import ElementForm
+
+if TYPE_CHECKING:
+    from petsc4py import PETSc
 
 DEFAULT_SOLVER_PARAMETERS = {
     "snes_type": "newtonls",
@@ -30,9 +33,10 @@ DEFAULT_SOLVER_PARAMETERS = {
     "pc_type": "lu",
     "pc_factor_mat_solver_type": "petsc",
 }
+_FRAME_UPDATE = 1e-7  # a numerical frame has converged once its relative update is below this
 
 
-class Found(NamedTuple):
+class ElementResult(NamedTuple):
     """A `Status` of interface.h, w and g as in its `Element`, and any warning for the user."""
 
     status: int
@@ -42,7 +46,7 @@ class Found(NamedTuple):
     remark: str | None
 
 
-def convergence_library() -> Any:
+def convergence_library() -> Library:
     return load('#include "_ode/engines/convergence.c"\n')
 
 
@@ -55,7 +59,7 @@ class ElementSolver:
         form: PointwiseForm,
         degree: int,
         quadrature: Quadrature,
-        solver_parameters: Mapping[str, Any] | None = None,
+        solver_parameters: Mapping[str, object] | None = None,
     ) -> None:
         fd = self._fd = import_firedrake()
         self._given = GivenOptions(solver_parameters)
@@ -90,7 +94,7 @@ class ElementSolver:
 
         self._ffi = interface()
         self._c = convergence_library()
-        self._manner: dict[str, int] = {}
+        self._flags: dict[str, int] = {}
 
     @untaped
     def place(self, start: Iterable[float], step: float, p: Iterable[float]) -> None:
@@ -104,9 +108,9 @@ class ElementSolver:
         p: list[float],
         w: Array,
         g: Array,
-        manner: dict[str, int],
-    ) -> Found:
-        """The element from the point `start`, with w and g as the guess. `manner` is what the
+        flags: dict[str, int],
+    ) -> ElementResult:
+        """The element from the point `start`, with w and g as the guess. `flags` is what the
         `NewtonState` of interface.h starts with."""
         n = self._n
         m = self._m
@@ -114,15 +118,15 @@ class ElementSolver:
         self._w.dat.data.reshape(-1, n)[:] = self._to_values @ w.T
         for frame in self._frames:
             frame.dat.data.reshape(-1, m)[:] = np.linalg.solve(self._frame_at_points, g)
-        self._manner = manner
+        self._flags = flags
         status = self._run_snes()
-        self._manner = {}
+        self._flags = {}
         iterations = self.solver.snes.getIterationNumber()
         if status == self._c.OK:
             w = self._coefficients(self._w.dat.data_ro.ravel())
             for frame in self._frames:
                 g = self._frame_at_points @ frame.dat.data_ro.reshape(-1, m)
-        return Found(status, iterations, w, g, self._given.remark(self.solver))
+        return ElementResult(status, iterations, w, g, self._given.remark(self.solver))
 
     def _run_snes(self) -> int:
         try:
@@ -141,13 +145,13 @@ class ElementSolver:
             return self._c.SINGULAR
         return self._c.OK
 
-    def _test_convergence(self, snes: Any, iteration: int, norms: Norms) -> int:
+    def _test_convergence(self, snes: PETSc.SNES, iteration: int, norms: Norms) -> int:
         """SNES's test, by the rule of convergence.h that the native engine follows too."""
         reasons = snes.ConvergedReason
         if not np.isfinite(norms[2]):
             return reasons.DIVERGED_FUNCTION_NANORINF
         if iteration == 0:
-            self._newton_state = self._ffi.new("NewtonState *", self._manner)
+            self._newton_state = self._ffi.new("NewtonState *", self._flags)
             return reasons.ITERATING
         solution = snes.getSolution().array_r
         update = snes.getSolutionUpdate().array_r
@@ -165,7 +169,7 @@ class ElementSolver:
     def _frame_has_settled(self, solution: Array, update: Array) -> bool:
         count = self._m * self._points
         return not count or bool(
-            (abs(update[-count:]) <= 1e-7 * (1 + abs(solution[-count:]))).all()
+            (abs(update[-count:]) <= _FRAME_UPDATE * (1 + abs(solution[-count:]))).all()
         )
 
     def _coefficients(self, vector: Array) -> Array:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -12,7 +11,7 @@ from ..._shared.expressions.c_source import Source, calls_library
 from ..._shared.expressions.program import Array
 from ..._shared.numerics import legendre
 from ..._shared.numerics.legendre import Quadrature
-from ..._shared.runtime.compiler import interface
+from ..._shared.runtime.compiler import CData, interface
 from ..forms.pointwise import PointwiseForm
 
 _VECTOR = 4
@@ -30,7 +29,7 @@ class NativeEngine:
 
 
 @lru_cache(maxsize=256)
-def _compiled(form: PointwiseForm, degree: int, quadrature: Quadrature) -> tuple[Any, int]:
+def _compiled(form: PointwiseForm, degree: int, quadrature: Quadrature) -> tuple[CData, int]:
     library = element_source(form, degree, quadrature).library()
     return library.solve_element, library.element_memory()
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class ElementMethod:
     quadrature: int | Literal["radau"] | None  # None leaves the choice to the run
     equivariant: bool
     engine: str
-    solver_parameters: Mapping[str, Any] | None = None
+    solver_parameters: Mapping[str, object] | None = None
     guess: str = "continued"
 
     @property
@@ -53,12 +53,12 @@ def checked_method(
     size: int,
     tolerances: Tolerances | None,
     *,
-    degree: Any,
-    quadrature: Any,
-    equivariant: Any,
-    engine: Any,
-    solver_parameters: Any,
-    guess: Any = "continued",
+    degree: object,
+    quadrature: int | Literal["radau"] | None,
+    equivariant: object,
+    engine: str | None,
+    solver_parameters: Mapping[str, object] | None,
+    guess: str = "continued",
     has_frame: bool = False,
 ) -> ElementMethod:
     if engine is None:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from functools import cache, partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._shared.expressions.c_loops import LANES
 from ..._shared.expressions.program import Array
 from ..._shared.numerics import legendre
 from ..._shared.numerics.legendre import Quadrature
 from ..._shared.numerics.sparse import callback, pivoted_factors, view
-from ..._shared.runtime.compiler import interface, load
+from ..._shared.runtime.compiler import CData, Library, interface, load
 from .sparse_form import SparseForm
 
 
@@ -50,10 +51,8 @@ class SparseEngine:
             **_tables(degree, quadrature),
             **{name: ffi.from_buffer("double[]", x) for name, x in room.items()},
         }
-        self.solve, self.memory = (
-            _library(degree).solve_element,
-            ffi.new("SparseMemory *", self._members),
-        )
+        self.solve = _library(degree).solve_element
+        self.memory = ffi.new("SparseMemory *", self._members)
 
     def raise_pending(self) -> None:
         """C has no exceptions to pass on."""
@@ -70,7 +69,7 @@ def _aligned(length: int) -> Array:
 
 
 @cache
-def _library(degree: int) -> Any:
+def _library(degree: int) -> Library:
     sizes = {"DEGREE": degree, "WIDTH": _width(degree), "LANES": LANES}
     defined = "".join(f"#define {name} {value}\n" for name, value in sizes.items())
     return load(f'{defined}#include "_ode/engines/sparse_element.h"\n')
@@ -85,7 +84,7 @@ def _bases(degree: int, quadrature: Quadrature) -> tuple[Array, Array, Array, Ar
 
 
 @cache
-def _tables(degree: int, quadrature: Quadrature) -> dict[str, Any]:
+def _tables(degree: int, quadrature: Quadrature) -> dict[str, CData]:
     """The tables of a `SparseMemory`. Idle lanes repeat the last point, or the last eigenvalue."""
     s, value, slope, test = _bases(degree, quadrature)
     width = _width(degree)
@@ -95,7 +94,7 @@ def _tables(degree: int, quadrature: Quadrature) -> dict[str, Any]:
     into = np.linalg.inv(vectors)[kept].T
     back = (vectors * np.where(shifts.imag > 0, 2, 1))[:, kept].conj()
 
-    def in_lanes(x: Any, mode: Any = "constant") -> Array:
+    def in_lanes(x: NDArray[np.inexact], mode: Literal["constant", "edge"] = "constant") -> Array:
         x = np.pad(x, [(0, 0), (0, width // 2 - x.shape[1])], mode)
         return np.hstack([x.real, x.imag])
 
@@ -124,7 +123,7 @@ def _solve_whole(
     quadrature: Quadrature,
     integrals: Array,
     update: Array,
-    element: Any,
+    element: CData,
 ) -> bool:
     """Newton's update with the Jacobian at every point. Returns whether there is one."""
     ffi = interface()

@@ -147,8 +147,8 @@ Status solve_element(Element *e) {
         test_convergence(&state, n, DEGREE, e->step, e->z + 1, e->w, split->update, may_stall);
     if (outcome != GO_ON) return outcome == CONVERGED ? OK : NO_CONVERGENCE;
     if (before == 0 || state.loose_norm <= 1e-13 || state.loose_norm < 0.25 * before) continue;
-    if (e->floors && state.loose_norm > 1e-10) break;
-    is_whole |= !e->floors && (state.loose_norm > 1e-10 || state.rate < 0.5);
+    if (e->floors && state.loose_norm > STALL_LEVEL) break;
+    is_whole |= !e->floors && (state.loose_norm > STALL_LEVEL || state.rate < 0.5);
   }
   return NO_CONVERGENCE;
 }

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,6 +13,7 @@ from ..._shared.expressions.c_loops import add_function, add_points_function
 from ..._shared.expressions.c_source import Source
 from ..._shared.expressions.shapes import Indices, Shapes
 from ..._shared.numerics.sparse import MOST_FILL, Pattern, too_dense
+from ..._shared.runtime.compiler import CData
 from ..forms.pointwise import PointwiseForm
 
 
@@ -32,8 +32,8 @@ class SparseForm:
     """
 
     pattern: Pattern
-    linearised: Any
-    residuals: Any
+    linearised: CData
+    residuals: CData
     field_of: np.ndarray
     is_linear_in_slopes: bool
     operations: frozenset[str]
@@ -97,17 +97,22 @@ def _field_numbers(shapes: Shapes, pattern: Pattern) -> np.ndarray:
     counts only for entries that take no other part.
     """
     n = pattern.size
-    parts: list[Indices] = [np.zeros(1, dtype=int)]
+    parts: list[Indices] = []
     parts_in_links: list[Indices] = []
     for shape in (shape for shape in shapes.shapes if shape.is_whole):
         entries = [places - (a == "z") for a, places in shape.slots.values() if a in ("z", "v")]
         is_link = len(entries) == 2 and (entries[0] != entries[1]).all()
         (parts_in_links if is_link else parts).extend(entries)
-    placed = np.concatenate([np.empty(0, dtype=int), *parts[1:]])
+    placed = _joined(parts)
     parts += [entries[~np.isin(entries, placed)] for entries in parts_in_links]
-    pairs = np.hstack([[x[:-1], x[1:]] for x in parts])
-    fields = _components(n, *pairs) * n + _components(n, pattern.rows, pattern.columns)
+    # A path through the entries of each part connects them all.
+    same_part = _components(n, _joined(x[:-1] for x in parts), _joined(x[1:] for x in parts))
+    fields = same_part * n + _components(n, pattern.rows, pattern.columns)
     return np.unique(fields, return_inverse=True)[1].astype(np.intc)
+
+
+def _joined(arrays: Iterable[Indices]) -> Indices:
+    return np.concatenate([np.empty(0, dtype=int), *arrays])
 
 
 def _components(n: int, first: Indices, second: Indices) -> Indices:

@@ -34,7 +34,8 @@ static int iterate_element(Element *element) {
   return 1;
 }
 
-// After each failure in a row, it leaves twice as many elements to Newton untried.
+// After a failure, some elements go straight to Newton's method. Each failure in a row doubles
+// their number.
 Status solve_element(Element *element) {
   FixedPointMemory *memory = element->memory;
   if (memory->skips_left-- <= 0) {

@@ -88,7 +88,7 @@ def work(program: Listing) -> int:
 
 @lru_cache(maxsize=256)
 def for_fast_path(form: Form) -> Explicit | None:
-    """The equation with its hazards, if `integrator.h` can take a whole run of this form."""
+    """The equation with its outputs for checks, if the fast path can take a whole run of it."""
     jet = form.ode.jet
     if len(jet.v) > _MOST_ENTRIES or form.frame or not form.is_standard or form.ode.kicks:
         return None
@@ -96,7 +96,7 @@ def for_fast_path(form: Form) -> Explicit | None:
     if any(s.kind not in _KEPT_CLEAR for s in switches) or not (solved := solved_for_slopes(jet)):
         return None
     edges = [s.function for s in switches] + solved[1]
-    equation = _with_hazards(jet, [solved[0][v] for v in jet.v], edges, form.switches.frequencies)
+    equation = _with_checks(jet, [solved[0][v] for v in jet.v], edges, form.switches.frequencies)
     # A larger system whose entries act on themselves is most likely diffusion, and stiff.
     if equation and jet.is_large and any(i in read for i, read in equation.reads.items()):
         return None
@@ -130,7 +130,7 @@ def _is_affine(action: Action) -> bool:
     )
 
 
-def _with_hazards(
+def _with_checks(
     jet: Jet, rates: list[sp.Expr], edges: list[sp.Expr], frequencies: dict[int, sp.Expr]
 ) -> Explicit | None:
     tape = Tape([jet.z, jet.p])
@@ -140,6 +140,7 @@ def _with_hazards(
     arguments = arguments_and_scales(tape, rates)
     outputs += map(tape.lower, [*edges, *frequencies.values()])
     program = Program.pruned(tape.operations, outputs + arguments)
+    # An enclosure lowers the rates onto a tape of its own, which keeps powers whole.
     enclosure = Enclosure([jet.z, (), jet.p], rates) if arguments else None
     return Explicit(program, len(jet.v), len(jet.p), len(edges), tuple(frequencies), enclosure)
 

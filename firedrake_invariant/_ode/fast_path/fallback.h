@@ -3,7 +3,11 @@
 #pragma once
 #include "_ode/fast_path/estimate.h"
 
+// A member falls back at this inefficiency score, or after this many failed trials in a row.
+enum { MOST_INEFFICIENCY = 12, MOST_FAILURES = 200 };
+// Every PACE_TRIALS, it also does if it would need more than MOST_TRIALS to reach the end.
 enum { PACE_TRIALS = 1 << 14 };
+#define MOST_TRIALS 1e11
 
 // Whether no entry has changed by a tenth of its size on the last element, at its present rate.
 INLINE Mask is_still(const Members *m) {
@@ -55,17 +59,18 @@ INLINE Mask returns_from_underflow(Members *m) {
 }
 
 // Inefficiency counts once the rest of the way looks longer than starting over.
-INLINE Mask needs_time_loop(const Job *job, Members *m) {
-  const Vector remaining = magnitude(job->end - m->t);
-  const Mask is_slow = (m->inefficiency > 12) & (remaining > m->length * (300 + 10 * m->elements));
-  return is_slow | is_below_atol(job->tolerances, m) | returns_from_underflow(m) |
-         (m->failures > 200) | ~(m->length > least_length(m->t));
+INLINE Mask needs_time_loop(const Ensemble *ensemble, Members *m) {
+  const Vector remaining = magnitude(ensemble->end - m->t);
+  const Mask is_slow =
+      (m->inefficiency > MOST_INEFFICIENCY) & (remaining > m->length * (300 + 10 * m->elements));
+  return is_slow | is_below_atol(ensemble->tolerances, m) | returns_from_underflow(m) |
+         (m->failures > MOST_FAILURES) | ~(m->length > least_length(m->t));
 }
 
 // The members that would never reach the end at the pace of the last PACE_TRIALS.
-static Mask stagnates(const Job *job, Members *m) {
+static Mask stagnates(const Ensemble *ensemble, Members *m) {
   const Mask is_due = m->elements + m->rejected > PACE_TRIALS;
   const Vector covered = magnitude(m->t - m->paced_at);
   m->paced_at = m->t;
-  return is_due & (magnitude(job->end - m->t) * PACE_TRIALS > 1e11 * covered);
+  return is_due & (magnitude(ensemble->end - m->t) * PACE_TRIALS > MOST_TRIALS * covered);
 }

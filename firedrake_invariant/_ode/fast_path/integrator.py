@@ -4,31 +4,33 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._shared.expressions import enclosure
 from ..._shared.expressions.program import Array
-from ..._shared.runtime.compiler import compiling, interface
+from ..._shared.runtime.compiler import CData, compiling, interface
 from ..._shared.runtime.memory import memory_limit
 from ..._shared.runtime.progress import Progress
 from ..._shared.stepping.statistics import ODE_STATS
 from ..._shared.stepping.tolerances import Tolerances
 from ..engines.options import ElementMethod
 from ..forms.form import Form
-from ..results.result import ODEResult
+from ..results.result import KeywordValues, ODEResult
 from ..results.stopped import NO_ROOM, Stopped
 from ..results.trajectory import Trajectory, row_width
 from .equations import Explicit
 from .source import integrator_library
 from .tables import DEGREE
 
-FINISHED, NEEDS_TIME_LOOP = 1, 2  # see `MemberStatus` in _ode/fast_path/interface.h
+# Values of the `MemberStatus` of interface.h.
+FINISHED = 1
+NEEDS_TIME_LOOP = 2
 _COUNTS = ("status", "elements", "rejected", "iterations", "samples")
 _REPORT = np.dtype([*((name, "long") for name in _COUNTS), ("t", float)])
 _FIRST_ROWS = 64
@@ -38,9 +40,9 @@ _NOTHING = np.empty((0, 0))
 
 
 class Outputs(NamedTuple):
-    """What a `Job` of interface.h leaves of many members. The first index is the member."""
+    """What an `Ensemble` of interface.h leaves of many members. The first index is the member."""
 
-    reports: NDArray[Any]
+    reports: NDArray[np.void]
     ends: Array
     samples: Array
     last: Array
@@ -57,6 +59,11 @@ class Outputs(NamedTuple):
     @property
     def finished(self) -> NDArray[np.bool_]:
         return self.reports["status"] == FINISHED
+
+    @property
+    def unfinished(self) -> list[int]:
+        """The numbers of the members that the fast path has not finished."""
+        return np.flatnonzero(~self.finished).tolist()
 
 
 class FixedPointIntegrator:
@@ -78,23 +85,23 @@ class FixedPointIntegrator:
         self._tolerances = tolerances
         self._names = [x.name for x in form.ode.parameters]
         atol = None if tolerances.atol is None else tolerances.atol.tolist()
-        self._settings: dict[str, Any] = vars(method) | {"degree": DEGREE, "dense_output": dense}
+        self._settings: KeywordValues = vars(method) | {"degree": DEGREE, "dense_output": dense}
         self._settings |= vars(tolerances) | {"atol": atol}
 
     @cached_property
-    def _alone(self) -> tuple[Any, int]:
+    def _single_member(self) -> tuple[CData, int]:
         with compiling(enclosure.SOURCE) if self._equation.enclosure else nullcontext():
             compiled = integrator_library(self._equation, False)
         return compiled.integrate_members, compiled.integrator_memory()
 
     @cached_property
-    def _c(self) -> tuple[Any, Any, Any, Any]:
+    def _c(self) -> tuple[Callable[..., CData], Callable[[Array], CData], CData, CData]:
         """cffi's `new`, a view of an array, the `Tolerances`, and what those point to."""
         ffi = interface()
-        aims = self._tolerances
+        limits = self._tolerances
         atol = ffi.new("double[]", self._settings["atol"] or self._size)
         rates = self._equation.enclosure.pointer if self._equation.enclosure else ffi.NULL
-        given = aims.rtol, aims.first_step or 0, aims.max_step or math.inf, atol, rates
+        given = limits.rtol, limits.first_step or 0, limits.max_step or math.inf, atol, rates
         return (
             ffi.new,
             partial(ffi.from_buffer, ffi.typeof("double[]")),
@@ -112,30 +119,32 @@ class FixedPointIntegrator:
         cancel: threading.Event | None = None,
     ) -> ODEResult | None:
         """The run from `y0`, or None if it is one for the time loop."""
-        integrate_members, size = self._alone
-        new, view, aims, _ = self._c
+        integrate_members, size = self._single_member
+        new, view, tolerances, _ = self._c
         report = new("MemberReport *")
         memory = new("char[]", size)
         nodes_only = not self._dense and _are_ends(t_eval, span)
-        job = new("Job *", (aims, *span, nodes_only, 1, view(y0), view(p), report, memory))
+        ensemble = new(
+            "Ensemble *", (tolerances, *span, nodes_only, 1, view(y0), view(p), report, memory)
+        )
         rows = last = samples = _NOTHING
         if self._dense or t_eval is None:
             rows = np.empty((_FIRST_ROWS, self._width if self._dense else 1 + self._size))
-            job.rows = view(rows)
-            job.room, job.row_width = rows.shape
+            ensemble.rows = view(rows)
+            ensemble.room, ensemble.row_width = rows.shape
         if not self._dense:
-            job.last = view(last := np.zeros((2, self._width)))
+            ensemble.last = view(last := np.zeros((2, self._width)))
         if t_eval is not None:
-            job.samples = view(samples := np.empty((self._size, len(t_eval))))
-            job.times = view(t_eval)
-            job.time_count = len(t_eval)
+            ensemble.samples = view(samples := np.empty((self._size, len(t_eval))))
+            ensemble.times = view(t_eval)
+            ensemble.time_count = len(t_eval)
         stop = None
         table = [rows]
         try:
-            if integrate_members(job) or progress:
-                self._go_on(job, table, progress, cancel)
+            if integrate_members(ensemble) or progress:
+                self._go_on(ensemble, table, progress, cancel)
         except (KeyboardInterrupt, MemoryError) as error:
-            if not job.started:
+            if not ensemble.started:
                 raise
             stop = error
         if report.status == NEEDS_TIME_LOOP:
@@ -143,10 +152,10 @@ class FixedPointIntegrator:
 
         [rows] = table
         # Giving back a little would make the allocator fetch new pages for the next such run.
-        if 1.5 * job.written < len(rows):
-            rows.resize((job.written, rows.shape[1]), refcheck=False)
+        if 1.5 * ensemble.written < len(rows):
+            rows.resize((ensemble.written, rows.shape[1]), refcheck=False)
         else:
-            rows = rows[: job.written]
+            rows = rows[: ensemble.written]
         trajectory = Trajectory(rows if self._dense else last, self._size, DEGREE)
         if t_eval is None:
             t = rows[:, 0].copy()
@@ -166,25 +175,29 @@ class FixedPointIntegrator:
         return result
 
     def _go_on(
-        self, job: Any, table: list[Array], progress: bool | None, cancel: threading.Event | None
+        self,
+        ensemble: CData,
+        table: list[Array],
+        progress: bool | None,
+        cancel: threading.Event | None,
     ) -> None:
-        """Finish a job that has paused. Its outputs, with the rows in `table`, are whole
+        """Finish a run that has paused. Its outputs, with the rows in `table`, are whole
         wherever Ctrl-C may strike."""
-        report = job.reports
-        span = abs(job.end - job.start)
+        report = ensemble.reports
+        span = abs(ensemble.end - ensemble.start)
         with Progress(progress, span) as bar:
             while True:
-                done = abs(report.t - job.start)
+                done = abs(report.t - ensemble.start)
                 bar.update(done, f"t = {report.t:.6g}")
                 if report.status:
                     return
                 if cancel is not None and cancel.is_set():
                     raise KeyboardInterrupt
-                if job.rows and job.written == job.room:
+                if ensemble.rows and ensemble.written == ensemble.room:
                     table[0] = _grown(table[0], self._room(table[0], done / span))
-                    job.rows = interface().from_buffer("double[]", table[0])
-                    job.room = len(table[0])
-                self._alone[0](job)
+                    ensemble.rows = interface().from_buffer("double[]", table[0])
+                    ensemble.room = len(table[0])
+                self._single_member[0](ensemble)
 
     def _room(self, rows: Array, share: float) -> int:
         """The rows to make room for, when these cover that share of the span."""
@@ -203,19 +216,19 @@ class FixedPointIntegrator:
     ) -> Iterator[None]:
         """Run the members across the lanes, and yield at each pause."""
         compiled = integrator_library(self._equation, True)
-        new, view, aims, _ = self._c
+        new, view, tolerances, _ = self._c
         reports = interface().from_buffer("MemberReport[]", out.reports)
         memory = new("char[]", compiled.integrator_memory())
         nodes_only = _are_ends(t_eval, span)
         given = len(y0s), view(y0s), view(p), reports, memory
-        job = new("Job *", (aims, *span, nodes_only, *given))
-        job.ends = view(out.ends)
-        job.samples = view(out.samples)
-        job.times = view(t_eval)
-        job.time_count = len(t_eval)
+        ensemble = new("Ensemble *", (tolerances, *span, nodes_only, *given))
+        ensemble.ends = view(out.ends)
+        ensemble.samples = view(out.samples)
+        ensemble.times = view(t_eval)
+        ensemble.time_count = len(t_eval)
         if out.last.size:
-            job.last = view(out.last)
-        while compiled.integrate_members(job):
+            ensemble.last = view(out.last)
+        while compiled.integrate_members(ensemble):
             yield
 
     def member(self, out: Outputs, k: int, t_eval: Array, p: Array) -> ODEResult:

@@ -43,9 +43,9 @@ typedef struct {
   const double *times;
   long time_count;
   double *samples;  // (member, entry, time)
-} Job;
+} Ensemble;
 
 // Goes on until all members have stopped, `rows` is full, or a tenth of a second has passed.
 // Returns whether there is more to do.
-int integrate_members(Job *job);
+int integrate_members(Ensemble *ensemble);
 long integrator_memory(void);

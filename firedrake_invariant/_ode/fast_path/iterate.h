@@ -7,10 +7,8 @@
 
 #define ROUND_OFF (4 * DBL_EPSILON)
 #define NOISE 1e-11  // at which cancellation in the rates may make the iteration stall
-enum {
-  FREE_ITERATIONS = 8,
-  MOST_ITERATIONS = 40
-};  // between these, the changes must fall steadily
+// Between these counts of iterations, the changes must fall steadily.
+enum { FREE_ITERATIONS = 8, MOST_ITERATIONS = 40 };
 
 // Entry i at the Gauss points, if its driven entry had no slope: a Taylor polynomial.
 INLINE void taylor_part(const Members *m, Vector step, int i, Field *out) {

@@ -1,4 +1,4 @@
-// The outputs of a job: rows, samples and reports.
+// The outputs of an ensemble: rows, samples and reports.
 #pragma once
 #include "_ode/fast_path/state.h"
 
@@ -17,31 +17,31 @@ static void write_polynomial(const Trial *e, int lane, double *row) {
   }
 }
 
-static void write_first_row(Job *job) {
-  for (int k = 0; k < job->row_width; k++)
-    job->rows[k] = k > N ? 0 : k ? job->data[k - 1] : job->start;
-  job->written = 1;
+static void write_first_row(Ensemble *ensemble) {
+  for (int k = 0; k < ensemble->row_width; k++)
+    ensemble->rows[k] = k > N ? 0 : k ? ensemble->data[k - 1] : ensemble->start;
+  ensemble->written = 1;
 }
 
-INLINE void write_row(Job *job, const Trial *e) {
-  double *row = job->rows + job->written++ * job->row_width;
+INLINE void write_row(Ensemble *ensemble, const Trial *e) {
+  double *row = ensemble->rows + ensemble->written++ * ensemble->row_width;
   write_node(e->end, e->right, 0, row);
-  if (job->row_width == ROW_WIDTH) write_polynomial(e, 0, row);
+  if (ensemble->row_width == ROW_WIDTH) write_polynomial(e, 0, row);
 }
 
-static void write_last(const Job *job, const Members *m, const Trial *e, int lane) {
-  double *rows = job->last + m->member[lane] * 2 * ROW_WIDTH;
+static void write_last(const Ensemble *ensemble, const Members *m, const Trial *e, int lane) {
+  double *rows = ensemble->last + m->member[lane] * 2 * ROW_WIDTH;
   write_node(m->t, m->left, lane, rows);
   write_node(e->end, e->right, lane, rows + ROW_WIDTH);
   write_polynomial(e, lane, rows + ROW_WIDTH);
 }
 
 // Round-off may have put a time just outside the span.
-static void await_sample(const Job *job, Members *m, int lane) {
-  const double way = job->end - job->start;
-  double t = m->sampled[lane] < job->time_count ? job->times[m->sampled[lane]] : NAN;
-  if ((t - job->start) / way < 0) t = job->start;
-  if ((t - job->end) / way > 0) t = job->end;
+static void await_sample(const Ensemble *ensemble, Members *m, int lane) {
+  const double way = ensemble->end - ensemble->start;
+  double t = m->sampled[lane] < ensemble->time_count ? ensemble->times[m->sampled[lane]] : NAN;
+  if ((t - ensemble->start) / way < 0) t = ensemble->start;
+  if ((t - ensemble->end) / way > 0) t = ensemble->end;
   set_lane(&m->next_time, lane, t);
 }
 
@@ -50,7 +50,7 @@ INLINE Mask has_sample(const Members *m, const Trial *e) {
 }
 
 // Evaluates the elements of the `accepted` members at all the times that they have passed.
-static void sample(const Job *job, Members *m, const Trial *e, Mask accepted) {
+static void sample(const Ensemble *ensemble, Members *m, const Trial *e, Mask accepted) {
   Field w[N];
   for (int i = 0; i < N; i++) w[i] = coefficients(e, i);
   for (Mask due; any(due = accepted & has_sample(m, e));) {
@@ -69,19 +69,22 @@ static void sample(const Job *job, Members *m, const Trial *e, Mask accepted) {
           choose(s == 0, m->left[i], choose(s == 1, e->right[i], m->left[i] + e->step * rise));
       for (int l = 0; l < LANES; l++)
         if (due[l])
-          job->samples[(m->member[l] * N + i) * job->time_count + m->sampled[l]] = value[l];
+          ensemble->samples[(m->member[l] * N + i) * ensemble->time_count + m->sampled[l]] =
+              value[l];
     }
     for (int l = 0; l < LANES; l++)
       if (due[l]) {
         m->sampled[l]++;
-        await_sample(job, m, l);
+        await_sample(ensemble, m, l);
       }
   }
 }
 
-static void write_report(const Job *job, const Members *m, int lane, MemberStatus status) {
-  job->reports[m->member[lane]] =
+static void write_report(const Ensemble *ensemble, const Members *m, int lane,
+                         MemberStatus status) {
+  ensemble->reports[m->member[lane]] =
       (MemberReport){status,           m->elements[lane], m->rejected[lane], m->iterations[lane],
                      m->sampled[lane], m->t[lane]};
-  for (int i = 0; job->ends && i < N; i++) job->ends[m->member[lane] * N + i] = m->left[i][lane];
+  for (int i = 0; ensemble->ends && i < N; i++)
+    ensemble->ends[m->member[lane] * N + i] = m->left[i][lane];
 }

@@ -6,7 +6,6 @@ import ctypes
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -14,27 +13,29 @@ from ..._shared.expressions.c_source import Source
 from ..._shared.expressions.listing import Listing, Operation
 from ..._shared.expressions.program import Array
 from ..._shared.expressions.tape import FUNCTIONS
+from ..._shared.runtime.compiler import Library
 from .equations import Explicit, hoisted, work
 from .tables import DEGREE, element_tables, integrator_tables
 
 _OPERATORS = {"add": "{} + {}", "mul": "{} * {}", "reciprocal": "1 / {}", "abs": "magnitude({})"}
 _LIBRARY = dict.fromkeys(FUNCTIONS, "UNARY") | {"pow": "BINARY", "atan2": "BINARY"}
-_MOST_UNROLLED, _MOST_INLINED = 12, 400  # entries, and work
+_MOST_UNROLLED = 12  # entries
+_MOST_INLINED = 400  # the `work` of the rates
 
 
 @lru_cache(maxsize=256)
-def integrator_library(equation: Explicit, across_members: bool) -> Any:
+def integrator_library(equation: Explicit, across_members: bool) -> Library:
     source = _equation_source(equation, DEGREE, across_members)
     _add_tables(source, integrator_tables())
     return _library(source, "integrator.h")
 
 
 @lru_cache(maxsize=256)
-def engine_library(equation: Explicit, degree: int) -> Any:
+def engine_library(equation: Explicit, degree: int) -> Library:
     return _library(_equation_source(equation, degree, False), "engine.h")
 
 
-def _library(source: Source, header: str) -> Any:
+def _library(source: Source, header: str) -> Library:
     source.add(f'#include "_ode/fast_path/{header}"')
     with suppress(OSError):  # glibc's vector functions; vector.h does without if need be
         ctypes.CDLL("libmvec.so.1", ctypes.RTLD_GLOBAL)
@@ -83,7 +84,9 @@ def _equation_source(equation: Explicit, degree: int, across_members: bool) -> S
     for name, column in entries.items():
         source.table("int", name, np.array(column, dtype=int))
 
-    def body(listing: Listing, inputs: Sequence[str], out: str, which: Any = None) -> str:
+    def body(
+        listing: Listing, inputs: Sequence[str], out: str, which: Sequence[int] | None = None
+    ) -> str:
         which = range(len(listing.outputs)) if which is None else which
         needed = Listing.pruned(listing.operations, [listing.outputs[k] for k in which])
         stores = (f"  {out.format(k)} = y{value};\n" for k, value in zip(which, needed.outputs))

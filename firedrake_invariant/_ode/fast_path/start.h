@@ -3,21 +3,22 @@
 #include "_ode/fast_path/output.h"
 
 // Gives each free lane the next member, and returns those lanes.
-static Mask fill_lanes(Job *job, Members *m) {
+static Mask fill_lanes(Ensemble *ensemble, Members *m) {
   Vector filled = {0};
-  for (int l = 0; l < LANES && job->started < job->members; l++) {
+  for (int l = 0; l < LANES && ensemble->started < ensemble->members; l++) {
     if (m->is_active[l]) continue;
-    const long member = m->member[l] = job->started++;
-    for (int i = 0; i < N; i++) set_lane(m->left + i, l, job->data[member * N + i]);
-    for (int k = 0; k < PARAMETERS; k++) set_lane(m->p + k, l, job->p[member * PARAMETERS + k]);
+    const long member = m->member[l] = ensemble->started++;
+    for (int i = 0; i < N; i++) set_lane(m->left + i, l, ensemble->data[member * N + i]);
+    for (int k = 0; k < PARAMETERS; k++)
+      set_lane(m->p + k, l, ensemble->p[member * PARAMETERS + k]);
     set_lane(&filled, l, 1);
     m->sampled[l] = 0;
-    await_sample(job, m, l);
+    await_sample(ensemble, m, l);
   }
   return filled != 0;
 }
 
-static void reset_members(const Job *job, Members *m, Mask is_new) {
+static void reset_members(const Ensemble *ensemble, Members *m, Mask is_new) {
   Vector *history[] = {&m->last_length, &m->last_error, &m->last_inside, &m->elements,
                        &m->rejected,    &m->iterations, &m->failures,    &m->inefficiency};
   for (unsigned k = 0; k < sizeof history / sizeof *history; k++)
@@ -28,7 +29,7 @@ static void reset_members(const Job *job, Members *m, Mask is_new) {
     m->has_underflowed[i] &= ~is_new;
     m->size[i] = blend(is_new, magnitude(m->left[i]), m->size[i]);
   }
-  m->t = blend(is_new, all(job->start), m->t);
+  m->t = blend(is_new, all(ensemble->start), m->t);
   m->paced_at = blend(is_new, m->t, m->paced_at);
   m->has_exceeded_atol &= ~is_new;
 }
@@ -43,21 +44,21 @@ static void find_first_rates(Members *m, Mask is_new) {
 }
 
 // At this degree, the time loop's second step can be the first.
-static Vector first_length(const Job *job, const Members *m) {
-  if (job->tolerances->first_step) return all(job->tolerances->first_step);
-  const Vector span = all(fabs(job->end - job->start));
+static Vector first_length(const Ensemble *ensemble, const Members *m) {
+  if (ensemble->tolerances->first_step) return all(ensemble->tolerances->first_step);
+  const Vector span = all(fabs(ensemble->end - ensemble->start));
   Vector rate = {0};
   for (int i = 0; i < N; i++)
     rate = larger(rate, blend(m->left[i] != 0, magnitude(m->rate[i] / m->left[i]), all(0)));
   return MOST_GROWTH * opening_length(rate, span, 1e-6 * span);
 }
 
-static void start_members(Job *job, Members *m) {
-  const Mask is_new = fill_lanes(job, m);
+static void start_members(Ensemble *ensemble, Members *m) {
+  const Mask is_new = fill_lanes(ensemble, m);
   if (!any(is_new)) return;
-  if (LANES == 1 && job->rows) write_first_row(job);
-  reset_members(job, m, is_new);
+  if (LANES == 1 && ensemble->rows) write_first_row(ensemble);
+  reset_members(ensemble, m, is_new);
   find_first_rates(m, is_new);
-  m->length = blend(is_new, first_length(job, m), m->length);
+  m->length = blend(is_new, first_length(ensemble, m), m->length);
   m->is_active |= is_new;
 }

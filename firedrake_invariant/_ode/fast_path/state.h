@@ -24,13 +24,14 @@ typedef struct {
   Vector last_length, last_error;  // of the last element, or 0
   Vector last_inside;              // the largest recent error between the nodes
   Vector elements, rejected, iterations;
-  Vector failures;                    // in a row
-  Vector inefficiency;                // see fallback.h
-  Vector paced_at;                    // the time at the last check of the pace
-  Vector next_time;                   // of the samples
-  Mask is_active, has_exceeded_atol;  // the second: whether the state has been above `atol`
-  Mask has_been_clear[N];             // of underflow
-  Mask has_underflowed[N];            // into it, since then
+  Vector failures;          // in a row
+  Vector inefficiency;      // see fallback.h
+  Vector paced_at;          // the time at the last check of the pace
+  Vector next_time;         // of the samples
+  Mask is_active;           // whether the lane holds a member
+  Mask has_exceeded_atol;   // whether the state has been above `atol`
+  Mask has_been_clear[N];   // whether the entry has been far above underflow
+  Mask has_underflowed[N];  // and whether it has underflowed since
   long member[LANES], sampled[LANES], trials;
 } Members;
 

@@ -6,13 +6,14 @@
 #define TARGET_ITERATIONS 24.0  // steps do not grow beyond those that take so many iterations
 
 // Sets the element's step and end. Two even steps are better than a full one and a sliver.
-INLINE void propose(const Job *job, const Members *m, Trial *e) {
-  const double longest = job->tolerances->max_step, way = job->end > job->start ? 1 : -1;
-  const Vector remaining = way * (job->end - m->t), length = smaller(m->length, all(longest));
-  const Vector reach = smaller(1.001 * length, longest + least_length(all(job->end)));
+INLINE void propose(const Ensemble *ensemble, const Members *m, Trial *e) {
+  const double longest = ensemble->tolerances->max_step,
+               way = ensemble->end > ensemble->start ? 1 : -1;
+  const Vector remaining = way * (ensemble->end - m->t), length = smaller(m->length, all(longest));
+  const Vector reach = smaller(MOST_STRETCH * length, longest + least_length(all(ensemble->end)));
   const Mask halve = (2 * length > remaining) & (remaining < longest);
-  e->end =
-      choose(reach >= remaining, all(job->end), m->t + way * choose(halve, remaining / 2, length));
+  e->end = choose(reach >= remaining, all(ensemble->end),
+                  m->t + way * choose(halve, remaining / 2, length));
   e->step = e->end - m->t;
 }
 
@@ -43,17 +44,17 @@ INLINE void accept(Members *m, const Trial *e, Mask accepted) {
 
 // Solves one element of each member, estimates its error, proposes the next, and returns the
 // members that accept it.
-INLINE Mask try_element(const Job *job, Members *m, Trial *e) {
-  const double rtol = job->tolerances->rtol, span = fabs(job->end - job->start);
-  propose(job, m, e);
+INLINE Mask try_element(const Ensemble *ensemble, Members *m, Trial *e) {
+  const double rtol = ensemble->tolerances->rtol, span = fabs(ensemble->end - ensemble->start);
+  propose(ensemble, m, e);
   guess(m, e);
   const Vector length = magnitude(e->step), share = length * (1 / span);
   // The iteration may leave as much as the scheme itself does at a node.
   Vector aim = larger(rtol * smaller(all(rtol), all(1e-4)), all(ROUND_OFF));
-  if (job->nodes_only) aim = larger(aim, 0.1 * rtol * smaller(share, all(0.01)));
+  if (ensemble->nodes_only) aim = larger(aim, 0.1 * rtol * smaller(share, all(0.01)));
   Mask failed = iterate(m, e, aim, larger(all(1e-3 * rtol), all(NOISE)));
-  const Errors errors = estimate_errors(job->tolerances, m, e, job->nodes_only);
-  const Vector error = job->nodes_only ? error_of_nodes(errors, share) : errors.inside;
+  const Errors errors = estimate_errors(ensemble->tolerances, m, e, ensemble->nodes_only);
+  const Vector error = ensemble->nodes_only ? error_of_nodes(errors, share) : errors.inside;
   failed |= ~(errors.inside < INFINITY);
   const Mask accepted = m->is_active & ~failed & (error <= 1);
 

@@ -6,14 +6,16 @@ They are found in extended precision, since their rounding errors would recur on
 from __future__ import annotations
 
 from math import comb
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import ArrayLike, NDArray
 
 from ..._shared.expressions.program import Array
 
 DEGREE = 8
+
+Extended = NDArray[np.floating]  # of np.longdouble
 
 
 def element_tables(degree: int, depth: int) -> dict[str, Array]:
@@ -32,7 +34,7 @@ def element_tables(degree: int, depth: int) -> dict[str, Array]:
 
 
 def integrator_tables() -> dict[str, Array]:
-    """What judges an element and continues it. The Lobatto points leave out the left end."""
+    """For the error estimate and the next guess. The Lobatto points leave out the left end."""
     gauss, weights, to_legendre = _gauss(DEGREE)
     series = _legendre(DEGREE)
     lobatto = np.append(_zeros(legendre.legder(series)), 1)
@@ -51,30 +53,30 @@ def integrator_tables() -> dict[str, Array]:
     )
 
 
-def _rounded(**tables: Any) -> dict[str, Array]:
+def _rounded(**tables: ArrayLike) -> dict[str, Array]:
     return {name: np.array(table, dtype=float) for name, table in tables.items()}
 
 
-def _legendre(degree: int) -> Any:
+def _legendre(degree: int) -> Extended:
     return np.eye(degree + 1, dtype=np.longdouble)[-1]
 
 
-def _gauss(count: int) -> tuple[Any, Any, Any]:
+def _gauss(count: int) -> tuple[Extended, Extended, Extended]:
     """The points x = 2s − 1, their weights in s, and the matrix to Legendre coefficients."""
     x = _zeros(_legendre(count))
     weights = 1 / ((1 - x**2) * legendre.legval(x, legendre.legder(_legendre(count))) ** 2)
     return x, weights, _slopes(x)[:count].T * weights[:, None] * (2 * np.arange(count) + 1)
 
 
-def _zeros(series: Any) -> Any:
+def _zeros(series: Extended) -> Extended:
     x = legendre.legroots(series.astype(float)).real.astype(np.longdouble)
     return x - legendre.legval(x, series) / legendre.legval(x, legendre.legder(series))
 
 
-def _slopes(x: Any) -> Any:
+def _slopes(x: Extended) -> Extended:
     """The bases of `legendre.py`."""
     return legendre.legvander(x, DEGREE - 1).T
 
 
-def _values(x: Any) -> Any:
+def _values(x: Extended) -> Extended:
     return legendre.legval(x, legendre.legint(np.eye(DEGREE, dtype=np.longdouble), lbnd=-1)) / 2

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ..._shared.expressions.special import SPECIAL
 from ..._shared.expressions.table import Table
 from ..._shared.results.checks import COUNT, OneOf, is_finite, require, require_shape
 from ..._shared.results.trees import MOST_ORDER, decode, encode, is_field
+from .encoding import Json
 from .trajectory import Chart
 
 _HOLD_EXPRESSIONS = ("flow", "place", "piece")  # operations whose data starts with one
@@ -26,7 +26,7 @@ _CONDITIONS = {"lt", "le", "eq", "and", "or", "not"}
 _SPECIAL = {(name, count) for (_, count), name in SPECIAL.items()}
 
 
-def encode_chart(chart: Chart) -> dict[str, Any]:
+def encode_chart(chart: Chart) -> dict[str, Json]:
     return {
         "act": _encode_program(chart.act),
         "inverse": chart.inverse and _encode_program(chart.inverse),
@@ -35,7 +35,7 @@ def encode_chart(chart: Chart) -> dict[str, Any]:
     }
 
 
-def decode_chart(saved: Any, size: int, moved_by: int) -> Chart:
+def decode_chart(saved: Json, size: int, moved_by: int) -> Chart:
     """For a state of this `size`, in rows with room for `moved_by` group parameters."""
     require_shape(saved, _CHART, "chart")
     inputs = {0: 1 + size, 2: moved_by, 3: len(saved["p"])}
@@ -45,7 +45,7 @@ def decode_chart(saved: Any, size: int, moved_by: int) -> Chart:
     return Chart(act, inverse, np.array(saved["p"], dtype=float), saved["projectable"])
 
 
-def _encode_program(program: Program) -> dict[str, Any]:
+def _encode_program(program: Program) -> dict[str, Json]:
     operations = [
         [name, args, [encode(data[0]), data[1]] if name in _HOLD_EXPRESSIONS else data]
         for name, args, data in program.operations
@@ -53,7 +53,7 @@ def _encode_program(program: Program) -> dict[str, Any]:
     return {"operations": operations, "outputs": program.outputs}
 
 
-def _decode_program(saved: Any, inputs: Mapping[int, int], count: int) -> Program:
+def _decode_program(saved: Json, inputs: Mapping[int, int], count: int) -> Program:
     require_shape(saved, _PROGRAM, "program")
     operations: list[Operation] = []
 
@@ -71,10 +71,10 @@ def _decode_program(saved: Any, inputs: Mapping[int, int], count: int) -> Progra
     return Program(tuple(operations), tuple(saved["outputs"]))
 
 
-def _suits(name: str, data: Any, count: int, inputs: Mapping[int, int]) -> bool:
+def _suits(name: str, data: Json, count: int, inputs: Mapping[int, int]) -> bool:
     """Whether an operation of so many arguments can have this data."""
 
-    def is_below(number: Any, bound: int) -> bool:
+    def is_below(number: object, bound: int) -> bool:
         return type(number) is int and 0 <= number < bound
 
     match name:

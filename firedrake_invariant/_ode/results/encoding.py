@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -15,13 +15,15 @@ from ..equation.equation import Equation
 from ..forms.form import Form
 from ..frames.frame import Frame, checked_action, given_cross_section
 
+Json: TypeAlias = Any  # a value from a file, whose type only `require_shape` establishes
+
 _OF_FRAME = {"mapping", "identity", "constraints", "cross_section"}
 # A problem with more lists and dicts, or deeper ones, is built when it is first needed.
 _MOST_AT_ONCE = 5000
 _DEEPEST_AT_ONCE = 64
 
 
-def encode_form(form: Form) -> dict[str, Any]:
+def encode_form(form: Form) -> dict[str, Json]:
     ode = form.ode
     frame = form.frame
     parts = {"equations": ode.equations, "unknowns": ode.unknowns}
@@ -45,7 +47,7 @@ def encode_form(form: Form) -> dict[str, Any]:
     }
 
 
-def check_problem(problem: Any) -> None:
+def check_problem(problem: Json) -> None:
     """All but the frame, whose derivation can take seconds and which the values do not need."""
     require_shape(problem, {"labels": [is_name], "numerical": bool}, "header.problem")
     parts = problem.keys() - {"labels", "numerical", "complex", "residuals"}
@@ -67,7 +69,7 @@ def check_problem(problem: Any) -> None:
         in_time(problem, lambda: _without_frame(problem))
 
 
-def decode_form(problem: dict[str, Any]) -> Form:
+def decode_form(problem: dict[str, Json]) -> Form:
     def build() -> Form:
         form, group, cross_section = _without_frame(problem)
         if group is None:
@@ -79,7 +81,7 @@ def decode_form(problem: dict[str, Any]) -> Form:
         return in_time(problem, build)
 
 
-def _without_frame(problem: dict[str, Any]) -> tuple[Form, Group | None, dict[sp.Expr, sp.Expr]]:
+def _without_frame(problem: dict[str, Json]) -> tuple[Form, Group | None, dict[sp.Expr, sp.Expr]]:
     parts = {
         name: decode(tree)
         for name, tree in problem.items()

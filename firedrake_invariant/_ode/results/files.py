@@ -23,8 +23,8 @@ from ..._shared.results.checks import (
 from ..._shared.runtime.files import FilePath, atomic_write
 from ..forms.form import MOST_DEGREE
 from .charts import decode_chart, encode_chart
-from .encoding import check_problem, encode_form
-from .result import Freedom, ODEResult
+from .encoding import Json, check_problem, encode_form
+from .result import Changeable, ODEResult
 from .trajectory import Trajectory, row_width
 
 FORMAT = "firedrake_invariant.Solution"
@@ -67,7 +67,7 @@ def save(result: ODEResult, path: FilePath) -> None:
         "settings": result.settings,
         "events": len(result.t_events),
         "problem": problem if isinstance(problem, dict) else encode_form(problem),
-        "freedom": result.freedom,
+        "freedom": result.may_change,
         "charts": list(map(encode_chart, trajectory.charts)),
     }
     arrays: dict[str, Any] = {"rows": trajectory.rows}
@@ -93,11 +93,11 @@ def read(path: FilePath) -> ODEResult:
         require(rows.ndim == 2 and len(rows), "its table has the wrong shape")
         if header["version"] == 1:
             header, rows = _from_version_1(header, rows)
-        require_shape(header, {"freedom": OneOf(*get_args(Freedom)), "charts": list})
+        require_shape(header, {"freedom": OneOf(*get_args(Changeable)), "charts": list})
         return _result(header, _trajectory(header, rows), arrays)
 
 
-def _from_version_1(header: dict[str, Any], rows: Array) -> tuple[dict[str, Any], Array]:
+def _from_version_1(header: dict[str, Json], rows: Array) -> tuple[dict[str, Json], Array]:
     """Version 1 has at most one chart, and no column for its number."""
     require("charts" not in header, "it is not of the version that it states")
     if (chart := header.get("chart")) is not None:
@@ -109,7 +109,7 @@ def _from_version_1(header: dict[str, Any], rows: Array) -> tuple[dict[str, Any]
     return header | {"charts": [chart] * is_moved, "freedom": "none"}, rows
 
 
-def _trajectory(header: dict[str, Any], rows: Array) -> Trajectory:
+def _trajectory(header: dict[str, Json], rows: Array) -> Trajectory:
     settings = header["settings"]
     size = len(header["problem"]["labels"]) - 1
     degree = settings["degree"]
@@ -136,7 +136,7 @@ def _trajectory(header: dict[str, Any], rows: Array) -> Trajectory:
     return trajectory
 
 
-def _result(header: dict[str, Any], trajectory: Trajectory, arrays: dict[str, Array]) -> ODEResult:
+def _result(header: dict[str, Json], trajectory: Trajectory, arrays: dict[str, Array]) -> ODEResult:
     """`arrays` are the output and the events."""
     t = trajectory.t.copy()
     y = trajectory.y.copy()

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..._errors import InputError
 from ..._shared.expressions.program import Array, Program
@@ -17,10 +18,13 @@ from ..equation.complex_fields import ComplexFields, as_parts, places
 from .result import ODEResult
 from .trajectory import Trajectory
 
+# Expressions in t, or a function from times to states, which a `Solution` is too.
+ExactSolution: TypeAlias = sp.Expr | Sequence[sp.Expr] | Callable[[Array], ArrayLike]
+
 _BATCH = 4096  # elements
 
 
-def exact_state(result: ODEResult, exact: Any) -> Callable[[Array], Array]:
+def exact_state(result: ODEResult, exact: ExactSolution) -> Callable[[Array], Array]:
     """A function from times to states, out of whatever the user gave as `exact`."""
     size = len(result.y) // (2 if result.is_complex else 1)
     if callable(exact) and not isinstance(exact, sp.Expr):

@@ -1,10 +1,9 @@
-"""Pictures of solutions, errors and convergence."""
+"""Pictures of solutions and their errors."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -16,10 +15,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+Style: TypeAlias = dict[str, Any]  # keywords of `Axes.plot`
+
 _POINTS = 4000
 
 
-def plot_solution(result: ODEResult, ax: Axes | None, style: dict[str, Any]) -> Axes:
+def plot_solution(result: ODEResult, ax: Axes | None, style: Style) -> Axes:
     ax = axes(ax)
     t, y = _curve(result)
     time, *names = map(literal, result.labels)
@@ -32,7 +33,7 @@ def plot_solution(result: ODEResult, ax: Axes | None, style: dict[str, Any]) -> 
 
 
 def plot_errors(
-    result: ODEResult, exact: Callable[[Array], Array], ax: Axes | None, style: dict[str, Any]
+    result: ODEResult, exact: Callable[[Array], Array], ax: Axes | None, style: Style
 ) -> Axes:
     ax = axes(ax)
     t, y = _curve(result)
@@ -41,30 +42,6 @@ def plot_errors(
     ax.set(xlabel=literal(result.labels[0]), ylabel="largest error in the state")
     if "label" in style:
         ax.legend()
-    return ax
-
-
-def plot_convergence(
-    table: Iterable[Any], ax: Axes | None, nodal: bool, style: dict[str, Any]
-) -> Axes:
-    ax = axes(ax)
-    prefix = style.pop("label", None)
-    for degree, rows in groupby(table, key=lambda row: row.degree):
-        steps, errors, orders = np.array(
-            [(r.step, r.nodal, r.nodal_eoc) if nodal else (r.step, r.l2, r.l2_eoc) for r in rows]
-        ).T
-        label = f"degree {degree}" + (f", EOC {orders[-1]:.2f}" if np.isfinite(orders[-1]) else "")
-        ax.loglog(
-            steps,
-            errors,
-            label=label if prefix is None else f"{prefix}: {label}",
-            **({"marker": "o"} | style),
-        )
-    ax.set(xlabel="step", ylabel="nodal error" if nodal else "$L_2$ error")
-    ax.set_xticks([], minor=True)
-    steps = np.unique([row.step for row in table])
-    ax.set_xticks(steps, [f"{step:.3g}" for step in steps])
-    ax.legend()
     return ax
 
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
+
+from numpy.typing import ArrayLike
 
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
@@ -15,7 +17,9 @@ from ..forms.form import Form
 from . import encoding
 from .trajectory import Trajectory
 
-Freedom = Literal["none", "cross-section", "group"]  # what of its frame a run may change
+# Keywords of `solve` by name, each with the type that its signature states.
+KeywordValues: TypeAlias = dict[str, Any]
+Changeable = Literal["none", "cross-section", "group"]  # what of its frame a run may change
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +30,17 @@ class ODEResult:
     y: Array
     engine: str
     stats: dict[str, int]
-    settings: dict[str, Any]
+    settings: KeywordValues
     t_events: list[Array]
     y_events: list[Array]
     trajectory: Trajectory  # without dense output, the last element alone
-    problem: Form | dict[str, Any]  # a dict until a loaded one is needed
-    freedom: Freedom
-    doubt: Array | None = None  # at the end, as `TimeLoop.doubt` has it, if that is known
+    problem: Form | dict[str, encoding.Json]  # a dict until a loaded one is needed
+    may_change: Changeable
+    propagated_errors: Array | None = (
+        None  # at the end, as `TimeLoop.propagated_errors` has it, if that is known
+    )
 
-    def __call__(self, times: Any) -> Array:
+    def __call__(self, times: ArrayLike) -> Array:
         t = real_array(times, "times")
         mesh = self.dense.t
         if onto_span(t, times, mesh[0], mesh[-1]) is None:
@@ -60,7 +66,7 @@ class ODEResult:
             return bool(self.problem.get("complex"))
         return isinstance(self.problem.ode, ComplexFields)
 
-    def shown(self, y: Array) -> Any:
+    def shown(self, y: Array) -> Array:
         """States as the user wrote them: complex again, if they were."""
         return as_complex(self.labels[1:], y) if self.is_complex else y
 

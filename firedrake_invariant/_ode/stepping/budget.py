@@ -21,10 +21,11 @@ class Budget:
         return self._left - (0 if self._since is None else time.thread_time() - self._since)
 
     @contextmanager
-    def spending(self) -> Iterator[None]:
+    def spending(self) -> Iterator[Budget]:
+        """The time spent in this block counts against the budget."""
         self._since = time.thread_time()
         try:
-            yield
+            yield self
         finally:
             self._left = self.left
             self._since = None

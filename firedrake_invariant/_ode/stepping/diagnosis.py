@@ -1,4 +1,4 @@
-"""Why a run stopped or is in doubt, in words, with what to try."""
+"""Why a run stopped or may be wrong, in words, with what to try."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ LOSES_DIGITS = (
     "group holds a function that grows fast."
 )
 UNDERFLOWS = f"the frame scales the solution down until it underflows. {_OTHER_FRAME}"
+_VANISHED = 1e-8  # a guard at this share of its first value is taken to be what ended the run
 _CAUSES = {
     "OUT_OF_MEMORY": "there is no memory for more events.",
     "NOT_FINITE": "Newton's iteration left the domain in which the form is real and finite.",
@@ -32,23 +33,23 @@ _CAUSES = {
 }
 
 
-def cause(run: TimeLoop, z: Array) -> str:
-    """The cause of `run.failure`, given the last good node."""
-    failure = run.failure
-    last = run.status_name(run.report.last_failure)
+def cause(loop: TimeLoop, z: Array) -> str:
+    """The cause of `loop.failure`, given the last good node."""
+    failure = loop.failure
+    last = loop.status_name(loop.report.last_failure)
     if failure == "INCONSISTENT" or (failure, last) == ("STEP_UNDERFLOW", "INCONSISTENT"):
         return (
             "beyond this time the invariantised form disagrees with the equation. Either the group "
             f"is no symmetry there, or the frame has left its domain. {_OTHER_FRAME}"
         )
-    if reason := _at_a_switch(run, last if failure == "STEP_UNDERFLOW" else failure):
+    if reason := _at_a_switch(loop, last if failure == "STEP_UNDERFLOW" else failure):
         return reason
     if failure == "OTHER_BRANCH" or (failure, last) == ("STEP_UNDERFLOW", "OTHER_BRANCH"):
         return (
             "the slope that the solution has followed ends here, in a fold of the implicit "
             "equation. To go on with another, start a new run from here with initial_slope."
         )
-    if "NOT_FINITE" in (failure, last) and run.model.operations & {"piece", "undefined"}:
+    if "NOT_FINITE" in (failure, last) and loop.model.operations & {"piece", "undefined"}:
         return (
             "the equation is undefined beyond here, probably because the data of tabulated, or the "
             "cases of a Piecewise, end. Extend them, or end the run earlier."
@@ -65,14 +66,14 @@ def cause(run: TimeLoop, z: Array) -> str:
     if failure == "NO_WAY_BACK":
         return f"the element cannot be moved back. {NO_WAY_BACK}"
     if failure == "OUTSIDE_FRAME":
-        shorter = "" if run.tolerances else " A shorter step may stay inside."
-        return f"{_leaving(run, run.report.guard)}{shorter} {_OTHER_FRAME}"
+        shorter = "" if loop.tolerances else " A shorter step may stay inside."
+        return f"{_leaving(loop, loop.report.guard)}{shorter} {_OTHER_FRAME}"
     if failure != "STEP_UNDERFLOW":
-        return f"{_CAUSES[str(failure)]} The step was {abs(run.report.step):.3g}. {_SHORTER}"
+        return f"{_CAUSES[str(failure)]} The step was {abs(loop.report.step):.3g}. {_SHORTER}"
     if last == "OUTSIDE_FRAME":
-        return f"{_leaving(run, run.report.guard)} {_OTHER_FRAME}"
-    if (guard := _vanishing_guard(run, z)) is not None:
-        return f"the steps shrank to nothing, and {_leaving(run, guard)} {_OTHER_FRAME}"
+        return f"{_leaving(loop, loop.report.guard)} {_OTHER_FRAME}"
+    if (guard := _vanishing_guard(loop, z)) is not None:
+        return f"the steps shrank to nothing, and {_leaving(loop, guard)} {_OTHER_FRAME}"
     lately = f" On longer steps, {_CAUSES[last]}" if last in _CAUSES else ""
     return (
         f"the steps shrank to nothing, with the state at {shortened(z[1:].tolist())}.{lately} The "
@@ -80,54 +81,54 @@ def cause(run: TimeLoop, z: Array) -> str:
     )
 
 
-def doubts(run: TimeLoop) -> Iterator[str]:
+def accuracy_warnings(loop: TimeLoop) -> Iterator[str]:
     """Why a run that reached its end may yet be wrong."""
-    if run.report.stiff and isinstance(run.method.quadrature, int):
+    if loop.report.stiff and isinstance(loop.method.quadrature, int):
         yield (
             "The problem is stiff, and Gauss points do not damp its fast modes, so the "
             "solution may be wrong. Leave out quadrature, or pass quadrature='radau'."
         )
-    if np.isfinite(run.report.amplified_at):
+    if np.isfinite(loop.report.amplified_at):
         loss, remedy = (
             ("lost its digits to underflow or round-off", "Solve for its logarithm instead.")
-            if run.floors == "lowered" and not run.has_inherited_doubt
+            if loop.small_errors == "relative" and not loop.has_inherited_errors
             else ("was below its absolute tolerance", "Give a smaller atol, from the very start.")
         )
         yield (
-            f"Near t = {run.report.amplified_at:.6g}, an entry that {loss} grows by itself, and "
+            f"Near t = {loop.report.amplified_at:.6g}, an entry that {loss} grows by itself, and "
             f"its error with it. The solution may be wrong from there on. {remedy}"
         )
-    if (entry := run.report.noisy_entry) >= 0 and run.tolerances and run.tolerances.atol is None:
+    if (entry := loop.report.noisy_entry) >= 0 and loop.tolerances and loop.tolerances.atol is None:
         yield (
-            f"The terms of the slope of {run.form.ode.labels[1 + entry]} cancel, or are known only "
-            "roughly, so it may be wrong by their round-off, which is far above the tolerance. "
-            "Write them so that they keep their digits, or give atol."
+            f"The terms of the slope of {loop.form.ode.labels[1 + entry]} cancel, or are known "
+            "only roughly, so it may be wrong by their round-off, which is far above the "
+            "tolerance. Write them so that they keep their digits, or give atol."
         )
-    if run.report.vague_event >= 0:
+    if loop.report.vague_event >= 0:
         yield (
-            f"The event {run.events.given[run.report.vague_event].expr} is no larger than the "
+            f"The event {loop.events.given[loop.report.vague_event].expr} is no larger than the "
             "solution's error makes it, so its times may be wrong. Tighten rtol and atol."
         )
-    if np.isfinite(run.report.meeting):
+    if np.isfinite(loop.report.meeting):
         yield (
-            f"Soon after t = {run.report.meeting:.6g}, two slopes of the implicit equation meet, "
+            f"Soon after t = {loop.report.meeting:.6g}, two slopes of the implicit equation meet, "
             "so the solution is not unique, and may linger there. For the smooth one, solve the "
             "differentiated equation, as y'' = −y in place of y'² + y² = 1."
         )
 
 
-def _at_a_switch(run: TimeLoop, failure: str | None) -> str | None:
+def _at_a_switch(loop: TimeLoop, failure: str | None) -> str | None:
     if failure not in ("STICKING", "OUTSIDE_DOMAIN", "UNRESOLVED"):
         return None
-    k = run.report.culprit
-    switches = run.form.switches
-    function = run.events.given[-1 - k].expr if k < 0 else switches.found[k].function
+    k = loop.report.culprit
+    switches = loop.form.switches
+    function = loop.events.given[-1 - k].expr if k < 0 else switches.found[k].function
     for mode, switch in reversed(list(zip(switches.modes, switches.found))):
         value = (
             sp.floor(switch.function + mode) if switch.kind == "STAIR" else sp.sign(switch.function)
         )
         function = function.xreplace({mode: value})
-    function = run.form.ode.outward(function, fields=False)
+    function = loop.form.ode.outward(function, fields=False)
     if failure == "STICKING":
         return (
             f"the solution is sticking where {function} = 0. The equation jumps there, and both "
@@ -144,16 +145,16 @@ def _at_a_switch(run: TimeLoop, failure: str | None) -> str | None:
     )
 
 
-def _leaving(run: TimeLoop, guard: int) -> str:
+def _leaving(loop: TimeLoop, guard: int) -> str:
     if guard < 0:
         return "the solution leaves the domain of the moving frame."
-    expr = run.form.ode.outward(run.model.form.guards[guard], fields=False)
+    expr = loop.form.ode.outward(loop.model.form.guards[guard], fields=False)
     return f"the solution leaves the domain of the moving frame, which ends where {expr} = 0."
 
 
-def _vanishing_guard(run: TimeLoop, z: Array) -> int | None:
-    if (guards := run.model.programs.get("guards")) is None:
+def _vanishing_guard(loop: TimeLoop, z: Array) -> int | None:
+    if (guards := loop.model.programs.get("guards")) is None:
         return None
     with np.errstate(all="ignore"):
-        shrinkage = abs(guards(z, (), (), run.p) / guards(run.z0, (), (), run.p))
-    return int(shrinkage.argmin()) if shrinkage.min() < 1e-8 else None
+        shrinkage = abs(guards(z, (), (), loop.p) / guards(loop.z0, (), (), loop.p))
+    return int(shrinkage.argmin()) if shrinkage.min() < _VANISHED else None

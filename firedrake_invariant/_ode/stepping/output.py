@@ -89,10 +89,8 @@ class Output:
         rows = self._rows[self._used - 1 : self._used + count]
         return Trajectory(rows, start.size, start.degree, start.charts)
 
-    def keep(
-        self,
-        batch: Trajectory,
-    ) -> None:
+    def keep(self, batch: Trajectory) -> None:
+        """Add a batch to the table, and take the output from it."""
         self._used += len(batch.t) - 1
         self.elements += len(batch.t) - 1
         if self._t_eval is not None:

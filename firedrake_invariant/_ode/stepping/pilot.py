@@ -18,10 +18,15 @@ from .time_loop.binding import TimeLoop
 _METHOD = ElementMethod(degree=4, quadrature=None, equivariant=False, engine="native")
 _TOLERANCES = Tolerances(rtol=1e-5)
 _PATH_POINTS = 100
+# Near a singularity every frame looks bad, and the equivariant scheme may yet pass it. So only this
+# share of a failed run counts.
+_SHARE_BEFORE_FAILURE = 0.9
 
 
 @dataclass(frozen=True)
 class Pilot:
+    """The result of one such run."""
+
     trajectory: Trajectory
     has_failed: bool
 
@@ -33,8 +38,7 @@ class Pilot:
     def path(self) -> Array:
         """Points z along it, as columns."""
         t = self.trajectory.t
-        # Near a singularity every frame looks bad, and the equivariant scheme may yet pass it.
-        nodes = t[abs(t - t[0]) <= self.reach * (0.9 if self.has_failed else 1)]
+        nodes = t[abs(t - t[0]) <= self.reach * (_SHARE_BEFORE_FAILURE if self.has_failed else 1)]
         places = np.linspace(0, len(nodes) - 1, _PATH_POINTS)
         times = np.interp(places, np.arange(len(nodes)), nodes)
         return np.vstack([times, self.trajectory(times)])
@@ -45,13 +49,13 @@ def pilot(
 ) -> Pilot:
     """A run from z towards `end`, of at most so many elements."""
     with Engines() as engines:
-        run = TimeLoop(form, _METHOD, _TOLERANCES, p, engines, floors="unwatched")
-        start(run, form, z, slope, end)
-        first = run.initial_trajectory()
+        loop = TimeLoop(form, _METHOD, _TOLERANCES, p, engines, small_errors="ignore")
+        start(loop, form, z, slope, end)
+        first = loop.initial_trajectory()
         rows = np.vstack([first.rows, np.empty((elements, first.rows.shape[1]))])
         used = 1
-        while run.report.status == 0 and used < len(rows) and rows[used - 1, 0] != end:
-            used += run.until(end, rows[used:])
-            if run.failure == "NEEDS_RADAU":
-                run.add_rule(1)
-    return Pilot(replace(first, rows=rows[:used]), bool(run.failure))
+        while loop.report.status == 0 and used < len(rows) and rows[used - 1, 0] != end:
+            used += loop.until(end, rows[used:])
+            if loop.failure == "NEEDS_RADAU":
+                loop.add_rule(1)
+    return Pilot(replace(first, rows=rows[:used]), bool(loop.failure))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from contextlib import suppress
 from functools import lru_cache
 from typing import Literal
@@ -21,7 +20,7 @@ from ..frames.frame import Frame, checked_action
 from ..frames.normalisation import require_free_at
 from ..frames.subgroup import best_frame, degenerates
 from ..search.find import symmetries_of
-from .budget import SECONDS
+from .budget import Budget
 from .pilot import pilot
 
 Symmetry = Group | Frame | Literal["auto"] | None
@@ -80,22 +79,25 @@ def _chosen_frame(
 ) -> Frame | None:
     z = np.array(point)
     p = np.array(values)
-    deadline = time.thread_time() + SECONDS
-    if isinstance(group, Group):
-        action = checked_action(ode, group)
-        require_free_at(action, z, p)
-    path = pilot(standard_form(ode), z, end, p, None if slope is None else np.array(slope)).path()
-    if isinstance(group, Group):
-        choice = choose_cross_section(action, path, p, equivariant=equivariant)
-        return Frame(choice.normalisation)
-    generators = symmetries_of(ode)
-    if not generators:
-        raise InputError(
-            "No symmetry was found for this equation. Leave out symmetry to solve it with the "
-            "standard scheme. The search is not exhaustive: find_symmetries takes a wider ansatz."
-        )
-    try:
-        seconds = deadline - time.thread_time()
-        return best_frame(ode, generators, path, p, equivariant=equivariant, seconds=seconds)
-    except InputError:
-        return None
+    guess = None if slope is None else np.array(slope)
+    with Budget().spending() as budget:
+        if isinstance(group, Group):
+            action = checked_action(ode, group)
+            require_free_at(action, z, p)
+        path = pilot(standard_form(ode), z, end, p, guess).path()
+        if isinstance(group, Group):
+            choice = choose_cross_section(action, path, p, equivariant=equivariant)
+            return Frame(choice.normalisation)
+        generators = symmetries_of(ode)
+        if not generators:
+            raise InputError(
+                "No symmetry was found for this equation. Leave out symmetry to solve it with the "
+                "standard scheme. The search is not exhaustive: find_symmetries takes a wider "
+                "ansatz."
+            )
+        try:
+            return best_frame(
+                ode, generators, path, p, equivariant=equivariant, seconds=budget.left
+            )
+        except InputError:
+            return None

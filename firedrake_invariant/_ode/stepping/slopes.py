@@ -14,7 +14,8 @@ from ..._shared.numerics.sampling import random_points
 from ..equation.equation import Equation
 from ..equation.jet import Jet
 
-_MOST_LISTED = 24
+_MOST_LISTED = 24  # slopes, in the message
+_ROUND_OFF_DEFECT = 1e-9  # below this, the equation counts as satisfied
 
 
 @lru_cache(maxsize=64)
@@ -34,7 +35,7 @@ def only_slope(
     while slopes.size:
         # Two roots differ by more than round-off if the equation fails between them.
         between = 0.37 * slopes + 0.63 * slopes[:, :1]
-        is_other = ~(jet.defect(z[:, : slopes.shape[1]], between, p) < 1e-9)
+        is_other = ~(jet.defect(z[:, : slopes.shape[1]], between, p) < _ROUND_OFF_DEFECT)
         is_other &= ~_is_nearly_linear(jet, z[:, : slopes.shape[1]], slopes, between, p)
         distinct.append(slopes[:, 0])
         slopes = slopes[:, 1:][:, is_other[1:]]

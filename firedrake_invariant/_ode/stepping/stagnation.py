@@ -1,4 +1,4 @@
-"""Whether an adaptive run creeps so slowly that it would never end."""
+"""Whether an adaptive run advances so slowly that it would never end."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 from ..._shared.stepping.time_mesh import MOST_ELEMENTS
 
-_HOPELESS = 100 * MOST_ELEMENTS  # more elements, by the present pace
+# A run is given up if, at its present step, it would need more elements than this.
+_MOST_REMAINING = 100 * MOST_ELEMENTS
 _WINDOW_ELEMENTS = 20_000
-# Costly elements are judged sooner, if their length has collapsed and is not recovering.
+# Costly elements are checked sooner, if their length has collapsed and is not recovering.
 _WINDOW_SECONDS = 3.0
 _LEAST_WINDOW_ELEMENTS = 500
-_COLLAPSE = 1e-4
-_RECOVERY = 1.5
+_COLLAPSE = 1e-4  # the mean step, as a share of the longest so far
+_RECOVERY = 1.5  # the growth of the mean step from the window's first half to its second
 
 
 class _Mark(NamedTuple):
@@ -30,7 +31,7 @@ class StagnationCheck:
         self._marks = deque([_Mark(0, t, time.thread_time())])
         self._longest = 0.0  # of the batches' mean steps
 
-    def creeping(self, elements: int, t: float, end: float) -> str | None:
+    def reason_to_stop(self, elements: int, t: float, end: float) -> str | None:
         """Note that so many elements have reached `t`. Says why `end` is out of reach, if it is."""
         marks = self._marks
         now = _Mark(elements, t, time.thread_time())
@@ -41,7 +42,7 @@ class StagnationCheck:
         while len(marks) > 2 and now.elements - marks[1].elements >= _WINDOW_ELEMENTS:
             marks.popleft()
         first = marks[0] if elements - marks[0].elements >= _WINDOW_ELEMENTS else self._collapse()
-        if first is None or abs(end - t) <= _HOPELESS * _mean_step(first, now):
+        if first is None or abs(end - t) <= _MOST_REMAINING * _mean_step(first, now):
             return None
         return (
             f"the last {elements - first.elements} elements covered only {abs(t - first.t):.3g}, "

@@ -16,8 +16,9 @@ static inline Real inverse_root(Real x, int order) { return pow(x, -1.0 / order)
 
 #define TINY (DBL_MIN / DBL_EPSILON)  // below this, a number has lost digits to underflow
 #define MOST_GROWTH 4                 // of a step over the one before
-#define MOST_REDUCTION 0.2            // the least factor between them
-#define SAFETY 0.8  // a step aims this far below the longest that its error allows
+#define MOST_STRETCH 1.001  // a step may grow by this factor to reach the end and leave no sliver
+#define MOST_REDUCTION 0.2  // the least factor by which an error changes a step
+#define SAFETY 0.8          // a step aims this far below the longest that its error allows
 
 // Below this, a step from t is lost in round-off.
 static inline Real least_length(Real t) { return 32 * DBL_EPSILON * larger(t, -t) + TINY; }

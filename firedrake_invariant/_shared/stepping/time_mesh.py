@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ..inputs.values import real_array, real_number, time_slack
 
 MOST_ELEMENTS = 10**9
 ENDLESS = 10**7  # the elements that an endless span may take to reach its terminal event
+_SLIVER = 1e-9  # a remainder below this share of a step is round-off, and joins the last element
 _ENDLESS_LENGTH = 1e150  # if nothing bounds the step; its square is still a float
 
 
@@ -40,7 +40,7 @@ class TimeMesh:
         return nodes
 
 
-def even_mesh(start: float, end: float, step: Any) -> TimeMesh:
+def even_mesh(start: float, end: float, step: object) -> TimeMesh:
     """Elements of length `step`, the last one shortened. Round-off leaves no sliver."""
     step = real_number(step, "step")
     if step == 0 or (step < 0 and end > start):
@@ -56,17 +56,17 @@ def even_mesh(start: float, end: float, step: Any) -> TimeMesh:
             f"step = {size:g} is lost in the round-off of times near "
             f"{max(abs(start), abs(end)):g}. Take a longer step, or shift time towards zero."
         )
-    count = max(math.ceil((length - slack) / size - 1e-9), 1) if length else 0
+    count = max(math.ceil((length - slack) / size - _SLIVER), 1) if length else 0
     return TimeMesh(start, end, count, step=math.copysign(size, end - start))
 
 
-def endless_bound(start: float, infinity: float, step: Any) -> float:
+def endless_bound(start: float, infinity: float, step: object) -> float:
     """A time that stands in for an infinite end, given the longest step if there is one."""
     length = _ENDLESS_LENGTH if step is None else ENDLESS * abs(real_number(step, "step"))
     return start + math.copysign(length, infinity)
 
 
-def given_mesh(start: float, end: float, mesh: Any) -> TimeMesh:
+def given_mesh(start: float, end: float, mesh: object) -> TimeMesh:
     nodes = real_array(mesh, "mesh")
     if nodes.ndim != 1 or nodes.size == 0:
         raise InputError("mesh must list all the nodes. For equal elements, pass step instead.")
@@ -106,7 +106,7 @@ def require_countable(length: float, step: float, name: str) -> None:
         )
 
 
-def checked_t_eval(start: float, end: float, t_eval: Any) -> Array:
+def checked_t_eval(start: float, end: float, t_eval: object) -> Array:
     """The times, of which any that passed the span by round-off now lie on its ends."""
     given = np.atleast_1d(real_array(t_eval, "t_eval"))
     reach = end

@@ -5,7 +5,7 @@ import pytest
 from notation import a, b, t, y, y1
 
 import firedrake_invariant as fi
-from firedrake_invariant._ode.stepping import budget, scheme
+from firedrake_invariant._ode.stepping import budget
 
 EQUIVARIANT = {"symmetry": "auto", "equivariant": True, "engine": "native"}
 
@@ -30,8 +30,7 @@ def test_a_run_is_resumed_just_before_a_pole():
 
 
 def test_once_its_time_is_spent_it_takes_what_it_has(monkeypatch):
-    for module in (budget, scheme):
-        monkeypatch.setattr(module, "SECONDS", 0)
+    monkeypatch.setattr(budget, "SECONDS", 0)
     with pytest.warns(UserWarning, match="standard scheme"):
         solution = fi.solve(fi.ODE(y1 + 7 * y**3, y), (0, 3), 1, **EQUIVARIANT)
     assert solution.y_end[0] == pytest.approx(43**-0.5, rel=1e-7)

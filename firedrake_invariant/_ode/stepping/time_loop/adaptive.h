@@ -5,7 +5,13 @@
 #include "_ode/stepping/time_loop/pulses.h"
 #include "_ode/stepping/time_loop/thresholds.h"
 
-#define GAP 1024  // least steps, that are crossed at once where the steps have shrunk to one
+// An element is solved again, at most this often, until a switch lies within this share of its end.
+enum { MOST_SWITCH_TRIES = 5 };
+#define NEAR_END 1e-6
+
+// Where the steps have shrunk to the least that time can resolve, so many of those are crossed at
+// once.
+#define GAP 1024
 
 // Estimates the error of the element on trial. If it passes a switch, it is first solved again to
 // end there, since a node is far more accurate than a point inside.
@@ -20,7 +26,8 @@ static Status measure_up_to_switch(TimeLoop *loop, double limit, double end, Err
                                 tries && room > 1.02 ? 1.01 : 1, 0, &share);
     if (status != OK || loop->switches.landing < 0) return status;
     curve_at(trial, share, z);
-    if (fabs(share - 1) <= 1e-6 || z[0] == trial->next_z[0] || z[0] == trial->z[0] || tries == 5) {
+    if (fabs(share - 1) <= NEAR_END || z[0] == trial->next_z[0] || z[0] == trial->z[0] ||
+        tries == MOST_SWITCH_TRIES) {
       if (trial->next_z[0] == end && fabs(z[0] - end) <= least_length(end)) share = 1;
       status = cut_element(trial, share);
       if (status == OK) *ratios = measure_error(loop, 1);
@@ -152,7 +159,7 @@ static Status try_adaptively(TimeLoop *loop, double end) {
       if ((status = correct_mode(loop)) != OK) return status;
     } else if (!isnan(other_step = step_for_pulse(scales, trial, &pulses))) {
       reject_step(control, other_step);
-      if (pulses.is_futile)
+      if (pulses.has_given_up)
         rejections = 0;
       else
         suspect_noise(&loop->noise, scales, trial, ++rejections);

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ...._shared.expressions.program import Array
 from ...._shared.numerics import legendre
 from ...._shared.numerics.legendre import Quadrature
 from ...._shared.numerics.sparse import Sparse
-from ...._shared.runtime.compiler import PLAIN_LOOPS, compiling, interface, load
+from ...._shared.runtime.compiler import PLAIN_LOOPS, CData, Library, compiling, interface, load
 from ...._shared.stepping.tolerances import Tolerances
 from ...engines.factory import Engine
 from ...engines.options import ElementMethod, default_degree
@@ -31,17 +31,17 @@ from .events import NO_EVENTS, Events
 from .model import Model, compiled_model, compiled_root_functions
 
 EngineSource = Callable[[PointwiseForm, ElementMethod, Quadrature], Engine]
-# What becomes of errors below the absolute tolerance. "watched" stops the run if they grow, and
-# "noted" only warns. So does "lowered", which also makes that tolerance follow each entry down.
-Floors = Literal["watched", "noted", "lowered", "unwatched"]
+# What a run does if errors below the absolute tolerance grow. "relative" warns, and also makes that
+# tolerance shrink with each entry.
+SmallErrorPolicy = Literal["stop", "warn", "relative", "ignore"]
 
-_GROWTH_WATCHES = {
-    "watched": "STOP_ON_GROWTH",
-    "noted": "NOTE_GROWTH",
-    "lowered": "NOTE_GROWTH",
-    "unwatched": "IGNORE_GROWTH",
+_GROWTH_CHECKS = {
+    "stop": "STOP_ON_GROWTH",
+    "warn": "NOTE_GROWTH",
+    "relative": "NOTE_GROWTH",
+    "ignore": "IGNORE_GROWTH",
 }
-_CONSISTENCY_INTERVAL = 64
+_CONSISTENCY_INTERVAL = 64  # elements between checks of a smooth invariantised form
 # Its loops are short or wait for memory, so vectors would gain nothing.
 _TIME_LOOP = PLAIN_LOOPS + '#include "_ode/stepping/time_loop/march.c"\n'
 
@@ -61,7 +61,7 @@ class TimeLoop:
         values: Array,
         engines: EngineSource,
         events: Events = NO_EVENTS,
-        floors: Floors = "watched",
+        small_errors: SmallErrorPolicy = "stop",
     ) -> None:
         self.form = form
         self.method = method
@@ -69,16 +69,16 @@ class TimeLoop:
         self.events = events
         self.values = values
         self.p = values[: len(form.ode.parameters)]
-        self.floors = floors
-        self.has_inherited_doubt = False
+        self.small_errors = small_errors
+        self.has_inherited_errors = False
         self._ffi = interface()
         self._new_engine = engines
         if not _time_loop.cache_info().currsize:
             self._compile_side_by_side()
         self._c = _time_loop()
-        self._alive: list[Any] = []  # what C points to
+        self._alive: list[object] = []  # what C points to
         self._engines: list[Engine] = []
-        self._schemes: dict[Form, Any] = {}
+        self._schemes: dict[Form, CData] = {}
         self._charts: list[Chart] = []
         self.collocates = False  # whether it has saved work by taking only `degree` points
 
@@ -98,7 +98,7 @@ class TimeLoop:
         if weights:
             settings.weights = settings.modes + len(modes)
         if tolerances is not None:
-            self._set_tolerances(tolerances, floors)
+            self._set_tolerances(tolerances, small_errors)
             self._set_switches()
         if events.given:
             settings.events = compiled_root_functions(form.ode.jet, events.p, events.functions)
@@ -107,12 +107,12 @@ class TimeLoop:
             settings.terminal = self._array("long", [int(e.terminal) for e in events.given])
         if tolerances is not None and not form.ode.jet.is_large:
             self._mark_entries_of_root_functions()
-        self._run = self._ffi.gc(self._c.loop_new(settings), self._c.loop_free)
+        self._pointer = self._ffi.gc(self._c.loop_new(settings), self._c.loop_free)
 
     def place(self, z: Array, slope: Array) -> None:
         """Put the run at z. `slope` is a first guess."""
         self.z0 = z
-        self.report = self._c.loop_place(self._run, z.tolist(), slope.tolist())
+        self.report = self._c.loop_place(self._pointer, z.tolist(), slope.tolist())
 
     def compiled(self, form: Form) -> Model:
         moved = self.method.equivariant and form.frame is not None
@@ -120,11 +120,14 @@ class TimeLoop:
 
     def use(self, form: Form, g: Array | None = None) -> None:
         """Go on with this form. `g` is a first guess for its frame."""
-        self.form, self.model = form, self.compiled(form)
+        self.model = self.compiled(form)
+        self.form = form
         if form not in self._schemes:
             self._schemes[form] = self._new_scheme()
         self.scheme = self._schemes[form]
-        self._c.loop_use(self._run, self.scheme, self.scheme.identity if g is None else g.tolist())
+        self._c.loop_use(
+            self._pointer, self.scheme, self.scheme.identity if g is None else g.tolist()
+        )
 
     def add_rule(self, which: int) -> None:
         """Give the scheme its usual rule (0) or that for stiff stretches (1), with an engine."""
@@ -182,14 +185,16 @@ class TimeLoop:
         view = self._ffi.from_buffer
         return int(
             self._c.loop_through(
-                self._run, view("double[]", nodes), len(nodes), view("double[]", rows)
+                self._pointer, view("double[]", nodes), len(nodes), view("double[]", rows)
             )
         )
 
     def until(self, end: float, rows: Array) -> int:
         """Step adaptively towards `end`, and return how many rows that wrote."""
         return int(
-            self._c.loop_until(self._run, end, len(rows), self._ffi.from_buffer("double[]", rows))
+            self._c.loop_until(
+                self._pointer, end, len(rows), self._ffi.from_buffer("double[]", rows)
+            )
         )
 
     @property
@@ -202,18 +207,20 @@ class TimeLoop:
 
     def slope(self) -> Array:
         """Roughly the slope at the last node, in the user's coordinates."""
-        return np.array(self._ffi.unpack(self._c.loop_slope(self._run), self._settings.n))
+        return np.array(self._ffi.unpack(self._c.loop_slope(self._pointer), self._settings.n))
 
-    def doubt(self) -> Array:
+    def propagated_errors(self) -> Array:
         """A view of the errors that only an absolute tolerance allowed: in one row as they are at
         the last node, and in the next as they were made."""
-        memory = self._ffi.buffer(self._c.loop_propagated_errors(self._run), 16 * self._settings.n)
+        memory = self._ffi.buffer(
+            self._c.loop_propagated_errors(self._pointer), 16 * self._settings.n
+        )
         return np.frombuffer(memory).reshape(2, -1)
 
-    def inherit(self, doubt: Array) -> None:
-        """Take over the doubt of the run that this one continues."""
-        self.doubt()[:] = doubt
-        self.has_inherited_doubt = True
+    def inherit(self, errors: Array) -> None:
+        """Take over the propagated errors of the run that this one continues."""
+        self.propagated_errors()[:] = errors
+        self.has_inherited_errors = True
 
     def raise_pending(self) -> None:
         for engine in self._engines:
@@ -235,19 +242,19 @@ class TimeLoop:
         rows[0, : len(self.z0)] = self.z0
         return Trajectory(rows, len(self.z0) - 1, self.method.degree, self._charts)
 
-    def _set_tolerances(self, tolerances: Tolerances, floors: Floors) -> None:
+    def _set_tolerances(self, tolerances: Tolerances, small_errors: SmallErrorPolicy) -> None:
         settings = self._settings
         settings.rtol = tolerances.rtol
         settings.first_step = tolerances.first_step or 0
         settings.max_step = tolerances.max_step or math.inf
         settings.may_change_rule = self.method.quadrature is None
-        settings.growth_check = getattr(self._c, _GROWTH_WATCHES[floors])
-        if floors != "lowered" and tolerances.atol is not None:
+        settings.growth_check = getattr(self._c, _GROWTH_CHECKS[small_errors])
+        if small_errors != "relative" and tolerances.atol is not None:
             settings.atol = self._array("double", tolerances.atol.tolist())
             return
         for i in self.form.switches.delicate | self.events.delicate:
             settings.delicate[i] = 1
-        if floors == "lowered":
+        if small_errors == "relative":
             settings.relative = self._array("double", [1] * settings.n)
 
     def _set_switches(self) -> None:
@@ -269,7 +276,7 @@ class TimeLoop:
             marks = [i in held for i in range(self._settings.n)]
             self._settings.is_in_root_function = self._array("int", marks)
 
-    def _new_scheme(self) -> Any:
+    def _new_scheme(self) -> CData:
         scheme = self._ffi.new("Scheme *")
         model = self.model
         scheme.model = model.pointer
@@ -298,19 +305,20 @@ class TimeLoop:
             )
         return scheme
 
-    def _array(self, kind: str, content: Any) -> Any:
+    def _array(self, kind: str, content: int | Sequence[float]) -> CData:
         """A C array of these values, or of so many zeros, that lives as long as the run."""
-        self._alive.append(self._ffi.new(f"{kind}[]", content))
-        return self._alive[-1]
+        array = self._ffi.new(f"{kind}[]", content)
+        self._alive.append(array)
+        return array
 
 
 @cache
-def _time_loop() -> Any:
+def _time_loop() -> Library:
     return load(_TIME_LOOP)
 
 
 @cache
-def _tables(degree: int, quadrature: Quadrature) -> tuple[Any, Any, float, list[float]]:
+def _tables(degree: int, quadrature: Quadrature) -> tuple[CData, CData, float, list[float]]:
     """`bases`, `weights`, `probe` and `peak` of a `Rule`."""
     s, weights = quadrature.rule()
     bases = np.vstack([s, legendre.value_basis(degree, s)]).T.ravel().tolist()

@@ -4,6 +4,9 @@
 
 // After a failed trial, the steps grow at most twofold for this many elements.
 enum { CAUTIOUS_ELEMENTS = 20 };
+// The factor by which digits lost to the frame may shorten a step, before the scheme is given up.
+#define MOST_SHRINKAGE_FOR_ROUNDING 1000
+#define ENDLESS_SPAN 1e149  // a longer span stands for an endless one; see time_mesh.py
 
 typedef struct {
   double step;         // the next to try, as the engine sees it; 0 to choose a first step
@@ -55,8 +58,7 @@ static double first_step(const Control *control, const Trial *trial, double span
   double rate = 0;
   for (int i = 0; i < trial->model.n; i++)
     if (size[i] != 0) rate = larger(rate, fabs(trial->slope[i] / size[i]));
-  const double unit =
-      trial->scheme->equivariant || fabs(span) > 1e149 ? 1 : fabs(span);  // or endless
+  const double unit = trial->scheme->equivariant || fabs(span) > ENDLESS_SPAN ? 1 : fabs(span);
   const double least = larger((trial->scheme->equivariant ? 1e-3 : 1e-6) * unit,
                               100 * least_length(trial->z[0]) * time_rate);
   return opening_length(rate, unit, least);
@@ -74,7 +76,8 @@ static int shorten_after_failure(Control *control, const Trial *trial, Status fa
     control->edge_time = trial->z[0] + trial->length;
     control->free_length = fabs(trial->length);
   }
-  const double most_shrinkage = is_rounding ? 1000 : trial->scheme->most_shrinkage;
+  const double most_shrinkage =
+      is_rounding ? MOST_SHRINKAGE_FOR_ROUNDING : trial->scheme->most_shrinkage;
   return fabs(trial->length) * most_shrinkage > control->free_length;
 }
 

@@ -58,7 +58,7 @@ static int probe_error(Stiffness *stiffness, const Scales *scales, const Trial *
   const int is_singular = trial->is_singular && !trial->elements;
   residuals_at(trial, probe ? trial->share * rule(trial)->probe : 1e-3 * is_singular,
                probe ? -is_final : 1, out);
-  if (!factor(&factors, out, reach, 0.05)) return 0;
+  if (!factor(&factors, out, reach, ROUGH_SOLVE)) return 0;
   for (int i = 0; i < n; i++) error[i] = reach * out[i];
   solve(&factors, error);
   if (!probe) check_stiffness(stiffness, scales, trial, out, &factors, reach, is_singular);

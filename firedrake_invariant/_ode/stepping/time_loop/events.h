@@ -92,8 +92,8 @@ static Status note_event(Events *events, const Trial *trial, int k, double s) {
   return OK;
 }
 
-// Whether the solution's error leaves the time of the event at s open, on the element and in the
-// run. So it does for the slope of a stiff entry, which magnifies that error.
+// Whether the solution's error could move the event at s far, compared both with the element and
+// with the run so far. That happens for the slope of a stiff entry, which magnifies the error.
 static int is_vague(const Scan *scan, double s) {
   const Trial *trial = scan->trial;
   if (!trial->settings.rtol) return 0;

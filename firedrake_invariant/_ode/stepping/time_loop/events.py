@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -65,7 +64,7 @@ class Events:
 NO_EVENTS = Events()
 
 
-def checked_events(ode: Equation, events: Any) -> Events:
+def checked_events(ode: Equation, events: object) -> Events:
     if events is None:
         return NO_EVENTS
     return _events(ode, tuple(e if isinstance(e, Event) else Event(e) for e in listed(events)))

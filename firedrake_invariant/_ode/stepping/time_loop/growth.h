@@ -128,7 +128,7 @@ static int propagate_densely(Growth *growth, const Scales *scales, const Trial *
   return 0;
 }
 
-// The same for a large system, with all its entries. Returns 0 if that cannot be done.
+// Propagates the errors of all entries of a large system. Returns 0 if that cannot be done.
 static int propagate_sparsely(Growth *growth, const Trial *trial, int count, const int *small) {
   const int n = trial->model.n, length = linearised_length(trial);
   SCRATCH(double, mean, length);

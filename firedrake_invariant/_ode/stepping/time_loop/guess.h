@@ -2,6 +2,9 @@
 #pragma once
 #include "_ode/stepping/time_loop/point.h"
 
+// Continuation is given up after this many elements.
+enum { MOST_CONTINUATION_TRIES = 80 };
+
 // A straight line with this slope, or a constant if `slope` is NULL.
 static void guess_straight(Trial *trial, const double *slope) {
   const int degree = trial->settings.degree;
@@ -67,14 +70,15 @@ static int residuals_vanish(const Trial *trial) {
       terms[i] += rule(trial)->weights[q] * terms_of(row_of(trial, out, i), z + 1, v);
     }
   }
-  // Constants that cancel show in no term.
+  // The absolute allowance is for constants that cancel, since those do not count among the terms.
   for (int i = 0; i < n; i++)
     if (fabs(integral[i]) > 1e-7 * terms[i] + 100 * DBL_EPSILON) return 0;
   return 1;
 }
 
 // An engine cannot tell an entry that is all round-off from one in other units that has not
-// converged. An adaptive run's error estimate can, and on a given mesh the residuals must.
+// converged. An adaptive run's error estimate can. On a given mesh the residuals are checked
+// instead, and the element is solved again strictly if they do not vanish.
 static Status call_engine(Trial *trial, int afresh) {
   if (trial->settings.rtol || sparse_of(trial)) return call_engine_once(trial, afresh);
   const int size = trial->model.n * trial->settings.degree;
@@ -97,7 +101,7 @@ static Status solve_by_continuation(Trial *trial, double step) {
   Status status = NO_CONVERGENCE;
   guess_straight(trial, trial->slope);
   copy(size, trial->element.w, good);
-  for (int tries = 0; tries < 80 && stride > 1e-3 * reached + 1e-13; tries++) {
+  for (int tries = 0; tries < MOST_CONTINUATION_TRIES && stride > 1e-3 * reached + 1e-13; tries++) {
     const double share = smaller(1, reached + stride);
     trial->element.step = share * step;
     copy(size, good, trial->element.w);

@@ -4,6 +4,8 @@
 #include "_ode/stepping/time_loop/arena.h"
 #include "_ode/stepping/time_loop/interface.h"
 
+#define EVEN_MESH 1e-3  // two steps count as equal if they differ by less than this share
+
 typedef struct {
   int n, degree;
   double step;                 // of the last element; 0 if there is none to continue
@@ -77,7 +79,7 @@ static void predict(History *history, Element *element, int is_moved) {
     extrapolate(history, element);
   note_prediction(history, element);
   // On an even mesh the guess misses by nearly as much as it did last time.
-  if (fabs(element->step / history->step - 1) < 1e-3)
+  if (fabs(element->step / history->step - 1) < EVEN_MESH)
     for (int k = 0; k < size; k++) element->w[k] += history->miss[k];
 }
 

@@ -5,6 +5,8 @@
 #include "_ode/stepping/time_loop/scales.h"
 #include "_ode/stepping/time_loop/sparse_growth.h"
 
+enum { STABILITY_INTERVAL = 16 };  // the most elements between two checks
+
 typedef struct {
   double stable_step;  // the length of the last element that was checked and passed
 } Stability;
@@ -17,8 +19,9 @@ static int signature(const Factors *factors, const double *linearised, double re
                          : factor(factors, linearised, reach, 0);
 }
 
-// Whether one may grow that fast: by that number, which is `at_rest` without reach, or by an entry
-// that feeds itself, since two like modes leave a determinant's sign as it is.
+// Whether some mode may grow by e in the time `reach`. It may if the signature differs from
+// `at_rest`, its value for no reach. Two like modes leave a determinant's sign as it is, so an
+// entry whose own growth rate is that large counts too.
 static int may_grow_within(const Trial *trial, const Factors *factors, const double *linearised,
                            double reach, int at_rest) {
   if (signature(factors, linearised, reach) != at_rest) return 1;
@@ -38,7 +41,8 @@ static double step_for_growing_mode(Stability *stability, const Scales *scales,
   const int n = trial->model.n;
   const double length = fabs(trial->element.step),
                most_growth = larger(1, trial->settings.degree / 2.0);
-  const int is_due = length > 1.5 * stability->stable_step || trial->elements % 16 == 0;
+  const int is_due =
+      length > 1.5 * stability->stable_step || trial->elements % STABILITY_INTERVAL == 0;
   if (!is_due || !has_plain_equation(trial)) return NAN;
   stability->stable_step = length;
   SCRATCH(double, linearised, linearised_length(trial));

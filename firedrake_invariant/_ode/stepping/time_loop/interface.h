@@ -80,7 +80,7 @@ typedef struct {
   double rtol, first_step, max_step;  // rtol is 0 on a given mesh, and first_step if not given
   const double *atol;                 // NULL to follow the sizes of the entries
   double *relative;                   // for each entry, whether its error scale shrinks with it
-  double *delicate;                   // and whether a function of it needs its sign
+  double *delicate;                   // for each entry, whether a function of it needs its sign
   int may_change_rule;
   GrowthCheck growth_check;
 
@@ -124,6 +124,7 @@ Report *loop_place(TimeLoop *loop, const double *z, const double *v);
 void loop_use(TimeLoop *loop, const Scheme *scheme, const double *g);
 const double *loop_slope(const TimeLoop *loop);  // at the last node, roughly
 // Errors that only an absolute tolerance allowed: n as they now are, then n as they were made.
+// See growth.h.
 double *loop_propagated_errors(TimeLoop *loop);
 long loop_through(TimeLoop *loop, const double *nodes, long count, double *rows);
 long loop_until(TimeLoop *loop, double end, long most, double *rows);

@@ -3,6 +3,8 @@
 #include "_shared/numerics/factors.h"
 #include "_ode/stepping/time_loop/trial.h"
 
+#define ROUGH_SOLVE 0.05  // the relative error of a linear solve that only serves an estimate
+
 typedef struct {
   int count;
   const int *columns;

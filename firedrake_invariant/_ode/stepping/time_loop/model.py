@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -15,7 +15,7 @@ from ...._shared.expressions.c_source import Source
 from ...._shared.expressions.program import Program
 from ...._shared.expressions.shapes import Shapes
 from ...._shared.inputs.notation import real_symbols
-from ...._shared.runtime.compiler import interface
+from ...._shared.runtime.compiler import CData, interface
 from ...engines.sparse_form import SparseForm, sparse_form
 from ...equation.jet import Jet
 from ...forms.form import Form
@@ -30,7 +30,7 @@ _KINKS = {"select", "abs", "sign", "floor"}
 class Model:
     """The `Model` of `interface.h`, and what Python needs to know about it."""
 
-    pointer: Any
+    pointer: CData
     form: PointwiseForm
     programs: dict[str, Program]  # none if `sparse`
     operations: frozenset[str]  # the kinds that the form holds
@@ -47,7 +47,7 @@ def compiled_model(form: Form, equivariant: bool, adaptive: bool) -> Model:
         return _sparse_model(pointwise)
     g = form.frame.action.g if form.frame else ()
 
-    def program(exprs: Any, variables: tuple[sp.Symbol, ...] = ()) -> Program:
+    def program(exprs: Sequence[sp.Expr], variables: tuple[sp.Symbol, ...] = ()) -> Program:
         return Program.build([jet.z, jet.v, g, jet.p], exprs, variables)
 
     programs = {"form": program(pointwise.residuals, jet.z[1:] + jet.v)}
@@ -103,7 +103,7 @@ def _is_linear_in_slopes(linearised: Program, n: int) -> bool:
 
 
 @lru_cache(maxsize=256)
-def compiled_root_functions(jet: Jet, p: tuple[sp.Symbol, ...], functions: Exprs) -> Any:
+def compiled_root_functions(jet: Jet, p: tuple[sp.Symbol, ...], functions: Exprs) -> CData:
     """The `RootFunctions` of `interface.h` for these functions of z and p."""
     source = Source("_shared/numerics/interval.h", "_ode/stepping/time_loop/interface.h")
     reads = (_add_loops if jet.is_large else _add_functions)(source, jet, p, functions)

@@ -6,7 +6,8 @@
 
 #include "_ode/stepping/time_loop/scales.h"
 
-#define NOISE_MARGIN 4
+#define NOISE_MARGIN 4  // the safety factor on an estimate of round-off
+enum { MANY_REJECTIONS = 8 };
 
 typedef struct {
   double *is_noise;  // for each entry, whether it is taken to be all round-off
@@ -19,14 +20,14 @@ static Noise new_noise(Arena *arena, int n) {
   return (Noise){.is_noise = new_array(arena, n), .level = new_array(arena, n), .noisy_entry = -1};
 }
 
-// After a rejection, suspects the entries that have hardly left zero. After many, also those that
-// have been within the round-off of the largest.
+// After a rejection, marks as noise the entries that have hardly left zero. After many, it also
+// marks those that have stayed within the round-off of the largest entry.
 static void suspect_noise(Noise *noise, const Scales *scales, const Trial *trial, int rejections) {
   if (!has_plain_equation(trial)) return;
   for (int i = 0; i < trial->model.n; i++) {
     const int is_new = !scales->peak_size[i] || trial->elements < FIRST_ELEMENTS;
     if (scales->started_at_zero[i] &&
-        (is_new || (rejections >= 8 && may_be_noise(scales, trial, i))))
+        (is_new || (rejections >= MANY_REJECTIONS && may_be_noise(scales, trial, i))))
       noise->is_noise[i] = noise->has_noise = 1;
   }
 }
@@ -47,7 +48,7 @@ static void measure_noise(const Trial *trial, const double *marked, double *resu
   fill(n, 0, result);
   if (terms) terms->bound_round_off(terms, &node, rounding);
   equation_of(trial)(trial->z, v, 0, trial->settings.p, linearised);
-  if (!factor(&factors, linearised, step, 0.05)) return;
+  if (!factor(&factors, linearised, step, ROUGH_SOLVE)) return;
   for (int link = 0; link < (marked ? LINKS : 1); link++) {
     for (int i = 0; i < n; i++) {
       const Row row = row_of(trial, linearised, i);
@@ -103,7 +104,7 @@ static int is_spoilt_by_overflow(const Scales *scales, const Trial *trial) {
   terms->bound_round_off(terms, &end, rounding);
   equation_of(trial)(trial->right, v, 0, trial->settings.p, linearised);
   feclearexcept(FE_OVERFLOW);
-  if (!factor(&factors, linearised, 0, 0.05)) return 0;
+  if (!factor(&factors, linearised, 0, ROUGH_SOLVE)) return 0;
   for (int i = 0; i < n; i++) {
     const int is_plain =
         rounding[i] < 1e-6 * terms_of(row_of(trial, linearised, i), end.left + 1, v);

@@ -47,7 +47,7 @@ static int has_large_residual(const PulseSearch *search, double from, double to)
   FACTORS(factors, n, sparse_of(trial));
   for (int j = 1; j < 6; j += 2) {
     residuals_at(trial, from + (to - from) * j / 6, 0, out);
-    if (!all_finite(n, out) || !factor(&factors, out, reach, 0.05)) continue;
+    if (!all_finite(n, out) || !factor(&factors, out, reach, ROUGH_SOLVE)) continue;
     solve(&factors, out);
     for (int i = 0; i < n; i++)
       if (fabs(reach * out[i]) > 2 * search->tolerance[i]) return 1;
@@ -97,7 +97,7 @@ static double missed_pulse(PulseSearch *search) {
 // What the searches on the trials of one element have in common.
 typedef struct {
   double unsearched_step;  // the first on which the cells ran out, or 0
-  int is_futile;
+  int has_given_up;
 } PulseHistory;
 
 // The step to try in place of the element on trial, or NaN if that misses no pulse.
@@ -105,13 +105,13 @@ typedef struct {
 // If the cells run out again on the part that they have covered, the intervals are wide for some
 // other reason than the step, and the error estimate is all there is.
 static double step_for_pulse(const Scales *scales, const Trial *trial, PulseHistory *history) {
-  if (!trial->settings.terms || history->is_futile || !has_plain_equation(trial)) return NAN;
+  if (!trial->settings.terms || history->has_given_up || !has_plain_equation(trial)) return NAN;
   PulseSearch search = {trial,
                         trial->scheme->equivariant ? scales->frame_tolerance : scales->tolerance};
   const double share = missed_pulse(&search), step = fabs(trial->element.step);
   if (isnan(share)) return NAN;
   if (search.is_cut_short && history->unsearched_step) {
-    history->is_futile = 1;
+    history->has_given_up = 1;
     return history->unsearched_step;
   }
   if (search.is_cut_short) history->unsearched_step = step;

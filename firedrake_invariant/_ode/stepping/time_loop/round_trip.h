@@ -9,6 +9,8 @@ typedef struct {
   double error, loss;
 } ErrorRatios;
 
+enum { ROUND_TRIP_INTERVAL = 16 };  // the most elements for which one result is used
+
 // The last element whose errors were carried back in full.
 typedef struct {
   long element;
@@ -32,7 +34,7 @@ static void carry_back(int size, const double *factors, const int *pivots, const
   for (int i = 1; i < size; i++) change[i] -= slope[i] * change[0];
 }
 
-// The round-off that entry i must put up with in any frame, where it has this size and slope.
+// The round-off that entry i suffers in any frame, where it has this size and slope.
 static double unavoidable_loss(const Scales *scales, const Trial *trial, int i, double size,
                                double slope) {
   const double scale = larger(size, scales->scale[i]);
@@ -40,7 +42,8 @@ static double unavoidable_loss(const Scales *scales, const Trial *trial, int i, 
   return (trial->settings.rtol ? 1e-13 : 1e-9) * scale + 8 * DBL_EPSILON * time * fabs(slope);
 }
 
-// What the moves may take from entry i besides. growth.h checks that such losses do not grow.
+// The further round-off that entry i may lose to the moves. growth.h checks that such losses do not
+// grow.
 static double tolerated_loss(const Scales *scales, const Trial *trial, int i, double allowed) {
   // An entry that stays at zero has no scale, and one that rises from zero has not yet shown it.
   const int rising = scales->started_at_zero[i] && trial->elements < FIRST_ELEMENTS;
@@ -131,12 +134,13 @@ static int is_close(int count, const double *x, const double *y) {
   return close;
 }
 
-// The same, for an element whose error in the frame is `framed`. While neither the state nor the
-// move has changed much, the two errors keep their ratio.
+// The result of `round_trip_errors` for an element whose error in the frame is `framed`. While
+// neither the state nor the move has changed much, the two errors keep their ratio.
 static ErrorRatios errors_for_user(RoundTrip *last, const Scales *scales, const Trial *trial,
                                    const double *errors, double framed, double *by_entry) {
   const int n = trial->model.n, size = 1 + n;
-  if (trial->elements < last->element + 16 && is_close(1, &trial->element.step, &last->step) &&
+  if (trial->elements < last->element + ROUND_TRIP_INTERVAL &&
+      is_close(1, &trial->element.step, &last->step) &&
       is_close(n, trial->next_z + 1, last->z + 1) &&
       is_close(size * size, trial->jacobian, last->jacobian))
     return (ErrorRatios){framed * last->ratio, 0};

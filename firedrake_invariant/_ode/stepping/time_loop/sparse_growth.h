@@ -6,6 +6,7 @@
 #include "_ode/stepping/time_loop/linear.h"
 
 enum { MOST_SUBSTEPS = 1024 };
+#define DISC_SLACK 1e-13  // for round-off, since the discs of a conserving system touch zero
 
 // The place of column j in this row, or of the one before it, or else 0.
 static int place_of(Row row, int j) {
@@ -21,8 +22,9 @@ static double coupling(const Trial *trial, const double *linearised, int i, int 
   return row.columns[k] == j ? -row.by_state[k] / row.by_slope[place_of(row, i)] : 0;
 }
 
-// How far a field that feeds itself grows and turns in the time `step`, at most, in the `count`
-// entries `small`. What one entry gains and its peer loses, as in a wave, is no feeding.
+// The largest growth exponent plus angle of rotation over the time `step`, among the `count`
+// entries `small` whose field amplifies itself. What one entry gains and another of its field
+// loses, as in a wave, is no amplification.
 static double spiral_angle(const Trial *trial, const double *linearised, double step, int count,
                            const int *small) {
   const int *field_of = trial->scheme->field_of;
@@ -64,13 +66,13 @@ static int only_decays(const Trial *trial, const double *linearised, double step
         own = row.by_slope[k] * step > 0 ? row.by_state[k] : -row.by_state[k];
       else
         others += row.by_slope[k] != 0 ? INFINITY : fabs(row.by_state[k]);
-    if (others > own * (1 + 1e-13)) return 0;
+    if (others > own * (1 + DISC_SLACK)) return 0;
   }
   return 1;
 }
 
-// The same by the discs of all the columns, as where entries only pass their mass to each other.
-// A residual may stand for any entry, and is that of the one slope that it holds.
+// Whether no entry can grow, by the discs of all the columns, as where entries only pass their mass
+// to each other. A residual may stand for any entry, and is that of the one slope that it holds.
 static int only_exchanges(const Trial *trial, const double *linearised, double step) {
   const int n = trial->model.n;
   SCRATCH(double, own, n);
@@ -92,7 +94,7 @@ static int only_exchanges(const Trial *trial, const double *linearised, double s
     }
   }
   for (int j = 0; j < n; j++)
-    if (others[j] > own[j] * (1 + 1e-13)) return 0;
+    if (others[j] > own[j] * (1 + DISC_SLACK)) return 0;
   return 1;
 }
 

@@ -137,12 +137,12 @@ static Status try_proposal(Trial *trial, double length, double limit) {
   const double remaining = limit - trial->z[0];
   const double step = copysign(length, remaining * trial->time_rate);
   if (!trial->scheme->equivariant) {
-    if (length * 1.001 >= fabs(remaining)) return try_to_reach(trial, limit);
+    if (length * MOST_STRETCH >= fabs(remaining)) return try_to_reach(trial, limit);
     // Two even steps are better than a full one and a sliver.
     const int halve = 2 * length > fabs(remaining) && trial->settings.max_step > fabs(remaining);
     return try_to_reach(trial, trial->z[0] + (halve ? remaining / 2 : step));
   }
-  if (trial->scheme->projectable && length * 1.001 >= fabs(moved_length(trial, limit)))
+  if (trial->scheme->projectable && length * MOST_STRETCH >= fabs(moved_length(trial, limit)))
     return try_to_reach(trial, limit);
   double rate;
   const Status status = try_step(trial, step, &rate);

@@ -6,6 +6,7 @@
 // scale. Two checks in a row below the second end a stiff stretch.
 #define STIFF_MEASURE 0.5
 #define CALM_MEASURE 0.15
+enum { STIFFNESS_INTERVAL = 16 };  // the most elements between two checks
 
 typedef struct {
   int wants_radau;
@@ -46,7 +47,7 @@ static double stiffness_measure(const Scales *scales, const Trial *trial, const 
 
 // Stiffness changes slowly, except while the steps grow.
 static int is_time_to_check_stiffness(const Stiffness *stiffness, const Trial *trial) {
-  return trial->elements >= stiffness->checked_at + 16 ||
+  return trial->elements >= stiffness->checked_at + STIFFNESS_INTERVAL ||
          fabs(trial->length) > 3 * stiffness->checked_step;
 }
 

@@ -7,6 +7,8 @@
 #include "_shared/numerics/interval.h"
 #include "_ode/stepping/time_loop/equivariant.h"
 
+// A cell has SAMPLES points. After MANY_CELLS, samples alone may clear a short one. After
+// MOST_CELLS, the search is given up.
 enum { SAMPLES = 5, MANY_CELLS = 2000, MOST_CELLS = 200000 };
 #define UNDERFLOWING (1e30 * TINY)  // a function that is smaller has no sign to speak of
 
@@ -189,8 +191,8 @@ static double search_cell(Scan *scan, double a, double b) {
     if (is_nothing(range) || (scan->side > 0 && range.low > 0) ||
         (scan->side < 0 && range.high < 0))
       return NAN;
-    const double size = larger(-range.low, range.high);
-    if (size < UNDERFLOWING && (size > 0 || !scan->side)) return NAN;
+    const double magnitude = larger(-range.low, range.high);
+    if (magnitude < UNDERFLOWING && (magnitude > 0 || !scan->side)) return NAN;
     // Where terms cancel, intervals stay wide on cells that are far shorter than any feature.
     if (scan->cells > MANY_CELLS && b - a < 0.01 && looks_clear(scan, a, b)) return NAN;
     const Interval rate = enclose(scan, scan->functions->rates, box, rates);

@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import ellipj
 
 import firedrake_invariant as fi
-from firedrake_invariant._ode.fast_path import integrator as racer
+from firedrake_invariant._ode.fast_path import integrator
 
 PENDULUM = fi.ODE(y2 + a * sp.sin(y), y)
 OSCILLATOR = fi.ODE(y2 + y, y)
@@ -150,7 +150,7 @@ def test_a_loose_tolerance_is_not_taken_for_stiffness(rtol):
 
 
 def test_a_table_that_fills_the_memory_is_kept(monkeypatch):
-    monkeypatch.setattr(racer, "memory_limit", lambda: 1e5)
+    monkeypatch.setattr(integrator, "memory_limit", lambda: 1e5)
     with pytest.raises(fi.StepError, match="all that fit") as caught:
         fi.solve(OSCILLATOR, (0, 1e6), [0, 1], engine="native")
     assert caught.value.t > 100 and caught.value.solution.errors(sp.sin(t)).nodal < 1e-10
