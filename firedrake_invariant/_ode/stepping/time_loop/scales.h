@@ -1,9 +1,9 @@
 // What each entry's error may be on the element on trial.
 //
-// An entry's tolerance is rtol times the larger of its size and its error scale. Without `atol`,
-// the error scale is a thousandth of its size on the first element where it is not zero, so the
-// user's units do not matter. In a large system, the entries of one field share the largest of
-// their error scales: the far tail of a front has no scale of its own.
+// With `atol`, an entry's tolerance is rtol times its size, plus atol. Without, it is rtol times
+// the larger of its size and its error scale. That is a thousandth of its size on the first element
+// where it is not zero, so the user's units do not matter. In a large system, the entries of one
+// field share the largest of their error scales: the far tail of a front has no scale of its own.
 #pragma once
 #include "_ode/stepping/time_loop/linear.h"
 
@@ -18,10 +18,10 @@ typedef struct {
   double *floors;            // the absolute tolerances of an inexact Newton iteration
   double *scale;             // the error scale, or 0 while the entry has been zero
   double *started_at_zero, *peak_size;
-  double *first_size,
-      first_length;     // of the first trial from the last node; the length is 0 before it
+  double *first_size;   // on the first trial from the last node
+  double first_length;  // of that trial, or 0 before it
   const double *noise;  // the `level` of noise.h, which is added to the tolerance
-  // The same in the frame's coordinates, if equivariant.
+  // Their counterparts in the frame's coordinates, if equivariant.
   double *frame_tolerance, *frame_scale, *frame_started_small;
 } Scales;
 
