@@ -34,8 +34,9 @@ def as_arrays(task: Task, members: Sequence[Member]) -> tuple[Array, Array]:
     values = np.zeros((len(members), len(ode.parameters + task.settings.events.own)))
     for k, (y0, parameters) in enumerate(members):
         with suppress(InputError):
-            states[k] = ode.data(y0)
+            state = ode.data(y0)
             values[k] = task.values(parameters)
+            states[k] = state  # only once both have passed their checks
     return states, values
 
 

@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 from scipy.special import ive
 
 import firedrake_invariant as fi
-from firedrake_invariant._ode.stepping import stagnation as pace
+from firedrake_invariant._ode.stepping import stagnation
 
 
 @pytest.mark.parametrize("span", [(0, 1), (1, 2), (2020, 2021), (-1, 0)])
@@ -54,11 +54,11 @@ def test_a_master_equation_comes_to_rest(atol):
 def first_complaint(steps, monkeypatch):
     """When a run to 1e9 is found to creep, if each batch of 100 of these steps takes 0.1 s."""
     seconds, now = 0.0, 0.0
-    monkeypatch.setattr(pace.time, "thread_time", lambda: seconds)
-    watch = pace.Pace(0)
+    monkeypatch.setattr(stagnation.time, "thread_time", lambda: seconds)
+    check = stagnation.StagnationCheck(0)
     for batch, step in enumerate(steps, 1):
         seconds, now = seconds + 0.1, now + 100 * step
-        if watch.creeping(100 * batch, now, 1e9):
+        if check.reason_to_stop(100 * batch, now, 1e9):
             return seconds
     return None
 
