@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,6 +13,7 @@ from ..._shared.expressions.c_loops import add_function, add_points_function
 from ..._shared.expressions.c_source import Source
 from ..._shared.expressions.shapes import Indices, Shapes
 from ..._shared.numerics.sparse import MOST_FILL, Pattern, too_dense
+from ..._shared.runtime.compiler import CData
 from ..forms.pointwise import PointwiseForm
 
 
@@ -25,16 +25,16 @@ class SparseForm:
     ----------
     linearised, residuals
         The `Function` for the residuals and their Jacobian, and the `PointsFunction` without it.
-    peers
-        For each entry, the number of its field. See `_peers`.
+    field_of
+        For each entry, the number of its field. See `_field_numbers`.
     operations
         The kinds of operation that occur.
     """
 
     pattern: Pattern
-    linearised: Any
-    residuals: Any
-    peers: np.ndarray
+    linearised: CData
+    residuals: CData
+    field_of: np.ndarray
     is_linear_in_slopes: bool
     operations: frozenset[str]
 
@@ -59,7 +59,7 @@ def sparse_form(form: PointwiseForm) -> SparseForm:
         pattern,
         library.linearised_form(),
         library.form_at_points(),
-        _peers(shapes, pattern),
+        _field_numbers(shapes, pattern),
         linearised.is_linear_in_slopes,
         frozenset().union(*(loop.program.names for loop in linearised.loops.loops)),
     )
@@ -89,7 +89,7 @@ def _diagonal_order(linearised: loops.Linearised) -> Indices | None:
     return order if order.min() >= 0 else None
 
 
-def _peers(shapes: Shapes, pattern: Pattern) -> np.ndarray:
+def _field_numbers(shapes: Shapes, pattern: Pattern) -> np.ndarray:
     """Numbers the fields, such as one species on all the points of a grid.
 
     Entries belong to one field if they take the same part in equations of one shape, and some chain
@@ -97,17 +97,22 @@ def _peers(shapes: Shapes, pattern: Pattern) -> np.ndarray:
     counts only for entries that take no other part.
     """
     n = pattern.size
-    parts: list[Indices] = [np.zeros(1, dtype=int)]
+    parts: list[Indices] = []
     parts_in_links: list[Indices] = []
     for shape in (shape for shape in shapes.shapes if shape.is_whole):
         entries = [places - (a == "z") for a, places in shape.slots.values() if a in ("z", "v")]
         is_link = len(entries) == 2 and (entries[0] != entries[1]).all()
         (parts_in_links if is_link else parts).extend(entries)
-    placed = np.concatenate([np.empty(0, dtype=int), *parts[1:]])
+    placed = _joined(parts)
     parts += [entries[~np.isin(entries, placed)] for entries in parts_in_links]
-    pairs = np.hstack([[x[:-1], x[1:]] for x in parts])
-    fields = _components(n, *pairs) * n + _components(n, pattern.rows, pattern.columns)
+    # A path through the entries of each part connects them all.
+    same_part = _components(n, _joined(x[:-1] for x in parts), _joined(x[1:] for x in parts))
+    fields = same_part * n + _components(n, pattern.rows, pattern.columns)
     return np.unique(fields, return_inverse=True)[1].astype(np.intc)
+
+
+def _joined(arrays: Iterable[Indices]) -> Indices:
+    return np.concatenate([np.empty(0, dtype=int), *arrays])
 
 
 def _components(n: int, first: Indices, second: Indices) -> Indices:

@@ -25,12 +25,13 @@ typedef struct {
   Vector last_inside;              // the largest recent error between the nodes
   Vector elements, rejected, iterations;
   Vector failures;          // in a row
-  Vector trouble;           // see decline.h
+  Vector inefficiency;      // see fallback.h
   Vector paced_at;          // the time at the last check of the pace
   Vector next_time;         // of the samples
-  Mask is_busy, has_shown;  // the second: whether the state has been above `atol`
-  Mask has_been_clear[N];   // of underflow
-  Mask has_sunk[N];         // into it, since then
+  Mask is_active;           // whether the lane holds a member
+  Mask has_exceeded_atol;   // whether the state has been above `atol`
+  Mask has_been_clear[N];   // whether the entry has been far above underflow
+  Mask has_underflowed[N];  // and whether it has underflowed since
   long member[LANES], sampled[LANES], trials;
 } Members;
 
@@ -52,7 +53,7 @@ INLINE Field coefficients(const Trial *e, int i) {
 }
 
 // The terms of the rates that depend on time alone, at these shares of the element.
-INLINE void force(const Members *m, Vector step, const Table shares, Field *forcing) {
+INLINE void evaluate_forcing(const Members *m, Vector step, const Table shares, Field *forcing) {
   for (int j = 0; j < PARTS; j++)
     of_time(m->t + step * part_of(shares, j), m->constant, j, forcing);
 }
