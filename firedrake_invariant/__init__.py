@@ -5,7 +5,7 @@ finite element schemes for ordinary differential equations" (arXiv:1907.00961).
 """
 
 from . import examples
-from ._api.convergence import ConvergenceTable, convergence
+from ._api.convergence import convergence
 from ._api.dispatch import find_symmetries, load
 from ._api.equivariance import equivariance_defect
 from ._errors import FrameError, InputError, Interrupted, NotASymmetryError, SetupError, StepError
@@ -19,7 +19,6 @@ from ._ode.equation.ode import ODE
 from ._ode.forms.weak_form import WeakForm
 from ._ode.frames.moving_frame import MovingFrame, choose_subgroup
 from ._ode.search.find import symmetry_dimension
-from ._ode.stepping.time_loop.events import Event
 from ._pde.api.pde import PDE
 from ._pde.api.solution import PDESolution
 from ._pde.api.solve import solve_pde
@@ -27,6 +26,8 @@ from ._pde.api.stepper import PDEStepper
 from ._shared.expressions.to_ufl import to_ufl
 from ._shared.inputs.tabulated import tabulated
 from ._shared.lie.group_action import GroupAction
+from ._shared.results.convergence_table import ConvergenceTable
+from ._shared.stepping.event import Event
 
 __version__ = "0.1.0"
 

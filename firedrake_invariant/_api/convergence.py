@@ -27,8 +27,6 @@ from .._shared.stepping.time_mesh import MOST_ELEMENTS
 if TYPE_CHECKING:
     from firedrake import Function
 
-__all__ = ["ConvergenceTable", "convergence"]
-
 
 def convergence(
     problem: ODE | WeakForm | PDE,

@@ -8,12 +8,13 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._ode.api.arguments import ParameterValues, State
+from .._ode.api.arguments import State
 from .._ode.api.equivariance import ode_defect
 from .._ode.equation.ode import ODE
 from .._ode.forms.weak_form import WeakForm
 from .._pde.api.equivariance import pde_defect
 from .._pde.api.pde import PDE
+from .._shared.inputs.parameters import ParameterValues
 from .._shared.lie.group_action import GroupAction
 
 if TYPE_CHECKING:

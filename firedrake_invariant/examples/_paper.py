@@ -10,7 +10,7 @@ import sympy as sp
 from .._ode.equation.ode import ODE
 from .._ode.forms.weak_form import WeakForm
 from .._ode.frames.moving_frame import MovingFrame
-from .._shared.inputs.notation import respelt
+from .._shared.inputs.notation import matched_by_name
 from .._shared.inputs.values import Expression, expression
 from .._shared.lie.group_action import GroupAction
 
@@ -137,4 +137,4 @@ def _special_linear(mapping: Mapping[sp.Expr, sp.Expr]) -> GroupAction:
 
 
 def _in_t(value: Expression, name: str) -> sp.Expr:
-    return respelt(expression(value, name), [t])
+    return matched_by_name(expression(value, name), [t])

@@ -138,3 +138,15 @@ def test_an_interface_on_the_seam_of_a_ring_is_no_sign_of_a_coarse_mesh():
     solution = fi.solve_pde(pde, (0, 50), 0, domain=ring(40, 2))
     rise = np.diff(solution(50, [1, 0]))
     assert rise == pytest.approx(4 / 11 / math.pi**2, rel=1e-5)
+
+
+@full
+def test_a_run_that_its_solver_holds_back_says_so():
+    with pytest.raises(UserWarning, match="creeping .*DIVERGED_LINEAR_SOLVE"):
+        held(HEAT, 3, SINE, solver_parameters={"ksp_type": "cg", "pc_type": "jacobi"})
+
+
+@full
+def test_a_sign_that_sympy_has_differentiated_keeps_its_jump():
+    pde = fi.PDE(u.diff(t) - ((3 + 2 * sp.sign(x - 0.5)) * u.diff(x)).diff(x), u)
+    assert on_unit(pde, 10, x, boundary={1: 0, 2: 1})(10, [0.5]) == pytest.approx(5 / 6)

@@ -8,11 +8,12 @@ from typing import Any, TypeAlias
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from ..stepping.time_loop.events import Event
+from ..._shared.inputs.parameters import ParameterValues
+from ..._shared.stepping.event import Event
 
 # A key is a symbol, an entry of the state, or the name of either.
 State: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
-ParameterValues: TypeAlias = Mapping[Any, ArrayLike | sp.Expr]
+
 EventList: TypeAlias = sp.Expr | Event | Sequence[sp.Expr | Event]
 Member: TypeAlias = tuple[State, ParameterValues]  # the input of one run of an ensemble
 # States or parameters for many members: a list, an array, a dict of columns, or a table or series

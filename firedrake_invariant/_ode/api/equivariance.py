@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.immutable import inner
+from ..._shared.inputs.parameters import ParameterValues
 from ..._shared.lie.group_action import GroupAction, group_of
 from ..equation.ode import ODE
 from ..forms.weak_form import WeakForm
 from ..results.result import KeywordValues
 from ..symmetry.action import bind
 from ..symmetry.check import require_symmetry
-from .arguments import ParameterValues, State
+from .arguments import State
 from .resume import solve_like
 from .settings import form_of
 from .solution import delivered

@@ -12,10 +12,11 @@ from typing import Any
 
 from ..._errors import FrameError, InputError, StepError, warn
 from ..._shared.inputs.immutable import inner
+from ..._shared.inputs.parameters import ParameterValues
 from ..._shared.runtime.progress import Progress
 from ..forms.form import Form
 from ..search.find import symmetries_of
-from .arguments import Member, ParameterValues, State
+from .arguments import Member, State
 from .solution import Solution, delivered
 from .task import Task
 

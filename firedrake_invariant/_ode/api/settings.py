@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
-from ..._shared.inputs.immutable import face, inner
+from ..._shared.inputs.immutable import inner, wrap
 from ..._shared.inputs.keywords import refuse_unknown
+from ..._shared.inputs.parameters import ParameterValues
 from ..._shared.lie.group_action import GroupAction
 from ..._shared.stepping.tolerances import Tolerances, checked_tolerances
 from ..engines.options import DEFAULT_RTOL, LEAST_RTOL, ElementMethod, checked_method
@@ -27,7 +28,7 @@ from ..frames.moving_frame import MovingFrame
 from ..results.result import Changeable, KeywordValues
 from ..stepping.scheme import Symmetry, standard_form
 from ..stepping.time_loop.events import Events, checked_events
-from .arguments import EventList, ParameterValues
+from .arguments import EventList
 
 FIXED = ("step", "mesh")
 ADAPTIVE = ("rtol", "atol", "first_step", "max_step")
@@ -191,7 +192,7 @@ def _checked_symmetry(
     if form.frame is not None:
         raise InputError("This form is already invariantised. Leave out symmetry.")
     if isinstance(symmetry, MovingFrame):
-        face(WeakForm, form).invariantise(symmetry)  # refuses the frame of another equation
+        wrap(WeakForm, form).invariantise(symmetry)  # refuses the frame of another equation
         return inner(symmetry), "none"
     if isinstance(symmetry, GroupAction):
         return inner(symmetry), "cross-section"

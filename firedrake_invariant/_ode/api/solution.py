@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..._errors import Interrupted, StepError
 from ..._shared.expressions.program import Array
-from ..._shared.inputs.immutable import Face, face
+from ..._shared.inputs.immutable import Wrapper, wrap
 from ..._shared.inputs.values import whole_number
 from ..._shared.lie.group_action import GroupAction
 from ..._shared.results.norms import Errors
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Solution(Face[ODEResult]):
+class Solution(Wrapper[ODEResult]):
     """A computed solution. Call it with times to evaluate the finite element function."""
 
     @property
@@ -100,7 +100,7 @@ class Solution(Face[ODEResult]):
     @property
     def form(self) -> WeakForm:
         """The weak form that was solved: the first, if the frame changed on the way."""
-        return face(WeakForm, self._inner.form)
+        return wrap(WeakForm, self._inner.form)
 
     @property
     def frame(self) -> MovingFrame | None:

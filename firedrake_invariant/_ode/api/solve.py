@@ -8,11 +8,12 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from ..._shared.inputs.keywords import refuse_unknown
+from ..._shared.inputs.parameters import ParameterValues
 from ..._shared.lie.group_action import GroupAction
 from ..equation.ode import ODE
 from ..forms.weak_form import WeakForm
 from ..frames.moving_frame import MovingFrame
-from .arguments import EventList, ParameterValues, State
+from .arguments import EventList, State
 from .settings import KEYWORDS, Keywords, form_of
 from .solution import Solution, delivered
 from .task import checked_task

@@ -9,7 +9,7 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
-from ..._shared.inputs.parameters import as_dict, by_name
+from ..._shared.inputs.parameters import ParameterValues, as_dict, by_name
 from ..._shared.inputs.plain import PlainParameters, plain_array, plain_span
 from ..._shared.inputs.tables import is_table
 from ..equation.complex_fields import ComplexFields
@@ -18,7 +18,7 @@ from ..forms.form import Form
 from ..forms.weak_form import WeakForm
 from ..results.result import KeywordValues
 from ..results.stopped import Stopped
-from .arguments import ParameterValues, State, Sweep
+from .arguments import State, Sweep
 from .many import solve_many
 from .members import Members
 from .settings import Keywords, checked_settings, form_of

@@ -11,6 +11,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.keywords import refuse_unknown
+from ..._shared.inputs.parameters import ParameterValues
 from ..._shared.inputs.values import real_number
 from ..._shared.numerics.legendre import Quadrature
 from ..._shared.stepping.time_mesh import TimeMesh
@@ -21,7 +22,7 @@ from ..equation.ode import ODE
 from ..forms.pointwise import PointwiseForm
 from ..forms.weak_form import WeakForm
 from ..results.stopped import Stopped
-from .arguments import ParameterValues, State
+from .arguments import State
 from .settings import Keywords, form_of
 from .solution import Solution, public_error
 from .task import checked_task

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..._errors import InputError, warn
 from ..._shared.expressions.program import Array
-from ..._shared.inputs.parameters import by_name, parameter_values
+from ..._shared.inputs.parameters import ParameterValues, by_name, parameter_values
 from ..._shared.inputs.values import time_span
 from ..._shared.runtime.firedrake_import import require_firedrake
 from ..._shared.stepping.time_mesh import (
@@ -37,7 +37,7 @@ from ..stepping.run import Amplified, ODERun
 from ..stepping.scheme import scheme, standard_form, with_special_values
 from ..stepping.time_loop.binding import EngineSource, SmallErrorPolicy, TimeLoop
 from ..stepping.time_loop.events import checked_events
-from .arguments import ParameterValues, State
+from .arguments import State
 from .settings import Keywords, Settings, checked_settings
 
 

@@ -3,7 +3,7 @@
 #include <float.h>
 
 #include "_shared/numerics/dense.h"
-#include "_shared/numerics/scratch.h"
+#include "_shared/runtime/scratch.h"
 #include "_ode/engines/interface.h"
 
 // Of its tolerance, the share that an entry may lose to an iteration that stops early.

@@ -72,7 +72,7 @@ class ElementSolver:
             form_compiler_parameters={"mode": "vanilla"},
         )
         given = self._given.flat
-        with self._given.blamed():
+        with self._given.as_input_errors():
             self.solver = fd.NonlinearVariationalSolver(
                 self.problem,
                 solver_parameters=DEFAULT_SOLVER_PARAMETERS | given,
@@ -130,7 +130,7 @@ class ElementSolver:
 
     def _run_snes(self) -> int:
         try:
-            with self._given.blamed():
+            with self._given.as_input_errors():
                 self.solver.solve()
         except self._fd.ConvergenceError:
             reasons = self.solver.snes.ConvergedReason

@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.masks import Unchecked
-from ..._shared.inputs.notation import respelt
+from ..._shared.inputs.notation import matched_by_name
 from ..._shared.inputs.parameters import as_dict, by_name
 from ..._shared.inputs.state_names import PARTS, StateNames
 from ..._shared.inputs.tables import bare, is_series
@@ -30,19 +30,21 @@ class ComplexFields(Equation):
     def data(self, y0: object, name: str = "y0") -> Array:
         return as_parts(self.labels[1:], self.entries(y0, name, self._complex_state, number_array))
 
-    def respelt(self, expr: sp.Expr) -> sp.Expr:
+    def matched_by_name(self, expr: sp.Expr) -> sp.Expr:
         if not {f.name for f in expr.atoms(AppliedUndef)} & {y.name[3:] for y in self.unknowns}:
-            return super().respelt(expr)
+            return super().matched_by_name(expr)
         real, imaginary = self.parts(expr)
         if imaginary != 0 and sp.simplify(imaginary) != 0:
             raise InputError(f"{expr} is complex, and must be real. Use re, im or Abs.")
-        return super().respelt(real)
+        return super().matched_by_name(real)
 
     def parts(self, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The real and imaginary parts of an expression in the complex unknowns."""
         names = {x.name[3:] for x in self.parameters if x.name.startswith(PARTS)}
         return _parts(
-            respelt(expr, [self.t, *self._complex_unknowns]), set(self._complex_unknowns), names
+            matched_by_name(expr, [self.t, *self._complex_unknowns]),
+            set(self._complex_unknowns),
+            names,
         )
 
     @cached_property
@@ -55,18 +57,18 @@ class ComplexFields(Equation):
         return [rate(y, k) for y, order in pairs for k in range(order)]
 
 
-def places(labels: Sequence[str]) -> list[list[int]]:
+def part_indices(labels: Sequence[str]) -> list[list[int]]:
     """Where the real parts, and the imaginary parts, stand in a state with these labels."""
     return [[i for i, label in enumerate(labels) if label.startswith(part)] for part in PARTS]
 
 
 def as_complex(labels: Sequence[str], y: Array) -> np.ndarray:
-    real, imaginary = places(labels)
+    real, imaginary = part_indices(labels)
     return y[real] + 1j * y[imaginary]
 
 
 def as_parts(labels: Sequence[str], y: np.ndarray) -> Array:
-    real, imaginary = places(labels)
+    real, imaginary = part_indices(labels)
     parts = np.empty((len(labels), *np.shape(y)[1:]))
     parts[real] = np.real(y)
     parts[imaginary] = np.imag(y)

@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.immutable import Immutable
-from ..._shared.inputs.notation import NameMatcher, real_twins, respelt, symbols_in, time_of
+from ..._shared.inputs.notation import NameMatcher, matched_by_name, real_twins, symbols_in, time_of
 from ..._shared.inputs.parameters import ArrayShapes, parameter_values
 from ..._shared.inputs.state_names import StateNames
 from ..._shared.inputs.tables import has_labels
@@ -36,7 +36,7 @@ class Equation(Immutable):
 
     def __init__(self, equations: object, unknowns: object) -> None:
         t = time_of(listed(unknowns))
-        unknowns = tuple(respelt(y, [t]) for y in listed(unknowns))
+        unknowns = tuple(matched_by_name(y, [t]) for y in listed(unknowns))
         arrays = {
             a
             for e in listed(equations)
@@ -116,12 +116,12 @@ class Equation(Immutable):
     def _match_names(self) -> NameMatcher:
         return NameMatcher([self.t, *self.unknowns, *self.fields, *self.parameters])
 
-    def respelt(self, expr: sp.Expr) -> sp.Expr:
+    def matched_by_name(self, expr: sp.Expr) -> sp.Expr:
         return _evaluated(self._match_names(expr))
 
     def inward(self, value: object, name: str, more: Mapping[sp.Expr, sp.Expr] = {}) -> sp.Expr:
         """An expression of the user's in jet coordinates. `more` translates further symbols."""
-        expr = respelt(self.respelt(expression(value, name)), more)
+        expr = matched_by_name(self.matched_by_name(expression(value, name)), more)
         return self._translated(
             expr, name, {**self.coordinates, **more} if more else self.coordinates
         )

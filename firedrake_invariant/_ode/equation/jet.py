@@ -63,7 +63,7 @@ class Jet:
         groups = zip("zvp", (self.z, self.v, self.p))
         return {x: (letter, k) for letter, group in groups for k, x in enumerate(group)}
 
-    def held(self, expr: sp.Expr, letter: str) -> list[int]:
+    def indices_in(self, expr: sp.Expr, letter: str) -> list[int]:
         """The indices of those coordinates of "z", "v" or "p" that `expr` holds."""
         positions = (self.positions.get(x, ("", 0)) for x in expr.free_symbols)
         return sorted(k for group, k in positions if group == letter)

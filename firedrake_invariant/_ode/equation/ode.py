@@ -5,13 +5,13 @@ from __future__ import annotations
 import sympy as sp
 
 from ..._errors import InputError
-from ..._shared.inputs.immutable import Face, inner
+from ..._shared.inputs.immutable import Wrapper, inner
 from ..._shared.inputs.latex import abridged, aligned, with_subscripts
 from ..._shared.inputs.values import Expressions, shortened
 from .equation import Equation
 
 
-class ODE(Face[Equation]):
+class ODE(Wrapper[Equation]):
     """An ordinary differential equation, or a square system of them.
 
     Parameters

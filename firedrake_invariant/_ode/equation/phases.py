@@ -19,8 +19,8 @@ def frequencies(jet: Jet, functions: Iterable[sp.Expr]) -> dict[int, sp.Expr]:
     """For each such entry, a bound on the derivatives of those functions' arguments by it."""
     rates: defaultdict[int, set[sp.Expr]] = defaultdict(set)
     for argument in {f.args[-1] for f in functions if isinstance(f, _OSCILLATING)}:
-        for k in filter(None, jet.held(argument, "z")):
+        for k in filter(None, jet.indices_in(argument, "z")):
             rate = without_impulses(argument.diff(jet.z[k]))
-            if not rate.has(sp.Derivative, sp.Subs) and not jet.held(rate, "v"):
+            if not rate.has(sp.Derivative, sp.Subs) and not jet.indices_in(rate, "v"):
                 rates[k - 1].add(abs(rate))
     return {i: sp.Add(*rates[i]) for i in sorted(rates)}

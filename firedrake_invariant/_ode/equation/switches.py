@@ -10,11 +10,11 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
-from ..._shared.expressions.enclosure import HIGH_POWER, Enclosure
 from ..._shared.expressions.formulas import STAIRS
 from ..._shared.expressions.singularities import BORDERS, DIVISORS
 from ..._shared.expressions.table import Tabulated
 from ..._shared.inputs.notation import real_symbols
+from ..._shared.numerics.enclosure import HIGH_POWER, Enclosure
 from .jet import Jet
 from .phases import frequencies
 from .solved import solved_for_slopes
@@ -73,10 +73,10 @@ class Switches:
         return enclosure if enclosure.has_checks else None
 
     @cached_property
-    def held_entries(self) -> frozenset[int]:
+    def switching_entries(self) -> frozenset[int]:
         """The entries of the state on which a jump or a kink depends."""
         kinds = ("JUMP", "STAIR", "KINK")
-        return held_entries(self.jet, (s.function for s in self.found if s.kind in kinds))
+        return switching_entries(self.jet, (s.function for s in self.found if s.kind in kinds))
 
     @cached_property
     def frequencies(self) -> dict[int, sp.Expr]:
@@ -115,7 +115,7 @@ def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
     known: dict[sp.Expr, sp.Symbol] = {}
 
     def is_of_z(expr: sp.Expr) -> bool:
-        return bool(jet.held(expr, "z")) and not jet.held(expr, "v")
+        return bool(jet.indices_in(expr, "z")) and not jet.indices_in(expr, "v")
 
     def is_jump(e: sp.Basic) -> bool:
         return isinstance(e, _JUMPS) and is_of_z(e)
@@ -156,8 +156,8 @@ def find_switches(jet: Jet, residuals: tuple[sp.Expr, ...]) -> Switches:
     return Switches(jet, residuals, found, modes, delicate, functions, masses)
 
 
-def held_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:
-    return frozenset(k - 1 for expr in exprs for k in jet.held(expr, "z") if k)
+def switching_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:
+    return frozenset(k - 1 for expr in exprs for k in jet.indices_in(expr, "z") if k)
 
 
 def vanishing_entries(jet: Jet, exprs: Iterable[sp.Expr]) -> frozenset[int]:
@@ -190,11 +190,11 @@ def _continuous(parts: set[sp.Expr], jet: Jet) -> Iterator[Switch]:
 
 def _divisor(e: sp.Expr, jet: Jet) -> Iterator[Switch]:
     base, k = e.args if e.is_Pow else (DIVISORS[e.func](*e.args), sp.S.NegativeOne)
-    if k.is_nonnegative or jet.held(k, "z") or jet.held(k, "v"):
+    if k.is_nonnegative or jet.indices_in(k, "z") or jet.indices_in(k, "v"):
         return
     # Where the power is a parameter, its value decides.
     function = sp.Piecewise((_signed(base)[1], k < 0), (1, True))
-    if any(jet.held(base, "z")):
+    if any(jet.indices_in(base, "z")):
         if not (base.is_positive and base.has(sp.exp, sp.cosh)):  # that one's dip is a pulse
             yield Switch("DIVISOR", function)
     elif not (k + 1).is_positive and not base.is_positive:
@@ -208,15 +208,19 @@ def _reciprocal_masses(equations: tuple[sp.Expr, ...], jet: Jet) -> set[sp.Expr]
     """
     masses: list[sp.Expr] = []
     for equation in equations:
-        slopes = [jet.v[k] for k in jet.held(equation, "v")]
+        slopes = [jet.v[k] for k in jet.indices_in(equation, "v")]
         for v in slopes:
             terms = sp.Add(*(term for term in sp.Add.make_args(equation) if term.has(v)))
-            factors = sp.Mul.make_args(terms.diff(v)) if jet.held(terms, "z") else ()
+            factors = sp.Mul.make_args(terms.diff(v)) if jet.indices_in(terms, "z") else ()
             # A term that couples two slopes, as in a double pendulum, may pass zero freely.
             masses += [x for x in factors if len(slopes) == 1 or x.has(jet.z[0])]
     if not jet.is_large and (solved := solved_for_slopes(Jet(jet.orders, jet.p, equations))):
         masses += [x for determinant in solved[1] for x in sp.Mul.make_args(determinant)]
-    return {1 / x for x in masses if jet.held(x, "z") and not jet.held(x, "v") and (1 / x).is_Pow}
+    return {
+        1 / x
+        for x in masses
+        if jet.indices_in(x, "z") and not jet.indices_in(x, "v") and (1 / x).is_Pow
+    }
 
 
 def _argument(jump: sp.Basic) -> sp.Expr:

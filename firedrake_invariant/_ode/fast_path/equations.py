@@ -7,10 +7,10 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from ..._shared.expressions.enclosure import Enclosure, arguments_and_scales
 from ..._shared.expressions.listing import Listing, Operation
 from ..._shared.expressions.program import Program
 from ..._shared.expressions.tape import Tape
+from ..._shared.numerics.enclosure import Enclosure, arguments_and_scales
 from ..equation.jet import MOST_SMALL_ENTRIES, Jet
 from ..equation.solved import solved_for_slopes
 from ..forms.form import Form

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._shared.expressions import enclosure
 from ..._shared.expressions.program import Array
+from ..._shared.numerics import enclosure
 from ..._shared.runtime.compiler import CData, compiling, interface
 from ..._shared.runtime.memory import memory_limit
 from ..._shared.runtime.progress import Progress

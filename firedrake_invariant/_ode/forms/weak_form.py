@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
-from ..._shared.inputs.immutable import Face, face, inner
+from ..._shared.inputs.immutable import Wrapper, inner, wrap
 from ..._shared.inputs.latex import abridged, aligned, latex, with_subscripts
 from ..._shared.inputs.parameters import ParameterValues
 from ..._shared.inputs.values import Expressions, whole_number
@@ -19,7 +19,7 @@ from . import invariance
 from .form import MOST_DEGREE, Form
 
 
-class WeakForm(Face[Form]):
+class WeakForm(Wrapper[Form]):
     """On each element, ∫ R_i φ dt = 0 for each residual R_i and each test function φ.
 
     Parameters
@@ -37,12 +37,12 @@ class WeakForm(Face[Form]):
     @property
     def ode(self) -> ODE:
         """The equation."""
-        return face(ODE, self._inner.ode)
+        return wrap(ODE, self._inner.ode)
 
     @property
     def frame(self) -> MovingFrame | None:
         """The moving frame with which the form was invariantised, or None."""
-        return None if self._inner.frame is None else face(MovingFrame, self._inner.frame)
+        return None if self._inner.frame is None else wrap(MovingFrame, self._inner.frame)
 
     @property
     def residuals(self) -> tuple[sp.Expr, ...]:
@@ -57,7 +57,7 @@ class WeakForm(Face[Form]):
         """The form transformed by a general element of the group."""
         self._inner.require_plain("lifted")
         _ = bind(self._inner.ode, group_of(group)).point  # refuses a group in other variables
-        return face(WeakForm, self._inner.changed(lifted_by=inner(group)))
+        return wrap(WeakForm, self._inner.changed(lifted_by=inner(group)))
 
     def invariantise(self, frame: MovingFrame) -> WeakForm:
         """The lifted form with the frame in place of the group parameters."""
@@ -68,7 +68,7 @@ class WeakForm(Face[Form]):
             )
         if frame.ode != self.ode:
             raise InputError("The frame belongs to another equation. Make it from this form's ode.")
-        return face(WeakForm, self._inner.changed(frame=inner(frame)))
+        return wrap(WeakForm, self._inner.changed(frame=inner(frame)))
 
     def is_invariant(self, group: GroupAction, *, degree: int = 1) -> bool:
         """Whether the group maps the form's equations to constant combinations of them.

@@ -75,7 +75,7 @@ class Frame:
                 "A numerical frame gives no formula for an invariant. Try another cross-section; "
                 "WeakForm.invariantise works with this frame as it is."
             )
-        expr = ode.respelt(expression(expr, "The expression"))
+        expr = ode.matched_by_name(expression(expr, "The expression"))
         in_fields = not expr.has(*ode.unknowns)
         beyond = {
             d: sp.Dummy(real=True)

@@ -8,7 +8,7 @@ from functools import partial
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from ..._shared.inputs.immutable import Face, face
+from ..._shared.inputs.immutable import Wrapper, wrap
 from ..._shared.inputs.latex import aligned, with_subscripts
 from ..._shared.inputs.parameters import ParameterValues
 from ..._shared.inputs.values import Expression, SymbolMap
@@ -19,7 +19,7 @@ from .frame import Frame, checked_action, given_cross_section, path_near
 from .subgroup import best_frame
 
 
-class MovingFrame(Face[Frame]):
+class MovingFrame(Wrapper[Frame]):
     """The map ρ that gives, at each point (t, U), the group element taking it to a cross-section.
 
     Parameters
@@ -58,12 +58,12 @@ class MovingFrame(Face[Frame]):
     @property
     def ode(self) -> ODE:
         """The equation."""
-        return face(ODE, self._inner.ode)
+        return wrap(ODE, self._inner.ode)
 
     @property
     def group(self) -> GroupAction:
         """The group."""
-        return face(GroupAction, self._inner.group)
+        return wrap(GroupAction, self._inner.group)
 
     @property
     def cross_section(self) -> dict[sp.Expr, sp.Expr]:
@@ -117,4 +117,4 @@ def choose_subgroup(
     frame = best_frame(
         equation, [dict(g) for g in given], *path_near(equation, near, parameters), plain=False
     )
-    return face(GroupAction, frame.group)
+    return wrap(GroupAction, frame.group)

@@ -10,9 +10,8 @@ from ..._shared.expressions.listing import Operation
 from ..._shared.expressions.program import OPERATION_NAMES, Program
 from ..._shared.expressions.special import SPECIAL
 from ..._shared.expressions.table import Table
-from ..._shared.results.checks import COUNT, OneOf, is_finite, require, require_shape
+from ..._shared.results.checks import COUNT, Json, OneOf, is_finite, require, require_schema
 from ..._shared.results.trees import MOST_ORDER, decode, encode, is_field
-from .encoding import Json
 from .trajectory import Chart
 
 _HOLD_EXPRESSIONS = ("flow", "place", "piece")  # operations whose data starts with one
@@ -37,7 +36,7 @@ def encode_chart(chart: Chart) -> dict[str, Json]:
 
 def decode_chart(saved: Json, size: int, moved_by: int) -> Chart:
     """For a state of this `size`, in rows with room for `moved_by` group parameters."""
-    require_shape(saved, _CHART, "chart")
+    require_schema(saved, _CHART, "chart")
     inputs = {0: 1 + size, 2: moved_by, 3: len(saved["p"])}
     point = 1 + size
     act = _decode_program(saved["act"], inputs, point * (1 + point))
@@ -54,7 +53,7 @@ def _encode_program(program: Program) -> dict[str, Json]:
 
 
 def _decode_program(saved: Json, inputs: Mapping[int, int], count: int) -> Program:
-    require_shape(saved, _PROGRAM, "program")
+    require_schema(saved, _PROGRAM, "program")
     operations: list[Operation] = []
 
     def kinds(places: Sequence[int]) -> str:

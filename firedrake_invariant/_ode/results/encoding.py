@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
-
 import sympy as sp
 
 from ..._shared.inputs.state_names import PARTS
 from ..._shared.lie.group import Group
-from ..._shared.results.checks import in_time, is_name, reading, require, require_shape, sizes
+from ..._shared.results.checks import (
+    Json,
+    in_time,
+    is_name,
+    reading,
+    require,
+    require_schema,
+    sizes,
+)
 from ..._shared.results.trees import decode, encode
 from ..equation.complex_fields import ComplexFields
 from ..equation.equation import Equation
 from ..forms.form import Form
 from ..frames.frame import Frame, checked_action, given_cross_section
-
-Json: TypeAlias = Any  # a value from a file, whose type only `require_shape` establishes
 
 _OF_FRAME = {"mapping", "identity", "constraints", "cross_section"}
 # A problem with more lists and dicts, or deeper ones, is built when it is first needed.
@@ -49,14 +53,14 @@ def encode_form(form: Form) -> dict[str, Json]:
 
 def check_problem(problem: Json) -> None:
     """All but the frame, whose derivation can take seconds and which the values do not need."""
-    require_shape(problem, {"labels": [is_name], "numerical": bool}, "header.problem")
+    require_schema(problem, {"labels": [is_name], "numerical": bool}, "header.problem")
     parts = problem.keys() - {"labels", "numerical", "complex", "residuals"}
     require(
         parts - {"equations", "unknowns"} in (set(), _OF_FRAME, _OF_FRAME | {"inverse"})
         and parts >= {"equations", "unknowns"},
         "a part of its problem is missing or unknown",
     )
-    require_shape(problem.get("complex", False), bool, "header.problem.complex")
+    require_schema(problem.get("complex", False), bool, "header.problem.complex")
     if problem.get("complex"):
         real, imaginary = (
             [x.removeprefix(part) for x in problem["labels"][1:] if x.startswith(part)]

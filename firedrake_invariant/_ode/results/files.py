@@ -12,18 +12,19 @@ from ..._shared.inputs.state_names import csv_heading
 from ..._shared.results.archive import read_arrays
 from ..._shared.results.checks import (
     COUNT,
+    Json,
     OneOf,
     dumped,
     is_finite,
     parsed,
     reading,
     require,
-    require_shape,
+    require_schema,
 )
 from ..._shared.runtime.files import FilePath, atomic_write
 from ..forms.form import MOST_DEGREE
 from .charts import decode_chart, encode_chart
-from .encoding import Json, check_problem, encode_form
+from .encoding import check_problem, encode_form
 from .result import Changeable, ODEResult
 from .trajectory import Trajectory, row_width
 
@@ -85,7 +86,7 @@ def read(path: FilePath) -> ODEResult:
     with open(path, "rb") as file, reading(path, "Solution"):
         arrays = read_arrays(file)
         header = parsed(arrays.pop("header").tobytes(), FORMAT, VERSION)
-        require_shape(header, _HEADER)
+        require_schema(header, _HEADER)
         require("elements" in header["stats"], "header.stats.elements is missing")
         check_problem(header["problem"])
         require(all(x.dtype == float for x in arrays.values()), "an array does not hold floats")
@@ -93,7 +94,7 @@ def read(path: FilePath) -> ODEResult:
         require(rows.ndim == 2 and len(rows), "its table has the wrong shape")
         if header["version"] == 1:
             header, rows = _from_version_1(header, rows)
-        require_shape(header, {"freedom": OneOf(*get_args(Changeable)), "charts": list})
+        require_schema(header, {"freedom": OneOf(*get_args(Changeable)), "charts": list})
         return _result(header, _trajectory(header, rows), arrays)
 
 

@@ -14,7 +14,7 @@ from ..._shared.expressions.program import Array, Program
 from ..._shared.inputs.values import expression, listed
 from ..._shared.numerics.legendre import gauss
 from ..._shared.results.norms import Errors
-from ..equation.complex_fields import ComplexFields, as_parts, places
+from ..equation.complex_fields import ComplexFields, as_parts, part_indices
 from .result import ODEResult
 from .trajectory import Trajectory
 
@@ -54,7 +54,7 @@ def exact_state(result: ODEResult, exact: ExactSolution) -> Callable[[Array], Ar
         given = [part for pair in pairs for part in pair]
         size = 2 * size
         if len(given) == size:  # one for each entry of the state
-            order = np.argsort(np.transpose(places(ode.labels[1:])).ravel())
+            order = np.argsort(np.transpose(part_indices(ode.labels[1:])).ravel())
             given = [given[k] for k in order]
     jet = ode.jet
     exprs = [ode.inward(x, "exact") for x in given]

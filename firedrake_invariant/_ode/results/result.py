@@ -12,6 +12,7 @@ from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.times import onto_span
 from ..._shared.inputs.values import real_array
+from ..._shared.results.checks import Json
 from ..equation.complex_fields import ComplexFields, as_complex
 from ..forms.form import Form
 from . import encoding
@@ -34,7 +35,7 @@ class ODEResult:
     t_events: list[Array]
     y_events: list[Array]
     trajectory: Trajectory  # without dense output, the last element alone
-    problem: Form | dict[str, encoding.Json]  # a dict until a loaded one is needed
+    problem: Form | dict[str, Json]  # a dict until a loaded one is needed
     may_change: Changeable
     propagated_errors: Array | None = (
         None  # at the end, as `TimeLoop.propagated_errors` has it, if that is known

@@ -149,7 +149,7 @@ class Action:
         point = self.jet.point
         images = {}
         for x, image in mapping.items():
-            if self.ode.respelt(x) not in (self.ode.t, *self.ode.unknowns):
+            if self.ode.matched_by_name(x) not in (self.ode.t, *self.ode.unknowns):
                 raise InputError(
                     f"The group moves {x}, but the equation is in {self.ode.t} and "
                     f"{list(self.ode.unknowns)}. Use the same names in both."

@@ -19,11 +19,12 @@ from ..._shared.runtime.annotation import untaped
 from ..engines.initial_data import FiredrakeData
 from ..equation.evolution import Evolution
 from ..frames.affine import AffineMap, matrices
-from ..frames.choice import SymmetryChoice, as_generator
+from ..frames.choice import SymmetryChoice
 from ..mesh.domain import Domain
 from ..mesh.firedrake_problem import FiredrakeProblem
 from ..problem.nodal_space import Marker
 from ..results.evaluation import moved_mesh
+from ..symmetry.generator import as_generator
 from .pde import PDE, evolution_of
 from .request import checked_problem
 from .solve import solve_pde

@@ -5,13 +5,13 @@ from __future__ import annotations
 import sympy as sp
 
 from ..._errors import InputError
-from ..._shared.inputs.immutable import Face, inner
+from ..._shared.inputs.immutable import Wrapper, inner
 from ..._shared.inputs.latex import aligned, latex
 from ..equation.display import PDEForm
 from ..equation.evolution import Evolution
 
 
-class PDE(Face[Evolution]):
+class PDE(Wrapper[Evolution]):
     """An evolution equation, or a square system of them.
 
     Parameters

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-import sympy as sp
-
-from ..._shared.inputs.parameters import parameter_values
+from ..._shared.inputs.parameters import ParameterValues, parameter_values
 from ..._shared.inputs.values import whole_number
 from ..engines.firedrake import FiredrakeDiscretisation
 from ..engines.initial_data import FiredrakeData
@@ -35,7 +32,7 @@ def checked_problem(
     mesh: MeshGeometry,
     boundary: object,
     space_degree: object,
-    parameters: Mapping[sp.Symbol | str, object] | None,
+    parameters: ParameterValues | None,
 ) -> FiredrakeProblem:
     irksome()  # its absence, or Firedrake's, is reported first
     p = parameter_values(evolution.names.parameters, parameters)

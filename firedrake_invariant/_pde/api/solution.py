@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..._errors import InputError, Interrupted, StepError, warn
 from ..._shared.expressions.program import Array
-from ..._shared.inputs.immutable import Face, face
+from ..._shared.inputs.immutable import Wrapper, wrap
 from ..._shared.inputs.keywords import refuse_unknown
 from ..._shared.inputs.state_names import StateNames
 from ..._shared.inputs.times import onto_span
@@ -26,7 +26,6 @@ from ..._shared.runtime.annotation import untaped
 from ..engines.firedrake import FiredrakeDiscretisation
 from ..engines.options import StepSettings, TimeScheme
 from ..equation.display import PDEForm
-from ..frames.choice import as_generator
 from ..results import files, plots
 from ..results.evaluation import TimeSlice
 from ..results.paraview import write_vtk
@@ -35,6 +34,7 @@ from ..results.singular_start import start_warning
 from ..stepping.march import TimeSpan, march
 from ..stepping.posedness import linearised, require_well_posed
 from ..stepping.run import PDERun, StepFailure
+from ..symmetry.generator import as_generator
 from ..symmetry.prolong import characteristic
 from .pde import PDE
 
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 _ADAPTIVE = ("rtol", "atol", "first_step", "max_step")
 
 
-class PDESolution(Face[PDEResult]):
+class PDESolution(Wrapper[PDEResult]):
     """A computed solution of a PDE. Call it with a time and points, in the user's coordinates.
 
     Under MPI, all processes must make the same calls, and all get the same answers.
@@ -179,7 +179,7 @@ class PDESolution(Face[PDEResult]):
                 "same way."
             )
         if "atol" in options:
-            names = StateNames(face(PDE, old.problem.evolution).state)
+            names = StateNames(wrap(PDE, old.problem.evolution).state)
             options["atol"] = names.ordered(options["atol"], "atol")
         steps = _changed(old.steps, options, old.problem.size)
         method = old.method

@@ -10,6 +10,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from ..._shared.inputs.keywords import refuse_unknown
+from ..._shared.inputs.parameters import ParameterValues
 from ..._shared.inputs.state_names import StateNames
 from ..._shared.inputs.values import time_span
 from ..._shared.lie.group_action import GroupAction
@@ -38,7 +39,7 @@ def solve_pde(
     step: float | None = None,
     rtol: float | None = None,
     atol: ArrayLike | None = None,
-    parameters: Mapping[sp.Symbol | str, object] | None = None,
+    parameters: ParameterValues | None = None,
     t_eval: ArrayLike | None = None,
     dense_output: bool = True,
     progress: bool | None = None,

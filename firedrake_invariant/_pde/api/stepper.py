@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import sympy as sp
-
 from ..._errors import InputError, StepError
 from ..._shared.inputs.keywords import refuse_unknown
+from ..._shared.inputs.parameters import ParameterValues
 from ..._shared.inputs.state_names import StateNames
 from ..._shared.inputs.values import real_number
 from ..._shared.runtime.annotation import untaped
@@ -61,7 +59,7 @@ class PDEStepper:
         *,
         domain: MeshGeometry,
         step: float | None = None,
-        parameters: Mapping[sp.Symbol | str, object] | None = None,
+        parameters: ParameterValues | None = None,
         **options: Any,
     ) -> None:
         refuse_unknown(options, _OPTIONS)

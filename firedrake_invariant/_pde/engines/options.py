@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from ..._errors import InputError
-from ..._shared.inputs.values import positive_number, real_array, real_number, whole_number
+from ..._shared.inputs.values import real_number, whole_number
+from ..._shared.stepping.tolerances import checked_tolerances
 
 Scheme: TypeAlias = Any  # a Butcher tableau or a Galerkin scheme of Irksome
 
@@ -40,17 +39,11 @@ class StepSettings:
                     "adaptive time steps."
                 )
             return StepSettings(real_number(step, "step"))
-        rtol = DEFAULT_RTOL if rtol is None else positive_number(rtol, "rtol")
-        if not LEAST_RTOL <= rtol < 1:
-            raise InputError(f"rtol must be at least {LEAST_RTOL} and below 1, but it is {rtol}.")
-        if atol is not None:
-            atol = real_array(atol, "atol")
-            if atol.shape not in ((), (size,)) or (atol < 0).any():
-                raise InputError(f"atol must be one number, or {size} of them, and not negative.")
-            atol = tuple(np.full(size, atol).tolist())
-        first_step = None if first_step is None else positive_number(first_step, "first_step")
-        max_step = None if max_step in (None, np.inf) else positive_number(max_step, "max_step")
-        return StepSettings(None, rtol, atol, first_step, max_step)
+        checked = checked_tolerances(
+            size, rtol, atol, first_step, max_step, default_rtol=DEFAULT_RTOL, least_rtol=LEAST_RTOL
+        )
+        absolute = None if checked.atol is None else tuple(checked.atol.tolist())
+        return StepSettings(None, checked.rtol, absolute, checked.first_step, checked.max_step)
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ class Stages:
         self._given = GivenOptions(method.solver_parameters)
         self.warning: str | None = None  # on those options, for the user
         options = solver_parameters(problem.domain, coupled, is_adaptive, self._given.flat)
-        with self._given.blamed():
+        with self._given.as_input_errors():
             self.stepper = irksome().TimeStepper(
                 form.F,
                 scheme,
@@ -154,7 +154,7 @@ class Stages:
         fd = firedrake()
         snes = self.stepper.solver.snes
         try:
-            with self._given.blamed():
+            with self._given.as_input_errors():
                 solve()
         except fd.ConvergenceError:
             self._given.remark(self.stepper.solver)  # a misspelling may be the cause

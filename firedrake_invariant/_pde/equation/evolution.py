@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ..._errors import InputError
-from ..._shared.inputs.notation import real_twins, respelt, symbols_in
+from ..._shared.inputs.notation import matched_by_name, real_twins, symbols_in
 from ..._shared.inputs.values import expression, listed
 from ..._shared.runtime.work_limit import attempt
 from .jet import FieldJet, FluxDerivative, Partial, carried_out, partials_in
@@ -28,7 +28,7 @@ class Evolution:
     @staticmethod
     def of(equations: object, unknowns: object) -> Evolution:
         variables = variables_of(listed(unknowns))
-        unknowns = tuple(respelt(u, variables) for u in listed(unknowns))
+        unknowns = tuple(matched_by_name(u, variables) for u in listed(unknowns))
         given = [expression(equation, "An equation") for equation in listed(equations)]
         if not len(given) == len(unknowns) == len({u.name for u in unknowns}):
             raise InputError(
@@ -37,7 +37,7 @@ class Evolution:
             )
         names = UserNames(variables, unknowns, symbols_in(given, besides=variables))
         residuals = [names.as_written(equation, "An equation") for equation in given]
-        return Evolution(names, tuple(map(names.respelt, given)), _solved(names, residuals))
+        return Evolution(names, tuple(map(names.matched_by_name, given)), _solved(names, residuals))
 
 
 def _solved(names: UserNames, residuals: Sequence[sp.Expr]) -> FieldJet:

@@ -76,7 +76,8 @@ def _differentiated(evolution: Evolution) -> Iterator[sp.Expr]:
     )
     for derivative in derivatives:
         axes = [x for x in derivative.variables if x in names.variables[1:]]
-        if axes and jumps_along(derivative.expr, axes):
+        # The derivative of a sign is an impulse, which is kept.
+        if axes and jumps_along(derivative.expr, axes) and derivative.expr.func is not sp.sign:
             inner = names.inward(derivative.expr, "An equation")
             is_nested = any(other.expr.has(derivative) for other in derivatives)
             if len(axes) > 1 or is_nested or not partials_in(inner):

@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..._errors import InputError
-from ..._shared.inputs.notation import real_twins, respelt
+from ..._shared.inputs.notation import matched_by_name, real_twins
 from ..._shared.inputs.values import expression
 from .jet import FluxDerivative, Partial, carried_out, independents, partials_in, total
 
@@ -45,12 +45,12 @@ class UserNames:
         ours = independents(len(self.variables) - 1) + real_twins(self.parameters)
         return dict(zip(self.variables + self.parameters, ours))
 
-    def respelt(self, expr: sp.Expr) -> sp.Expr:
-        return respelt(expr, self.variables + self.unknowns + self.parameters)
+    def matched_by_name(self, expr: sp.Expr) -> sp.Expr:
+        return matched_by_name(expr, self.variables + self.unknowns + self.parameters)
 
     def as_written(self, value: object, name: str) -> sp.Expr:
         """An expression in plain symbols. The last space derivative of a flux is left undone."""
-        expr = self.respelt(expression(value, name))
+        expr = self.matched_by_name(expression(value, name))
         if others := expr.free_symbols - self._symbols.keys():
             raise InputError(
                 f"{name} holds {', '.join(sorted(map(str, others)))}, which the equation does "

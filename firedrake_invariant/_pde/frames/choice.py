@@ -11,11 +11,12 @@ import sympy as sp
 from ..._errors import InputError, NotASymmetryError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.values import expression
-from ..._shared.lie.algebra import Field, Generator
+from ..._shared.lie.algebra import Field
 from ..._shared.lie.group_action import GroupAction
 from ..._shared.runtime.work_limit import OutOfTime, limited
 from ..equation.evolution import Evolution
 from ..search.search import affine_search
+from ..symmetry.generator import as_generator
 from ..symmetry.prolong import is_symmetry
 from .suitable import FrameConstraints, suitable
 
@@ -102,11 +103,6 @@ def checked_field(evolution: Evolution, generator: Mapping[sp.Expr, sp.Expr]) ->
             "Correct it or leave it out; find_symmetries(pde) lists generators that are."
         )
     return field
-
-
-def as_generator(evolution: Evolution, field: Field) -> Generator:
-    names = evolution.names
-    return dict(zip(names.variables + names.unknowns, map(names.outward, field)))
 
 
 def _name(evolution: Evolution, field: Field) -> str:

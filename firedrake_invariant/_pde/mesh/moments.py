@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from ..._shared.expressions.intervals import roughness
 from ..._shared.expressions.program import Array, Program
+from ..._shared.numerics.intervals import roughness
 from .cells import Indices, along_axes, cell_nodes, gauss, legendre
 from .domain import Domain
 

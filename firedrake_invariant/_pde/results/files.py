@@ -22,7 +22,7 @@ from ..._shared.results.checks import (
     parsed,
     reading,
     require,
-    require_shape,
+    require_schema,
 )
 from ..._shared.runtime.annotation import untaped
 from ..._shared.runtime.files import FilePath, on_first_process, staged_path
@@ -141,7 +141,7 @@ def _checked_header(path: FilePath) -> dict[str, Json]:
         saved["memory"] = header.RUN_STATE_BEFORE_3 | saved["memory"]
     if saved["version"] < 4:
         saved["memory"] = header.RUN_STATE_BEFORE_4 | saved["memory"]
-    require_shape(saved, header.SHAPE)
+    require_schema(saved, header.SHAPE)
     return saved
 
 

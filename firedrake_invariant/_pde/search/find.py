@@ -9,7 +9,7 @@ from ..._shared.inputs.values import listed, positive_number, whole_number
 from ..._shared.lie.generators import Generators
 from ..._shared.runtime.work_limit import OutOfTime, limited
 from ..equation.evolution import Evolution
-from ..frames.choice import as_generator
+from ..symmetry.generator import as_generator
 from .search import search, superposed
 
 

@@ -142,6 +142,14 @@ class Diagnostics:
                 "refine the mesh, or shorten the span.",
             )
 
+    def note_slow_solver(self, t: float, reason: str) -> None:
+        self.warn(
+            "solver",
+            f"The run is creeping at {self._time} = {t:.6g}: its time steps are kept short by "
+            f"failures of Newton's method ({reason}), and not by accuracy. Smooth any coefficient "
+            "that jumps with the solution, or leave out solver_parameters. Ctrl-C keeps the run.",
+        )
+
     def note_amplified(self, t: float) -> None:
         self.warn(
             "growth",

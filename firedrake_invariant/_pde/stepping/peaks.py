@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..._shared.expressions.enclosure import HIGH_POWER
 from ..._shared.expressions.flow import without_impulses
+from ..._shared.numerics.enclosure import HIGH_POWER
 
 # Functions that do all they do while their argument is small. The second kind is singular at zero.
 _RAMPS = (

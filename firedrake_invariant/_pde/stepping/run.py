@@ -32,6 +32,8 @@ from .transients import Transients
 
 _EPS = float(np.finfo(float).eps)
 _MOST_REJECTIONS = 60
+_MANY_FAILURES = 100  # of Newton's method; with this many steps still to go, the run is creeping
+_MANY_STEPS = 5000
 _SHORTEST_FOLLOWED = 1e-3  # of the first length tried: no transient decays so suddenly
 _NEWTON_SHARE = 1e-3  # of the tolerance
 _ROUND_OFF = 1e-13
@@ -69,6 +71,8 @@ class PDERun:
         self._speeds = FrameSpeeds(problem, form, direction, is_damped)
         self._flow = LinearFlow(problem, form, self._solver)
         self._influence = OutsideInfluence(result, direction) if problem.boundary.is_far else None
+        self._failures = 0  # of Newton's method, in adaptive steps
+        self._failure = ""  # the last reason
         self._state_features = StateFeatures(problem)
         self._begin()
 
@@ -168,6 +172,9 @@ class PDERun:
         stop = self._forcing.stop(motion.frame.s, motion.clock(self.direction * proposed))
         if not any(run_state.peaks):
             self._anticipate_pulse(motion, self.direction * proposed, self.direction * to_end)
+        fails_often = self._failures > max(_MANY_FAILURES, run_state.stats["elements"] / 10)
+        if fails_often and _MANY_STEPS * proposed < to_end < math.inf:
+            self.diagnostics.note_slow_solver(history.t_end, self._failure)
         room = abs(motion.until(stop.time)) if stop else math.inf
         self._set_motion(motion)
         for rejections in range(_MOST_REJECTIONS):
@@ -290,7 +297,9 @@ class PDERun:
         try:
             trial = self._solve(motion, length, sizes, max(_NEWTON_SHARE * steps.rtol, _ROUND_OFF))
             errors = self._solver.errors(trial)[: len(sizes)]
-        except NewtonFailure:
+        except NewtonFailure as reason:
+            self._failures += 1
+            self._failure = str(reason)
             return None, np.full(len(sizes), np.inf), math.inf
         if self._state_features.are_skipped(trial):
             return None, errors, math.inf

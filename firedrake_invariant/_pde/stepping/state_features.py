@@ -13,8 +13,8 @@ from numpy.polynomial.legendre import legval
 from numpy.typing import NDArray
 
 from ..._shared.expressions.flow import without_impulses
-from ..._shared.expressions.intervals import roughness
 from ..._shared.expressions.program import Array, Program
+from ..._shared.numerics.intervals import roughness
 from ..engines.interface import TrialStep
 from ..equation.separation import can_be_narrow
 from ..problem.problem import Problem

@@ -50,8 +50,8 @@ def add_points_function(source: Source, name: str, loops: Loops) -> None:
     _add(source, name, loops, _POINTS, lambda program: _statements(source, program))
 
 
-def add_watched(source: Source, name: str, loops: Loops) -> None:
-    """Add the `values` of a `Watched`."""
+def add_root_functions(source: Source, name: str, loops: Loops) -> None:
+    """Add the `values` of a `RootFunctions`."""
     _add(source, name, loops, _WATCHED, lambda program: _statements(source, program))
 
 

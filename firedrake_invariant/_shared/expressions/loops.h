@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "_shared/numerics/scratch.h"
+#include "_shared/runtime/scratch.h"
 
 // Zeroes the entry `which` of an array, or all `count` if that is negative.
 static inline void clear(void *array, size_t bytes, int count, int which) {

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
 T = TypeVar("T")
-F = TypeVar("F", bound="Face[Any]")
+F = TypeVar("F", bound="Wrapper[Any]")
 
 
 class Immutable:
@@ -57,10 +57,10 @@ class Immutable:
         }
 
 
-class Face(Generic[T]):
+class Wrapper(Generic[T]):
     """The public wrapper of an internal object. Whatever it shows must keep working.
 
-    The package itself passes the internal objects: `inner` unwraps one, and `face` wraps it.
+    The package itself passes the internal objects: `inner` unwraps one, and `wrap` wraps it.
     """
 
     _inner: T
@@ -75,14 +75,14 @@ class Face(Generic[T]):
         return hash(self._inner)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Face) and self._inner == inner(other)
+        return isinstance(other, Wrapper) and self._inner == inner(other)
 
 
-def inner(outer: Face[T]) -> T:
+def inner(outer: Wrapper[T]) -> T:
     return vars(outer)["_inner"]
 
 
-def face(kind: type[F], inside: object) -> F:
+def wrap(kind: type[F], inside: object) -> F:
     outer = object.__new__(kind)
-    Face.__init__(outer, inside)
+    Wrapper.__init__(outer, inside)
     return outer

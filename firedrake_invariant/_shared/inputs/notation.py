@@ -59,7 +59,7 @@ class NameMatcher:
         )
 
 
-def respelt(expr: sp.Expr, known: Iterable[sp.Expr]) -> sp.Expr:
+def matched_by_name(expr: sp.Expr, known: Iterable[sp.Expr]) -> sp.Expr:
     return NameMatcher(known)(expr)
 
 

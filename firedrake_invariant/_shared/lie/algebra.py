@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 
 from ..._errors import InputError
 from ..expressions.program import Array, split
-from ..inputs.notation import arguments_of, real_symbols, real_twins, respelt, symbols_in
+from ..inputs.notation import arguments_of, matched_by_name, real_symbols, real_twins, symbols_in
 from ..inputs.values import SymbolMap, expression
 from ..numerics.newton import TINY
 from ..numerics.sampling import finite_columns, generic_values, probe, random_points
@@ -63,7 +63,7 @@ class PointSpace:
                 f"{name} holds a derivative. A point symmetry uses only time and the unknowns."
             )
         unknowns += [y for y in calls if [str(x) for x in y.args] == names]
-        by_name = {y.name: respelt(y, independent) for y in unknowns}
+        by_name = {y.name: matched_by_name(y, independent) for y in unknowns}
         return PointSpace(
             (*independent, *by_name.values()), symbols_in(values, besides=independent)
         )
@@ -79,7 +79,7 @@ class PointSpace:
 
     def inward(self, value: object) -> sp.Expr:
         theirs = self.variables + self.constants
-        return respelt(expression(value, "A coefficient"), theirs).xreplace(
+        return matched_by_name(expression(value, "A coefficient"), theirs).xreplace(
             dict(zip(theirs, self.symbols))
         )
 

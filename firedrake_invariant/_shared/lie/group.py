@@ -13,7 +13,7 @@ from ..._errors import InputError
 from ..expressions.flow import derivative
 from ..expressions.program import Array
 from ..inputs.immutable import Immutable
-from ..inputs.notation import respelt
+from ..inputs.notation import matched_by_name
 from ..inputs.parameters import ParameterValues, by_name
 from ..inputs.values import Expressions, SymbolMap, expression, listed, real_number
 from ..numerics.sampling import agree, probe, random_points
@@ -47,7 +47,7 @@ class Group(Immutable):
         if not are_numbers or not all(isinstance(g, sp.Symbol) for g in identity):
             raise InputError(f"identity must send symbols to real numbers, but it is {identity}.")
         constraints = tuple(
-            respelt(expression(c, "A constraint"), identity) for c in listed(constraints)
+            matched_by_name(expression(c, "A constraint"), identity) for c in listed(constraints)
         )
         self._set(constraints=constraints, _identity=tuple(zip(identity, values)))
         self._set(_mapping=_pairs(mapping, "mapping", identity))
@@ -154,7 +154,10 @@ def _pairs(mapping: SymbolMap, name: str, parameters: SymbolMap) -> Pairs:
         raise InputError(f"'{clash.pop()}' is both a variable and a group parameter. Rename one.")
     known = [*parameters, *space.variables, *space.constants]
     return tuple(
-        (respelt(x, known), respelt(expression(image, f"An image in {name}"), known))
+        (
+            matched_by_name(x, known),
+            matched_by_name(expression(image, f"An image in {name}"), known),
+        )
         for x, image in mapping.items()
     )
 

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ..._errors import InputError
-from ..inputs.immutable import Face, face, inner
+from ..inputs.immutable import Wrapper, inner, wrap
 from ..inputs.latex import aligned, latex
 from ..inputs.values import Expressions, SymbolMap
 from .algebra import Algebra, Generator
 from .group import Group, group_of_algebra
 
 
-class GroupAction(Face[Group]):
+class GroupAction(Wrapper[Group]):
     """A local action of a Lie group by point transformations.
 
     Parameters
@@ -48,7 +48,7 @@ class GroupAction(Face[Group]):
         of their flows for times ε_1, ε_2, ..., each in closed form where one is found and
         numerical otherwise.
         """
-        return face(GroupAction, group_of_algebra(Algebra.of(generators)))
+        return wrap(GroupAction, group_of_algebra(Algebra.of(generators)))
 
     @property
     def mapping(self) -> dict[sp.Expr, sp.Expr]:

@@ -2,7 +2,7 @@
 #pragma once
 #include "_shared/expressions/interface.h"
 #include "_shared/numerics/dense.h"
-#include "_shared/numerics/scratch.h"
+#include "_shared/runtime/scratch.h"
 
 typedef struct {
   int n;

@@ -7,7 +7,7 @@
 #pragma once
 #include "_shared/expressions/interface.h"
 #include "_shared/numerics/number.h"
-#include "_shared/numerics/scratch.h"
+#include "_shared/runtime/scratch.h"
 
 // A pivot that has grown by more than this shows that an earlier one was far too small.
 #define MOST_PIVOT_GROWTH 1e9

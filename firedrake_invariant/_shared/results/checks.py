@@ -15,7 +15,7 @@ from ..._errors import InputError, SetupError
 from ..runtime.work_limit import OutOfTime, limited
 
 T = TypeVar("T")
-Json: TypeAlias = Any  # a value from a file, whose type only `require_shape` establishes
+Json: TypeAlias = Any  # a value from a file, whose type only `require_schema` establishes
 
 MOST_NESTING = 400  # sympy gives up on an equation before 300
 MOST_HEADER_BYTES = 1 << 30
@@ -72,7 +72,7 @@ def parsed(text: bytes, name: str, version: int) -> dict[str, Json]:
         header = json.loads(text)
     except RecursionError:
         raise ValueError("its header is nested too deeply") from None
-    require_shape(header, {"format": OneOf(name), "version": range(1, 10**6)})
+    require_schema(header, {"format": OneOf(name), "version": range(1, 10**6)})
     if header["version"] > version:
         raise _TooNew(
             f"has format version {header['version']}, and this release reads up to version "
@@ -127,7 +127,7 @@ def is_name(value: object) -> bool:
 COUNT = range(1 << 63)
 
 
-def require_shape(value: Json, schema: object, where: str = "header") -> None:
+def require_schema(value: Json, schema: object, where: str = "header") -> None:
     """Check a JSON value against a schema.
 
     That is a type, a test, a range of whole numbers, a constant or `OneOf`; `[schema]` for a list;
@@ -137,12 +137,12 @@ def require_shape(value: Json, schema: object, where: str = "header") -> None:
     if isinstance(schema, dict) and isinstance(value, dict):
         for key in value if str in schema else schema:
             require(key in value, f"{where}.{key} is missing")
-            require_shape(value[key], schema.get(str) or schema[key], f"{where}.{key}")
+            require_schema(value[key], schema.get(str) or schema[key], f"{where}.{key}")
     elif isinstance(schema, list | tuple) and isinstance(value, list):
         schemas = schema * len(value) if isinstance(schema, list) else schema
         require(len(value) == len(schemas), f"{where} has the wrong length")
         for k, (item, its_schema) in enumerate(zip(value, schemas)):
-            require_shape(item, its_schema, f"{where}[{k}]")
+            require_schema(item, its_schema, f"{where}[{k}]")
     else:
         require(_fits(value, schema), f"{where} is not valid")
 
@@ -161,7 +161,7 @@ def _fits(value: object, schema: object) -> bool:
 
 def _passes(value: object, schema: object) -> bool:
     try:
-        require_shape(value, schema)
+        require_schema(value, schema)
     except ValueError:
         return False
     return True

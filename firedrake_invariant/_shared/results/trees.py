@@ -21,7 +21,7 @@ from ..expressions.flow import Flow
 from ..expressions.table import Table, Tabulated
 from ..expressions.tape import SUPPORTED
 from ..inputs.tabulated import tabulated
-from .checks import Json, is_name, require, require_shape
+from .checks import Json, is_name, require, require_schema
 
 MOST_DIGITS = 4300  # Python turns no longer number into text
 MOST_ORDER = 1000  # of a derivative, and of a power of one
@@ -76,7 +76,7 @@ def decode(tree: Json, at: Mapping[str, sp.Expr] = {}) -> sp.Basic:
     require(isinstance(tree, list) and tree and isinstance(tree[0], str), "text is no expression")
     name, *rest = tree
     if name in ("Symbol", "Function"):
-        require_shape(rest[:2], (is_name, {str: bool}), name)
+        require_schema(rest[:2], (is_name, {str: bool}), name)
         facts = {k: x for k, x in rest[1].items() if k.removeprefix("is_") in _FACTS}
         if name == "Symbol":
             return at.get(rest[0], sp.Symbol(rest[0], **facts))

@@ -49,7 +49,7 @@ class GivenOptions:
                 )
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def as_input_errors(self) -> Iterator[None]:
         """Turns a refusal of these options, by PETSc or by Firedrake, into an `InputError`."""
         from petsc4py import PETSc
 

@@ -12,10 +12,10 @@ import numpy as np
 import sympy as sp
 
 from ..expressions.formulas import STAIRS
-from ..expressions.intervals import bounds
 from ..expressions.program import Array, Program
 from ..expressions.singularities import BORDERS, DIVISORS
 from ..expressions.table import Tabulated
+from ..numerics.intervals import bounds
 
 _PARTS = 16  # into which an interval is cut at each level of the search
 _MOST_CUTS = 200  # after which bounds that stay too wide are ignored, and samples decide

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import firedrake_invariant as fi
-from firedrake_invariant._shared.expressions import intervals
 from firedrake_invariant._shared.expressions.program import OPERATION_NAMES
+from firedrake_invariant._shared.numerics import intervals
 from firedrake_invariant._shared.stepping.breakpoints import breakpoints_of, first_breakpoint
 
 t, a, b = sp.symbols("t a b", real=True)

@@ -11,9 +11,8 @@ from typing import Literal
 import numpy as np
 
 from ...._errors import InputError
-from ...._shared.expressions import enclosure
 from ...._shared.expressions.program import Array
-from ...._shared.numerics import legendre
+from ...._shared.numerics import enclosure, legendre
 from ...._shared.numerics.legendre import Quadrature
 from ...._shared.numerics.sparse import Sparse
 from ...._shared.runtime.compiler import PLAIN_LOOPS, CData, Library, compiling, interface, load
@@ -272,7 +271,7 @@ class TimeLoop:
             self._settings.kinds = self._array("SwitchKind", [getattr(self._c, k) for k in kinds])
 
     def _mark_entries_of_root_functions(self) -> None:
-        if held := self.form.switches.held_entries | self.events.held_entries:
+        if held := self.form.switches.switching_entries | self.events.switching_entries:
             marks = [i in held for i in range(self._settings.n)]
             self._settings.is_in_root_function = self._array("int", marks)
 

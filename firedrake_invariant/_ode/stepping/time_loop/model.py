@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ...._shared.expressions import loops
-from ...._shared.expressions.c_loops import add_bounds, add_watched
+from ...._shared.expressions.c_loops import add_bounds, add_root_functions
 from ...._shared.expressions.c_source import Source
 from ...._shared.expressions.program import Program
 from ...._shared.expressions.shapes import Shapes
@@ -132,9 +132,9 @@ def _add_functions(source: Source, jet: Jet, p: Exprs, functions: Exprs) -> str:
 def _add_loops(source: Source, jet: Jet, p: Exprs, functions: Exprs) -> str:
     """The same for a large system."""
     shapes = Shapes.of(functions, jet.z, (), p)
-    add_watched(source, "values", loops.values(shapes))
+    add_root_functions(source, "values", loops.values(shapes))
     add_bounds(source, "ranges", loops.values(shapes))
     add_bounds(source, "rates", loops.rates(shapes))
-    reads = [jet.held(sp.Tuple(jet.z[0], function), "z") for function in functions]
+    reads = [jet.indices_in(sp.Tuple(jet.z[0], function), "z") for function in functions]
     tables = np.cumsum([0, *map(len, reads)]), np.concatenate(reads)
     return ", ".join(source.array("int", table) for table in tables)

@@ -9,7 +9,7 @@
 #include "_shared/expressions/table.h"
 #include "_shared/numerics/interval.h"
 #include "_shared/numerics/legendre.h"
-#include "_shared/numerics/scratch.h"
+#include "_shared/runtime/scratch.h"
 
 #define MOST_SCALES 6    // a pulse is then at least a seventh of the cell wide
 #define POLE_SHARE 1e-4  // on a shorter cell, the round-off near a zero divisor would count

@@ -10,10 +10,10 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
+from ..expressions.listing import Listing, Operation, OperationData
+from ..expressions.special import c_function
+from ..expressions.tape import FUNCTIONS, Tape, is_product
 from ..runtime.compiler import PLAIN_LOOPS, CData, interface, load
-from .listing import Listing, Operation, OperationData
-from .special import c_function
-from .tape import FUNCTIONS, Tape, is_product
 
 HIGH_POWER = 8  # from here on, a power can make a pulse
 
@@ -31,7 +31,7 @@ SOURCE = (
     f"enum {{{', '.join(f'OP_{kind}' for kind in _KINDS)}}};\n"
     "#define INTERVAL_OPERATIONS "
     + " ".join([*(f"UNARY({x})" for x in _UNARY), *(f"BINARY({x})" for x in _BINARY)])
-    + '\n#include "_shared/expressions/enclosure.h"\n'
+    + '\n#include "_shared/numerics/enclosure.h"\n'
 )
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import erf, erfc
 
-from .program import Array, Program
-from .special import evaluator
-from .table import Table
+from ..expressions.program import Array, Program
+from ..expressions.special import evaluator
+from ..expressions.table import Table
 
 # Gauss rules integrate exp, sin and their like to many digits over this much of their argument,
 _SPAN = 4.0
