@@ -49,7 +49,7 @@ def test_a_changed_value_is_noticed(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda h, _: h.update(version=4), "version 4.*Upgrade"),
+        (lambda h, _: h.update(version=5), "version 5.*Upgrade"),
         (lambda h, _: h["slabs"].pop(1), "slabs do not join up"),
         (lambda h, _: h["states"][0].__setitem__(3, 10**12), "state has the wrong size"),
         (lambda h, _: h["states"][1][1].pop(), "frame has the wrong shape"),

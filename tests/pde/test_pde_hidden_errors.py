@@ -95,6 +95,14 @@ def test_a_narrow_peak_in_the_unknown_is_not_stepped_over(latent):
     assert on_unit(pde, 20, 0, 10, parameters={a: 1e-3})(20, [0.3]) == pytest.approx(10, rel=1e-3)
 
 
+@pytest.mark.parametrize("width", [1, 5, 1e-3])
+def test_ice_takes_its_latent_heat(width):
+    latent = sp.Piecewise((3e8 / a, (u > 273) & (u < 273 + a)), (0, True))
+    pde = fi.PDE((2e6 + latent) * u.diff(t) - sp.Derivative(2 * u.diff(x), x) - 1e5, u)
+    solution = on_unit(pde, 4000, 263, parameters={a: width})
+    assert solution(4000, [0.5]) == pytest.approx(313, abs=0.05)
+
+
 @full
 def test_a_narrow_feature_of_a_boundary_value_draws_a_warning():
     spot = sp.Piecewise((1, (x > a) & (x < b)), (0, True)) * sp.exp(-y)

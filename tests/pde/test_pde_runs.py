@@ -83,7 +83,7 @@ def test_save_load_and_resume(solution, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*no checksum")
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_file_of_each_version_loads(version):
     loaded = fi.load(HERE / f"version{version}-front.h5")
     assert (

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import sympy as sp
 from numpy.polynomial import Polynomial
 from numpy.polynomial.legendre import legder, legint, legvander
 
@@ -13,6 +14,7 @@ from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.runtime.snes import GivenOptions, stop_by
 from ..equation.by_parts import by_parts
+from ..equation.separation import has_ramps
 from ..frames.affine import FrameMotion
 from ..mesh.domain import fill, rows_of
 from ..mesh.firedrake_problem import FiredrakeProblem
@@ -198,7 +200,11 @@ class Collocation(Stages):
         shares = np.linspace(0, 1, 101)
         self._inner_constant = abs(omega.integ()(shares)).max() / math.factorial(len(c))
         inner = shares[shares < max(c[-1], 0.6)]
-        probes = [inner[abs(inner * omega(inner)).argmax()], *[0.0] * (not problem.is_autonomous)]
+        probes = [inner[abs(inner * omega(inner)).argmax()]]
+        # Only a probe at the start sees a jump that comes before the first stage.
+        state = [u.symbol for u in problem.jet.state]
+        if not problem.is_autonomous or has_ramps(sp.Tuple(*problem.jet.residuals), state):
+            probes.append(0.0)
         self._probes = {float(s): abs(omega.integ()(shares)).max() / abs(omega(s)) for s in probes}
 
     def _trial(self, start: Array, motion: FrameMotion, length: float) -> TrialStep:

@@ -100,5 +100,8 @@ def _isolated(residuals: Sequence[sp.Expr], highest: Sequence[Partial]) -> tuple
         [branch] = sp.solve(list(system), leading, dict=True)
         values = [branch[x] for x in leading]
     else:  # by hand, since sympy's solve would rearrange the terms
-        values = list(-matrix.inv() * system.xreplace(dict.fromkeys(leading, sp.S.Zero)))
+        inverse = (
+            sp.diag(*(1 / x for x in matrix.diagonal())) if matrix.is_diagonal() else matrix.inv()
+        )
+        values = list(-inverse * system.xreplace(dict.fromkeys(leading, sp.S.Zero)))
     return tuple(value.xreplace({x: f for f, x in fluxes.items()}) for value in values)

@@ -7,6 +7,8 @@ from functools import lru_cache
 
 import sympy as sp
 
+from .jet import FluxDerivative
+
 Products = dict[sp.Expr, sp.Expr]  # from each rest to its coefficient
 
 _MOST_PRODUCTS = 32  # each becomes a coefficient of the form; a longer sum is left whole
@@ -20,6 +22,12 @@ def can_be_narrow(expr: sp.Expr, x: Sequence[sp.Symbol]) -> bool:
     functions = (f for f in expr.atoms(sp.Function) if not isinstance(f, _SMOOTH))
     powers = (f for f in expr.atoms(sp.Pow) if not (f.exp.is_Integer and 0 < f.exp < _LOW_POWER))
     return any(f.has(*x) for f in (*functions, *powers, *expr.atoms(sp.Min, sp.Max)))
+
+
+def has_ramps(expr: sp.Expr, x: Sequence[sp.Symbol]) -> bool:
+    """Whether it holds a function of these variables that can jump, or nearly so."""
+    functions = (f for f in expr.atoms(sp.Function) if not isinstance(f, (*_SMOOTH, sp.Abs)))
+    return any(f.has(*x) for f in functions if not isinstance(f, FluxDerivative))
 
 
 @lru_cache(maxsize=1024)

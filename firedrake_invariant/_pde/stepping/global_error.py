@@ -16,7 +16,7 @@ from .local_growth import has_fixed_linearisation
 
 _CARRIED_FROM = 2e-4  # of the size: a smaller sum of the steps' errors is not worth a linear solve
 _ROUND_OFF = 1e-15  # of the height, in each step
-_INTO_OTHER_MODES = 0.01  # the share of the error in space that is taken to excite each of them
+_INTO_OTHER_MODES = 1e-4  # the share of the error in space that is taken to excite each of them
 
 
 class GlobalError:

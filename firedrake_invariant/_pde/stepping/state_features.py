@@ -19,12 +19,14 @@ from ..engines.interface import TrialStep
 from ..equation.separation import can_be_narrow
 from ..problem.problem import Problem
 
-_SHARES = np.linspace(-1, 1, 5)  # of a step, on Legendre's interval, at which it has samples
+_SHARES = np.linspace(-1, 1, 5)  # on Legendre's interval: where a node's path is sampled
 _FIRST_PARTS = 32  # of the range of the unknown; each is cut again until the formula is smooth
 _PARTS = 8
 _MOST_CUTS = 13  # beyond these a part is no wider than round-off
 _MOST_PARTS = 4000
-_UNSEEN = 3  # times the spread of the samples: a peak that stands out by more has been missed
+# A peak is narrow if it falls by this share of its height within a quarter of a node's path. A
+# parabola falls by 0.25 there, and the cusp of a square root by 0.7.
+_NARROW = 0.8
 _NEGLIGIBLE = 1e-3  # of the function's own range
 
 
@@ -62,17 +64,21 @@ class _Extrema:
         self._range = 0.0
 
     def are_missed(self, paths: Array, low: float, high: float) -> NDArray[np.bool_]:
-        """For each row of samples, whether it passes an extremum that it does not show."""
+        """For each row of samples, whether it passes a narrow peak that its ends do not show."""
         if low < high and not self._low <= low < high <= self._high:
             self._find(2 * low - high, 2 * high - low)
         is_missed = np.zeros(len(paths), dtype=bool)
         for place, value in self._extrema:
             rows = (paths.min(axis=1) < place) & (place < paths.max(axis=1))
             if rows.any():
-                seen = self._program([paths[rows]], self._p)[0]
-                excess = np.maximum(value - seen.max(axis=1), seen.min(axis=1) - value)
-                least = _UNSEEN * np.ptp(seen, axis=1) + _NEGLIGIBLE * self._range
-                is_missed[rows] |= excess > least
+                ends = paths[rows][:, [0, -1]]
+                beside = place + np.outer(np.ptp(paths[rows], axis=1), [-0.25, 0.25])
+                at_ends, near = (
+                    abs(self._program([x], self._p)[0] - value) for x in (ends, beside)
+                )
+                excess = at_ends.min(axis=1)
+                is_narrow = near.min(axis=1) > _NARROW * excess
+                is_missed[rows] |= is_narrow & (excess > _NEGLIGIBLE * self._range)
         return is_missed
 
     def _find(self, low: float, high: float) -> None:
