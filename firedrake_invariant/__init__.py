@@ -23,6 +23,7 @@ from ._pde.api.pde import PDE
 from ._pde.api.solution import PDESolution
 from ._pde.api.solve import solve_pde
 from ._pde.api.stepper import PDEStepper
+from ._pde.equation.notation import normal_derivative
 from ._shared.expressions.to_ufl import to_ufl
 from ._shared.inputs.tabulated import tabulated
 from ._shared.lie.group_action import GroupAction
@@ -57,6 +58,7 @@ __all__ = [
     "examples",
     "find_symmetries",
     "load",
+    "normal_derivative",
     "solve",
     "solve_ensemble",
     "solve_pde",

@@ -1,4 +1,4 @@
-"""PDERun by test_pde_runs.py under mpiexec."""
+"""Run by test_pde_runs.py under mpiexec."""
 
 import firedrake
 import numpy as np

@@ -1,4 +1,4 @@
-"""PDERun by test_pde_meshes.py under mpiexec. Each feature lies on one process alone."""
+"""Run by test_pde_meshes.py under mpiexec. Each feature lies on one process alone."""
 
 import warnings
 

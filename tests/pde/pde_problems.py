@@ -1,5 +1,8 @@
 """Equations with exact solutions, for the tests and the benchmarks."""
 
+import math
+import warnings
+
 import sympy as sp
 
 import firedrake_invariant as fi
@@ -87,3 +90,18 @@ def on_window(pde, t_span, u0, mesh, **options):
 def relative_error(solution, exact):
     """The largest at the last time, over the largest value then."""
     return solution.errors(exact).nodal / solution.errors([0] * len(sp.flatten([exact]))).nodal
+
+
+def order_in_space(pde, exact, cells=(4, 8), meshes=None, u0=None, end=0.2, **options):
+    """Of the L2 error, from one mesh to another with cells half as wide."""
+    import firedrake
+
+    errors = []
+    for mesh in meshes or map(firedrake.UnitIntervalMesh, cells):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The mesh is too coarse")
+            data = exact if u0 is None else u0
+            solution = fi.solve_pde(pde, (0, end), data, domain=mesh, rtol=1e-8, **options)
+        errors.append(solution.errors(exact).l2)
+    assert errors[1] < 1e-3 * solution.errors([0] * len(pde.unknowns)).l2
+    return math.log2(errors[0] / errors[1])

@@ -116,13 +116,11 @@ def test_the_form_is_shown(equation, shown):
     [
         (u.diff(x, 2) - u, u, "not an evolution equation: no derivative"),
         (u.diff(t, x) - sp.sin(u), u, "not an evolution equation: it holds u_tx"),
-        (u.diff(t) - u.diff(t, x, x) + u.diff(x), u, "it holds u_txx"),
         (u.diff(t) ** 2 - u.diff(x), u, "does not give one value for u_t"),
         ([u.diff(t) + v.diff(t), u.diff(t) + v.diff(t) - u], [u, v], "does not give one value"),
         (u.diff(t, 3) - u.diff(x), u, "order in time"),
         (u.diff(t) - u.diff(x, 5), u, "up to four"),
         (u2.diff(t) - u2.diff(x, y, y), u2, "up to two"),
-        (sp.I * u.diff(t) + u.diff(x, 2), u, "complex"),
         (u.diff(t) - u.subs(x, 0), u, "no delays"),
         (u.diff(t) - v, [u, v], "not square"),
         ([u.diff(t), u2.diff(t)], [u, u2], "same variables"),

@@ -262,7 +262,7 @@ def test_time_can_run_backward():
         ({"pde": fi.PDE(u.diff(t) - sp.log(u - 2), u)}, "not finite at the initial data"),
         ({"pde": "heat"}, "Expected a PDE"),
         ({"domain": (0, 1)}, "Firedrake mesh"),
-        ({"boundary": {7: 0}}, r"no boundary marker 7. Use one of \[1, 2\]"),
+        ({"boundary": {7: 0}}, r"no boundary marker 7. Use one of \[1, 2, 'left'"),
         ({"boundary": "open"}, "boundary must be"),
         ({"boundary": {1: u}}, "holds an unknown"),
         ({"boundary": "far", "u0": x}, "must be flat"),

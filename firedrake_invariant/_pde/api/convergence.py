@@ -49,9 +49,7 @@ def in_time(
 
     if exact is None:
         degree = min(max(runs)[0] + 2, MOST_DEGREE)
-        exact = _extended(
-            solved(degree, min(step for _, step in runs) / _REFINEMENT, scheme=None), options
-        )
+        exact = _extended(solved(degree, min(step for _, step in runs) / _REFINEMENT, scheme=None))
     for degree, step in runs:
         with warnings.catch_warnings():  # the table itself shows these errors
             warnings.filterwarnings("ignore", "The errors of many time steps")
@@ -79,7 +77,7 @@ def in_space(
         return solve_pde(pde, t_span, u0, **keywords)
 
     if exact is None:
-        exact = _extended(solved(max(degrees) + 2, max(meshes, key=_cells)), options)
+        exact = _extended(solved(max(degrees) + 2, max(meshes, key=_cells)))
     for degree in degrees:
         for mesh in meshes:
             domain = Domain(mesh, degree)
@@ -91,11 +89,9 @@ def _cells(mesh: MeshGeometry) -> int:
     return int(mesh.comm.allreduce(mesh.cell_set.size) * (mesh.layers - 1 if mesh.extruded else 1))
 
 
-def _extended(
-    reference: PDESolution, options: Mapping[str, Any]
-) -> Callable[[float, Array], Array]:
+def _extended(reference: PDESolution) -> Callable[[float, Array], Array]:
     """Windows differ a little from run to run. Beyond its own, a solution is as at the edge."""
-    if options.get("boundary") != "far":
+    if not inner(reference).problem.boundary.is_far:
         return reference
     low, high = reference.window().T
     return lambda time, x: reference(time, np.clip(x, low, high))
@@ -104,7 +100,7 @@ def _extended(
 def _measure(
     degree: int, elements: int, step: float, solution: PDESolution, exact: object
 ) -> Measure:
-    size = solution.errors([0] * len(inner(solution).problem.jet.orders))
+    size = solution.errors([0] * len(inner(solution).problem.evolution.names.given_unknowns))
     return Measure(
         degree, elements, step, *solution.errors(exact), 1e-13 * size.l2, 1e-13 * size.nodal
     )

@@ -18,13 +18,14 @@ from ..._shared.lie.group_action import GroupAction, group_of
 from ..._shared.runtime.annotation import untaped
 from ..engines.initial_data import FiredrakeData
 from ..equation.evolution import Evolution
+from ..equation.jet import FieldJet, normals, partials_in, total
 from ..frames.affine import AffineMap, matrices
 from ..frames.choice import SymmetryChoice
 from ..mesh.domain import Domain
 from ..mesh.firedrake_problem import FiredrakeProblem
 from ..problem.nodal_space import Marker
 from ..results.evaluation import moved_mesh
-from ..symmetry.generator import as_generator
+from ..symmetry.generator import as_generator, real_coefficients
 from .pde import PDE, evolution_of
 from .request import checked_problem
 from .solve import solve_pde
@@ -48,10 +49,11 @@ def pde_defect(
     start, end = time_span(t_span)
     get = options.get
     element = dict(zip(group_of(group).identity, group_of(group).checked_element(element)))
-    SymmetryChoice.of(group, evolution)
     problem = checked_problem(
-        evolution, get("domain"), get("boundary"), get("space_degree"), get("parameters")
+        evolution, get("domain"), get("boundary"), get("space_degree"), get("parameters"), u0
     )
+    evolution = problem.evolution
+    SymmetryChoice.of(group, evolution)
     h = _matrix(problem, group, element)
     at_start, at_end = (AffineMap(h, t, problem.jet.dimension) for t in (start, end))
     first = solve_pde(pde, t_span, u0, **options)
@@ -77,7 +79,9 @@ def pde_defect(
     state[:, problem.jet.unknowns] = nodes.gathered(u.dat.data_ro.reshape(len(nodes.nodes), -1))
     image = at_end.states(state)[:, problem.jet.unknowns]
     shared = _are_in(x, np.atleast_2d(second.window()), domain)
-    differences = abs(second(second.t_end, x[shared]).T - image[shared]).max(axis=0)
+    differences = abs(
+        evolution.names.separated(second(second.t_end, x[shared])).T - image[shared]
+    ).max(axis=0)
     return float(differences.max() / (np.ptp(image, axis=0).max() or 1))
 
 
@@ -99,13 +103,10 @@ def _matrix(
 ) -> Array:
     """The element's matrix on (t, x, state, 1)."""
     jet = problem.jet
-    names = problem.evolution.names
     values = {g: sp.Float(x, 17) for g, x in element.items()}
     p = dict(zip(jet.p, problem.p))
-    given = {
-        names.inward(z, "The group"): names.inward(image.xreplace(values), "The group")
-        for z, image in group.mapping.items()
-    }
+    images = {z: image.xreplace(values) for z, image in group.mapping.items()}
+    given = real_coefficients(problem.evolution, images)
     time, *rest = (given.get(z, z).xreplace(p) for z in jet.point)
     x = rest[: jet.dimension]
     u = rest[jet.dimension :]
@@ -139,24 +140,50 @@ def _point_maps(evolution: Evolution, h: Array) -> tuple[sp.Matrix, sp.Matrix]:
     return exact, sp.Matrix([*jet.point, 1])
 
 
-def _moved_conditions(problem: FiredrakeProblem, h: Array) -> dict[Marker, list[sp.Expr | None]]:
+def _moved_conditions(problem: FiredrakeProblem, h: Array) -> dict[Marker, object]:
     jet = problem.jet
     names = problem.evolution.names
     exact, z = _point_maps(problem.evolution, h)
-    before = dict(zip(jet.point[: 1 + jet.dimension], exact.inv() * z))
     count = 1 + jet.dimension
-    conditions: dict[Marker, list[sp.Expr | None]] = {}
-    for condition in problem.boundary.dirichlet:
-        given = {u: g for u, g in zip(jet.point[count:], condition.values) if g is not None}
-        images = (x.xreplace(given).xreplace(before) for x in (exact * z)[count:-1])
-        values = [None if g is None else names.outward(x) for g, x in zip(condition.values, images)]
-        conditions |= dict.fromkeys(condition.markers, values)
+    before = dict(zip(jet.point, exact.inv() * z))
+    conditions: dict[Marker, object] = dict.fromkeys(problem.boundary.far, "far")
+    for part in problem.boundary.parts:
+        if part.equations:
+            equations = (_pulled_back(jet, c, exact, before) for c in part.equations)
+            condition = [sp.Eq(names.outward(c), 0, evaluate=False) for c in equations]
+        else:
+            given = {u: g for u, g in zip(jet.point[count:], part.values) if g is not None}
+            images = [x.xreplace(given).xreplace(before) for x in (exact * z)[count:-1]]
+            condition = [
+                None
+                if part.values[places[0]] is None
+                else names.outward(sum(unit * images[k] for unit, k in zip((1, sp.I), places)))
+                for places in names.given_unknowns.values()
+            ]
+        conditions |= dict.fromkeys(part.markers, condition)
     return conditions
+
+
+def _pulled_back(
+    jet: FieldJet, condition: sp.Expr, h: sp.Matrix, before: Mapping[sp.Symbol, sp.Expr]
+) -> sp.Expr:
+    """The condition in the moved variables, of which `before` gives the original ones."""
+    count = 1 + jet.dimension
+    values = dict(before)
+    for u in partials_in(condition):
+        value = before[jet.in_time(u.unknown, 0).symbol]
+        for variable in (k for k, times in enumerate(u.counts) for _ in range(times)):
+            value = sum(h[k, variable] * total(value, k) for k in range(count))
+        values[u.symbol] = value
+    normal = h[1:count, 1:count].T * sp.Matrix(normals(jet.dimension))
+    length = sp.sqrt(normal.dot(normal))
+    return condition.xreplace(values | dict(zip(normals(jet.dimension), normal / length)))
 
 
 def _pushed(evolution: Evolution, h: Array, generator: Mapping[sp.Expr, sp.Expr]) -> Generator:
     """The generator as the moved problem sees it."""
     exact, z = _point_maps(evolution, h)
-    field = sp.Matrix([*(evolution.names.inward(c, "A generator") for c in generator.values()), 0])
+    given = real_coefficients(evolution, generator)
+    field = sp.Matrix([*(given.get(z, 0) for z in evolution.jet.point), 0])
     pushed = (exact * field).xreplace(dict(zip(z[:-1], exact.inv() * z)))
     return as_generator(evolution, tuple(sp.expand(c) for c in pushed[:-1]))

@@ -17,9 +17,10 @@ class PDE(Wrapper[Evolution]):
     Parameters
     ----------
     equations
-        An expression that equals zero, an `Eq`, or a list of them. Each unknown is of first or
-        second order in time. The order in space is up to four in one dimension, and up to two in
-        more. Other symbols are parameters. A flux written as `Derivative(flux, x)` is kept as one.
+        An expression that equals zero, an `Eq`, or a list of them. Each unknown is of order up
+        to two in time; one of order zero needs a constraint. The order in space is up to four in
+        one dimension, and up to two in more. Other symbols are parameters. A flux written as
+        `Derivative(flux, x)` is kept as one. With `I`, unknowns are complex unless declared real.
     unknowns
         A function such as `Function("u")(t, x)`, of time and then of one to three space
         variables; or a list of them.
@@ -41,7 +42,7 @@ class PDE(Wrapper[Evolution]):
     @property
     def unknowns(self) -> tuple[sp.Expr, ...]:
         """The unknown functions."""
-        return self._inner.names.unknowns
+        return tuple(self._inner.names.given_unknowns)
 
     @property
     def equations(self) -> tuple[sp.Expr, ...]:
@@ -51,12 +52,12 @@ class PDE(Wrapper[Evolution]):
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """The other symbols, in the order of their names."""
-        return self._inner.names.parameters
+        return self._inner.parameters
 
     @property
     def state(self) -> tuple[sp.Expr, ...]:
         """Each unknown, followed by its time derivative if it is of second order, as in `u0`."""
-        return tuple(self._inner.names.outward(u.symbol) for u in self._inner.jet.state)
+        return self._inner.state
 
     @property
     def form(self) -> PDEForm:
@@ -69,6 +70,8 @@ class PDE(Wrapper[Evolution]):
     def _repr_latex_(self) -> str:
         jet = self._inner.jet
         names = self._inner.names
+        if jet.is_implicit or jet.integrals or names.complex:
+            return aligned(f"{latex(equation)} &= 0" for equation in self.equations)
         sides = ((jet.in_time(i, n).symbol, jet.equations[i]) for i, n in enumerate(jet.orders))
         return aligned(" &= ".join(latex(names.short(x)) for x in pair) for pair in sides)
 

@@ -14,21 +14,24 @@ from numpy.typing import ArrayLike
 
 from ..._errors import InputError, Interrupted, StepError, warn
 from ..._shared.expressions.program import Array
-from ..._shared.inputs.immutable import Wrapper, wrap
+from ..._shared.inputs.immutable import Wrapper
 from ..._shared.inputs.keywords import refuse_unknown
-from ..._shared.inputs.state_names import StateNames
+from ..._shared.inputs.state_names import PARTS
 from ..._shared.inputs.times import onto_span
-from ..._shared.inputs.values import listed, real_array, real_number
+from ..._shared.inputs.values import listed, real_array, real_number, time_span
 from ..._shared.lie.algebra import Generator
 from ..._shared.lie.generators import Generators
 from ..._shared.results.norms import Errors
 from ..._shared.runtime.annotation import untaped
 from ..engines.firedrake import FiredrakeDiscretisation
 from ..engines.options import StepSettings, TimeScheme
+from ..equation.complex_parts import parts_of
 from ..equation.display import PDEForm
+from ..problem.limits import with_limits
 from ..results import files, plots
 from ..results.evaluation import TimeSlice
 from ..results.paraview import write_vtk
+from ..results.quantities import Quantities, is_local, quantity
 from ..results.result import PDEResult
 from ..results.singular_start import start_warning
 from ..stepping.march import TimeSpan, march
@@ -36,7 +39,8 @@ from ..stepping.posedness import linearised, require_well_posed
 from ..stepping.run import PDERun, StepFailure
 from ..symmetry.generator import as_generator
 from ..symmetry.prolong import characteristic
-from .pde import PDE
+from .events import checked_events, watched
+from .request import real_atol
 
 if TYPE_CHECKING:
     from firedrake import Function
@@ -81,10 +85,16 @@ class PDESolution(Wrapper[PDEResult]):
         return list(self._inner.run_state.warnings.values())
 
     @property
-    def parameters(self) -> dict[str, float]:
+    def parameters(self) -> dict[str, complex]:
         """The values of the equation's parameters, by name."""
         problem = self._inner.problem
-        return {x.name: float(v) for x, v in zip(problem.evolution.names.parameters, problem.p)}
+        values = {x.name: float(v) for x, v in zip(problem.evolution.names.parameters, problem.p)}
+        return {
+            x.name: values[x.name]
+            if x.name in values
+            else complex(*(values[part + x.name] for part in PARTS))
+            for x in problem.evolution.parameters
+        }
 
     @property
     def generators(self) -> list[Generator]:
@@ -101,6 +111,36 @@ class PDESolution(Wrapper[PDEResult]):
         at = {problem.jet.t: sp.S.Zero} if problem.is_autonomous else {}
         columns = (characteristic(problem.jet, field) for field in problem.generators)
         return PDEForm(problem.evolution, tuple(tuple(q.xreplace(at) for q in c) for c in columns))
+
+    @property
+    def t_events(self) -> list[Array]:
+        """For each of `events`, the times of its zeros."""
+        return [np.array(times) for times in self._inner.run_state.t_events]
+
+    @untaped
+    def evaluate(
+        self, expr: object, time: float | None = None, points: ArrayLike | None = None
+    ) -> Array:
+        """An expression in the unknowns and their derivatives, such as a flux, at those points.
+
+        An `Integral` over the domain, or a value at a point such as `u.subs(x, 0)`, needs no
+        points, and gives a number. A list of expressions adds a first axis.
+        """
+        problem = self._inner.problem
+        time_slice = self._read(time)
+        wholes = [quantity(problem.evolution.names, x, "The expression") for x in listed(expr)]
+        parts = [part for whole in wholes for part in parts_of(whole)]
+        quantities = Quantities(time_slice, dict(zip(problem.jet.p, problem.p)))
+        if points is not None:
+            rows, shape = time_slice.checked(points)
+            values = quantities.at(parts, rows).reshape(len(parts), *shape)
+        elif any(is_local(part, problem.jet.x) for part in parts):
+            raise InputError(f"{expr} depends on the place. Give points, or write an Integral.")
+        else:
+            values = quantities.numbers(parts)
+        is_real = all(part == 0 for part in parts[1::2])
+        values = values[::2] if is_real else values[::2] + 1j * values[1::2]
+        return values if isinstance(expr, list | tuple | sp.MatrixBase) else values[0]
 
     @untaped
     def window(self, time: float | None = None) -> Array:
@@ -167,20 +207,32 @@ class PDESolution(Wrapper[PDEResult]):
     def resume(self, t_end: float, **options: Any) -> PDESolution:
         """This solution continued to `t_end`, on its mesh and in its frame, as a new solution.
 
-        `options` are `step`, `rtol`, `atol`, `first_step`, `max_step`, `t_eval`, `progress` and
-        `solver_parameters`.
+        `options` are `step`, `rtol`, `atol`, `first_step`, `max_step`, `t_eval`, `progress`,
+        `solver_parameters` and `events`. Events are not kept: pass them again, or pass `events=[]`.
         """
-        refuse_unknown(options, ("step", *_ADAPTIVE, "t_eval", "progress", "solver_parameters"))
+        refuse_unknown(
+            options, ("step", *_ADAPTIVE, "t_eval", "progress", "solver_parameters", "events")
+        )
+        sought = checked_events(options.get("events"))
         old = self._inner
-        end = real_number(t_end, "t_end")
+        may_be_endless = any(event.terminal for event in sought)
+        end = (
+            time_span((self.t_end, t_end), may_be_endless=True)[1]
+            if may_be_endless
+            else real_number(t_end, "t_end")
+        )
         if (end - self.t_end) * (self.t_end - old.history.origin) < 0:
             raise InputError(
                 f"t_end = {end:g} lies behind the solution's end, {self.t_end:g}. Go further the "
                 "same way."
             )
         if "atol" in options:
-            names = StateNames(wrap(PDE, old.problem.evolution).state)
-            options["atol"] = names.ordered(options["atol"], "atol")
+            options["atol"] = real_atol(old.problem.evolution, options["atol"])
+        if old.run_state.t_events and "events" not in options:
+            warn(
+                "This solution was computed with events, and resume does not keep them. Pass "
+                "events=... to keep them, or events=[] to drop them without this warning."
+            )
         steps = _changed(old.steps, options, old.problem.size)
         method = old.method
         if "solver_parameters" in options:
@@ -197,7 +249,9 @@ class PDESolution(Wrapper[PDEResult]):
             )
         if steps.first_step is not None or old.steps.step is not None:
             result.run_state.next_length = None
-        return finished(PDERun(result, FiredrakeDiscretisation(old.problem), span.direction), span)
+        run = PDERun(result, FiredrakeDiscretisation(old.problem), span.direction)
+        run.events = watched(result, sought)
+        return finished(run, span)
 
     def _read(self, time: float | None, in_frame: bool = False) -> TimeSlice:
         """For the user's numbers, which come with a warning during a singular start."""
@@ -213,7 +267,10 @@ class PDESolution(Wrapper[PDEResult]):
             time = self.t_end
         else:
             time = float(self._onto_span(np.array(real_number(time, "time")), time))
-        return TimeSlice.of(self._inner.problem, time, self._inner.history.at(time), in_frame)
+        history = self._inner.history
+        return TimeSlice.of(
+            self._inner.problem, time, history.at(time), in_frame, history.step_at(time)
+        )
 
     def _onto_span(self, times: Array, given: object) -> Array:
         """Times that are really outside are left for the history to refuse."""
@@ -240,16 +297,18 @@ class PDESolution(Wrapper[PDEResult]):
     def _exact(self, exact: object) -> Callable[[float, Array], Array]:
         problem = self._inner.problem
         names = problem.evolution.names
-        count = len(problem.jet.orders)
+        count = len(names.given_unknowns)
         if not callable(exact) or isinstance(exact, sp.Expr):
             exprs = [
                 names.known(x.rhs if isinstance(x, sp.Eq) else x, "exact") for x in listed(exact)
             ]
             if len(exprs) != count:
                 raise InputError(
-                    f"exact must hold one expression for each of {list(names.unknowns)}."
+                    f"exact must hold one expression for each of {list(names.given_unknowns)}."
                 )
-            return lambda time, x: problem.evaluated(exprs, time, x)
+            pairs = zip(names.given_unknowns, exprs)
+            parts = [part for u, whole in pairs for part in names.real_entries(u, whole, "exact")]
+            return lambda time, x: with_limits(problem, parts, time, x)
 
         def on_all_processes(time: float, x: Array) -> Array:
             comm = problem.domain.comm
@@ -261,7 +320,7 @@ class PDESolution(Wrapper[PDEResult]):
                     f"{values.shape}."
                 )
             first = sum(comm.allgather(len(x))[: comm.rank])
-            return np.asarray(values.T[first : first + len(x)])
+            return np.asarray(names.separated(values).T[first : first + len(x)])
 
         return on_all_processes
 
@@ -269,14 +328,14 @@ class PDESolution(Wrapper[PDEResult]):
         names = self._inner.problem.evolution.names
         frame = ", ".join(str({x: c for x, c in g.items() if c != 0}) for g in self.generators)
         return (
-            f"<PDESolution for {', '.join(u.name for u in names.unknowns)} up to "
+            f"<PDESolution for {', '.join(u.name for u in names.given_unknowns)} up to "
             f"{names.variables[0]} = {self.t_end:g}: {self.stats['elements']} time steps, "
             f"{'in the frame of ' + frame if frame else 'on a fixed mesh'}>"
         )
 
 
 def finished(run: PDERun, span: TimeSpan) -> PDESolution:
-    """The solution at the end of the leg, or an exception that holds it as far as it got."""
+    """The solution at the end of the span, or an exception that holds it as far as it got."""
     solution = PDESolution(run.result)
     try:
         march(run, span)

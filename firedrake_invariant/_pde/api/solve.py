@@ -11,14 +11,15 @@ from numpy.typing import ArrayLike
 
 from ..._shared.inputs.keywords import refuse_unknown
 from ..._shared.inputs.parameters import ParameterValues
-from ..._shared.inputs.state_names import StateNames
 from ..._shared.inputs.values import time_span
 from ..._shared.lie.group_action import GroupAction
 from ..._shared.runtime.annotation import untaped
+from ..._shared.stepping.event import Event
 from ..engines.options import Scheme, StepSettings, TimeScheme
 from ..stepping.march import TimeSpan
+from .events import checked_events, watched
 from .pde import PDE, evolution_of
-from .request import checked_problem, started_on_firedrake
+from .request import checked_problem, real_atol, started_on_firedrake
 from .solution import PDESolution, finished
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def solve_pde(
     max_step: float | None = None,
     scheme: Scheme | None = None,
     solver_parameters: Mapping[str, object] | None = None,
+    events: Event | sp.Expr | Sequence[Event | sp.Expr] | None = None,
     **unknown: object,
 ) -> PDESolution:
     """Solve an evolution equation with finite elements, on a mesh that its symmetries can move.
@@ -57,14 +59,17 @@ def solve_pde(
         The first and the last time. The last may be the earlier, if nothing diffuses.
     u0
         The initial state: each unknown, followed by its time derivative if it is of second order.
-        An entry is a sympy expression in the space variables, or a Firedrake `Function`.
+        An entry is a sympy expression in the space variables, a Firedrake `Function`, or a
+        function of a numpy array of points. It may be a dict by unknown. Those that a constraint
+        fixes may be left out, and are otherwise only a first guess.
     domain
         A Firedrake mesh. It is never changed.
     boundary
-        None is no flux, or periodic if the mesh is. A dict gives Dirichlet values by marker,
-        with "on_boundary" for all the rest: an expression in time and space, or one for each
-        unknown with None for no flux. "far" makes the mesh a window on the whole space, and
-        needs data that is flat at its edge.
+        None is no flux, or periodic if the mesh is. "far" makes the mesh a window on the whole
+        space, and needs data that is flat at its edge. A dict gives a condition for each marker,
+        with "on_boundary" for all the rest, and in 1D "left" and "right". A condition is an `Eq`
+        or a list of them; or "far"; or a Dirichlet value, or one for each unknown with None for
+        no flux.
     symmetry
         None is the standard scheme on the fixed mesh. With generators or a `GroupAction`, each
         step is solved in the frame that changes the solution least. "auto" finds the generators,
@@ -81,7 +86,8 @@ def solve_pde(
         time, and not the error in space. `rtol` is 1e-6 by default, of the range of each entry of
         the state. `atol` is a number or one for each entry.
     parameters
-        Values of the equation's free symbols, by symbol or by name.
+        Values of the free symbols, by symbol or by name; and a Firedrake `Function` for each
+        undefined function of space, such as k(x, y).
     t_eval
         Times at which the state is kept, and which become the solution's `t`.
     dense_output
@@ -95,6 +101,9 @@ def solve_pde(
         A Butcher tableau or a Galerkin scheme of Irksome, in place of `degree`.
     solver_parameters
         PETSc options for the stages, laid over the defaults.
+    events
+        Expressions, or `Event`s, whose zeros go to the solution's `t_events`. They may hold time,
+        values at points such as `u.subs(x, 0)`, and `Integral`s over the domain.
 
     Raises
     ------
@@ -111,18 +120,20 @@ def solve_pde(
     """
     refuse_unknown(unknown, KEYWORDS)
     evolution = evolution_of(pde)
-    start, end = time_span(t_span)
-    atol = StateNames(pde.state).ordered(atol, "atol")
-    steps = StepSettings.of(len(pde.state), step, rtol, atol, first_step, max_step)
+    sought = checked_events(events)
+    start, end = time_span(t_span, may_be_endless=any(event.terminal for event in sought))
     method = TimeScheme.of(degree, scheme, solver_parameters)
-    span = TimeSpan.of(start, end, steps, t_eval, progress)
-    problem = checked_problem(evolution, domain, boundary, space_degree, parameters)
-    return finished(
-        started_on_firedrake(
-            problem, symmetry, start, u0, span.direction, method, steps, bool(dense_output)
-        ),
-        span,
+    problem = checked_problem(
+        evolution, domain, boundary, space_degree, parameters, u0, sought, method.scheme
     )
+    atols = real_atol(problem.evolution, atol)
+    steps = StepSettings.of(problem.size, step, rtol, atols, first_step, max_step)
+    span = TimeSpan.of(start, end, steps, t_eval, progress)
+    run = started_on_firedrake(
+        problem, symmetry, start, u0, span.direction, method, steps, bool(dense_output)
+    )
+    run.events = watched(run.result, sought)
+    return finished(run, span)
 
 
 KEYWORDS = [

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 from ..._errors import InputError, StepError
 from ..._shared.inputs.keywords import refuse_unknown
 from ..._shared.inputs.parameters import ParameterValues
-from ..._shared.inputs.state_names import StateNames
 from ..._shared.inputs.values import real_number
 from ..._shared.runtime.annotation import untaped
 from ..engines.firedrake import FiredrakeDiscretisation
 from ..engines.options import StepSettings, TimeScheme
 from ..results.evaluation import TimeSlice
 from ..stepping.run import StepFailure
+from .events import checked_events, watched
 from .pde import PDE, evolution_of
-from .request import checked_problem, started_on_firedrake
+from .request import checked_problem, real_atol, started_on_firedrake
 from .solution import PDESolution
 from .solve import KEYWORDS
 
@@ -66,18 +66,26 @@ class PDEStepper:
         evolution = evolution_of(pde)
         t0 = real_number(t0, "t0")
         get = options.get
-        options["atol"] = StateNames(pde.state).ordered(get("atol"), "atol")
+        sought = checked_events(get("events"))
+        method = TimeScheme.of(get("degree"), get("scheme"), get("solver_parameters"))
+        problem = checked_problem(
+            evolution,
+            domain,
+            get("boundary"),
+            get("space_degree"),
+            parameters,
+            u0,
+            sought,
+            method.scheme,
+        )
+        atol = real_atol(problem.evolution, get("atol"))
         steps = StepSettings.of(
-            len(pde.state), step, *map(get, ("rtol", "atol", "first_step", "max_step"))
+            problem.size, step, get("rtol"), atol, get("first_step"), get("max_step")
         )
         if steps.step == 0:
             raise InputError(
                 "step is zero. Make it positive, or leave it out for adaptive time steps."
             )
-        method = TimeScheme.of(get("degree"), get("scheme"), get("solver_parameters"))
-        problem = checked_problem(
-            evolution, domain, get("boundary"), get("space_degree"), parameters
-        )
         direction = math.copysign(1, steps.step or 1)
         self._run = started_on_firedrake(
             problem,
@@ -89,6 +97,7 @@ class PDEStepper:
             steps,
             bool(get("dense_output", True)),
         )
+        self._run.events = watched(self._run.result, sought)
         form = self._run.form
         assert isinstance(form, FiredrakeDiscretisation)
         stepper = form.stages.stepper
@@ -127,10 +136,13 @@ class PDEStepper:
     def advance(self, step: float | None = None) -> float:
         """Solve one more step, of length `step` if that is given, and return the new time.
 
-        After a `StepError` the stepper is still at its last time, and can try a shorter step.
+        A terminal event ends the step early. After a `StepError` the stepper is still at its last
+        time, and can try a shorter step.
         """
         run = self._run
         steps = self._run.result.steps
+        if run.events is not None:
+            run.events.has_ended = False
         try:
             if step is not None:
                 self._step_to(self.t + real_number(step, "step"), 0)
@@ -150,5 +162,5 @@ class PDEStepper:
                 "step must move time the way that the stepper goes, and by more than round-off."
             )
         self._run.fixed(end)
-        self._origin = origin
-        self._count = count
+        self._origin = self.t if self._run.has_ended else origin
+        self._count = 0 if self._run.has_ended else count

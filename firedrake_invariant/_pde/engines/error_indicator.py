@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
@@ -19,9 +21,11 @@ from ..mesh.imports import assembler, firedrake
 from .interface import FAINT, SpaceErrors
 
 if TYPE_CHECKING:
+    from firedrake import Function
     from ufl.core.expr import Expr
 
 _BESIDE = 1e-4  # of a cell's width: an interface this near to a facet lies on it
+_JUMP = 1e-3  # of a coefficient: a smaller jump makes no kink that would count
 _AMONG_WORST = 0.5  # of the largest error
 _FAINT_IN_DATA = 3e-5  # larger, since diffusion soon smooths most of an error in the data
 
@@ -36,7 +40,8 @@ class ErrorIndicator:
     out, and their cells are judged by the others.
     """
 
-    def __init__(self, problem: FiredrakeProblem) -> None:
+    def __init__(self, problem: FiredrakeProblem, stepped: Sequence[Function]) -> None:
+        """`stepped` are coefficients that have no formula in UFL, and may jump between cells."""
         fd = self._fd = firedrake()
         domain = problem.domain
         size = len(problem.jet.unknowns)
@@ -51,7 +56,7 @@ class ErrorIndicator:
         squares = self._squared_heights()
         slopes = [square * (5 * p) ** 2 / (2 * p + 1) / h for square in squares]
         on_facets = sum(x * fd.avg(test[k]) for k, x in enumerate([1, *squares, *slopes]))
-        on_facets *= self._is_smooth()
+        on_facets *= self._is_smooth(stepped)
         inside = [fd.grad(v) ** 2 for v in self._v] + [v**2 for v in self._v]
         inside += [1, *fd.SpatialCoordinate(domain.mesh)]
         in_cells = sum(x * test[k] for k, x in enumerate(inside, 1 + 2 * size))
@@ -59,7 +64,7 @@ class ErrorIndicator:
         self._assembler = assembler(form)
         self._sums = fd.Cofunction(test.function_space().dual())
 
-    def _is_smooth(self) -> Expr:
+    def _is_smooth(self, stepped: Sequence[Function]) -> Expr:
         """Zero on a facet across which the equation jumps, and else one."""
         fd = self._fd
         jet = self._problem.jet
@@ -74,6 +79,8 @@ class ErrorIndicator:
             with suppress(InputError):  # UFL has no stairs, so their facets count
                 one, other = (to_ufl(switch, p | dict(zip(jet.x, side))) for side in sides)
                 result *= 1 - abs(one - other)
+        for k in stepped:
+            result *= fd.conditional(fd.gt(abs(fd.jump(k)), _JUMP * fd.avg(abs(k))), 0, 1)
         return result
 
     def _squared_heights(self) -> list[Expr]:
@@ -128,13 +135,17 @@ def _worst(
     return float(worst[0]), worst[1:]
 
 
+def _is_known(jet: FieldJet, condition: sp.Basic) -> bool:
+    return condition.free_symbols <= {*jet.x, *jet.p} and not condition.has(AppliedUndef)
+
+
 def _switches(jet: FieldJet) -> list[sp.Expr]:
     """Functions of x that step between 0 and 1 where the equation has a jump that stays put."""
-    whole = sp.Tuple(*jet.written)
-    conditions = {x.args[0] > 0 for x in whole.atoms(sp.Heaviside, sp.sign)}
+    whole = jet.whole
+    conditions = {x.args[0] > 0 for x in whole.atoms(sp.Heaviside, sp.sign, sp.DiracDelta)}
     for pieces in whole.atoms(sp.Piecewise):
         for _, condition in pieces.args:
             is_fixed = not condition.has(jet.t) and not partials_in(condition)
             conditions |= {condition} if is_fixed else condition.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)
-    kept = [c for c in conditions if c.has(*jet.x) and not c.has(jet.t) and not partials_in(c)]
+    kept = [c for c in conditions if c.has(*jet.x) and not c.has(jet.t) and _is_known(jet, c)]
     return [sp.Piecewise((1, c), (0, True)) for c in sorted(kept, key=sp.default_sort_key)]

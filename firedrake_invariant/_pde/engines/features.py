@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
+from sympy.core.function import AppliedUndef
 
 from ..._shared.expressions.flow import without_impulses
 from ..._shared.expressions.program import Array
-from ..equation.by_parts import by_parts
 from ..equation.jet import partials_in
 from ..equation.separation import can_be_narrow, separated
 from ..mesh.cells import cell_nodes
@@ -118,17 +118,18 @@ class CoefficientChecks:
 
 
 def _boundary_terms(problem: FiredrakeProblem) -> Iterator[tuple[sp.Expr, NDArray[np.bool_]]]:
-    """Each boundary value that can be narrow, with the cells that have a facet on its side."""
+    """Each factor of a condition that can be narrow, with the cells that lie along its side."""
     jet = problem.jet
     domain = problem.domain
-    for condition in problem.boundary.dirichlet if domain.dimension > 1 else ():
-        narrow = [g for g in condition.values if g is not None and can_be_narrow(g, jet.x)]
-        is_whole = "on_boundary" in condition.markers
-        for marker in (domain.sides if is_whole else condition.markers) if narrow else ():
-            nodes = domain.gathered(domain.nodes[domain.rows_on((marker,))])
+    for part in problem.boundary.parts if domain.dimension > 1 else ():
+        factors = (f for c in part.equations for f in separated(c, jet.x, (jet.t, *jet.p)).values())
+        known = (g for g in (*part.values, *factors) if g is not None and not g.has(AppliedUndef))
+        narrow = [g for g in known if can_be_narrow(g, jet.x)]
+        is_whole = "on_boundary" in part.markers
+        for marker in (domain.sides if is_whole else part.markers) if narrow else ():
             # On a flat side, the formula is made constant along the normal.
-            is_flat = np.ptp(nodes, axis=0) <= 1e-12 * (domain.upper - domain.lower)
-            flat = {x: sp.Float(at) for x, at, is_so in zip(jet.x, nodes[0], is_flat) if is_so}
+            plane = domain.plane_of(marker)
+            flat = {jet.x[plane.axis]: sp.Float(plane.position)} if plane else {}
             cells = domain.cells_along(marker)
             yield from ((g.xreplace(flat), cells) for g in narrow)
 
@@ -136,8 +137,9 @@ def _boundary_terms(problem: FiredrakeProblem) -> Iterator[tuple[sp.Expr, NDArra
 def _moving_factors(problem: FiredrakeProblem) -> Iterator[sp.Expr]:
     """The factors in t and x that are no product of one in t and one in x."""
     jet = problem.jet
-    for row in by_parts(jet).rows:
+    for row in problem.laws.rows:
         for expr in (row.source, *row.flux, *(factor for _, factor in row.mass)):
+            expr = without_impulses(expr)
             if not expr.has(jet.t) or not can_be_narrow(expr, jet.x):
                 continue
             for rest, fixed in separated(expr, jet.x, jet.p).items():
@@ -152,14 +154,14 @@ def _layers(problem: FiredrakeProblem, values: Array, s: float) -> Iterator[tupl
     domain = problem.domain
     conductivities = {
         (jet.state.index(u.field), without_impulses(flux.diff(u.symbol))): None
-        for row in by_parts(jet).rows
+        for row in problem.laws.rows
         for axis, flux in enumerate(row.flux)
         if can_be_narrow(flux, jet.x)
         for u in partials_in(flux)
-        if u.axes == (axis,)
+        if u.axes == (axis,) and u.field in jet.state
     }
     for entry, k in conductivities:
-        if not can_be_narrow(k, jet.x):
+        if not can_be_narrow(k, jet.x) or k.has(AppliedUndef, *jet.integral_symbols):
             continue
         heights = domain.largest(abs(values))
         state = {u.symbol: heights[jet.state.index(u.field)] or 1.0 for u in partials_in(k)}

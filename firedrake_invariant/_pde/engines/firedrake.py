@@ -25,7 +25,9 @@ class FiredrakeDiscretisation(MovingFrameForm):
         problem.domain.require_unmoved()
         super().__init__(problem)
         self.uncertainty = self.coefficients.uncertainty
-        self._indicator = ErrorIndicator(problem)
+        self._indicator = ErrorIndicator(
+            problem, [*self.coefficients.stepped, *problem.functions.values()]
+        )
 
     def space_errors(self, values: Array, sizes: Array) -> SpaceErrors:
         return self._indicator(values, sizes)

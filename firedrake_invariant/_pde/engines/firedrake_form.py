@@ -2,99 +2,159 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-import sympy as sp
 
-from ..._shared.expressions.flow import without_impulses
 from ..._shared.expressions.program import Array
-from ..._shared.expressions.to_ufl import to_ufl
-from ..equation.by_parts import BalanceLaw, by_parts
-from ..equation.jet import Partial, partials_in
+from ..equation.by_parts import BalanceLaw
+from ..equation.jet import partials_in
 from ..frames.affine import AffineMap, FrameMotion
 from ..mesh.dirichlet import dirichlet
-from ..mesh.domain import constants, fill, rows_of
+from ..mesh.domain import fill, rows_of
 from ..mesh.firedrake_problem import FiredrakeProblem
 from ..mesh.imports import assembler, firedrake, irksome
-from ..problem.boundary import DirichletCondition
-from .coefficients import Coefficients
+from .boundary_terms import PENALTY, BoundaryTerms
+from .carried_slopes import carried_slopes
+from .consistency import Consistency
+from .means import mean_terms
+from .translation import Translation
 
 if TYPE_CHECKING:
     from firedrake.assemble import FormAssembler
     from ufl import Form
     from ufl.core.expr import Expr
 
-_PENALTY = 1e10  # how much more the equation of the far state weighs than that of a cell
+_INSIDE = 1e-15  # of the time, by which a sample stays clear of a jump or a table's end
 
 
 class MovingFrameForm:
-    """The unknown `v` holds the state, then the auxiliary fields. Only `Constant`s change.
-
-    On the edge of a window, v follows the equation of a flat solution, so that a far state which
-    is no equilibrium moves as it should. A penalty imposes that, and can be lifted by a constant.
-    """
+    """Only `Constant`s, and the samples of what UFL cannot express, change from step to step."""
 
     def __init__(self, problem: FiredrakeProblem) -> None:
-        fd = firedrake()
-        dt = irksome().Dt
-        self._fd = fd
+        fd = self._fd = firedrake()
+        domain = problem.domain
         self._problem = problem
-        self._balances = by_parts(problem.jet)
-        self._fields = [*problem.jet.state, *self._balances.auxiliary]
-        space = problem.domain.vectors(len(self._fields))
-        self.v = fd.Function(space, name="v")
-        self._test = fd.TestFunction(space)
-        self.tau = fd.Constant(0.0)
+        self._ufl = Translation(problem)
+        self.v = self._ufl.v
+        self.tau = self._ufl.tau
         self.length = fd.Constant(1.0)
-        self._p = constants(problem.p)
-        self._matrix = fd.Constant(np.zeros(problem.basis.shape[1:]))
-        self._s, self._drift, self._penalty = (fd.Constant(0.0) for _ in range(3))
-        self.coefficients = Coefficients(problem)
-        self._rows = list(map(self._with_projections, self._balances.rows))
-        least = problem.domain.degree * (4 if problem.jet.dimension == 1 else 2)
+        self.coefficients = self._ufl.coefficients
+        self.sampled = self._ufl.sampled
+        space = self.v.function_space()
+        self._test = fd.TestFunction(space)
+        self._rows = list(map(self._with_projections, problem.laws.rows))
+        self._integrands = list(map(self.coefficients.replaced, problem.integrands))
+        least = domain.degree * (4 if domain.dimension == 1 else 2)
         self.degree = max(least, self.coefficients.degree) + 1  # of the quadrature
-
-        self.F = self._form(dt(self.v))
+        self._boundary = BoundaryTerms(problem, self._ufl, self._test, self.degree)
+        self._dirichlet = [
+            (domain.rows_on(part.markers), weak) for part, weak in problem.conditions
+        ]
+        self.bcs = [
+            dirichlet(domain, space.sub(k), self._ufl(self.sampled.at_nodes(g, rows)), marker)
+            for (part, _), (rows, weak) in zip(problem.conditions, self._dirichlet)
+            for k, g in weak.values.items()
+            for marker in part.markers
+        ]
+        self.F = self._form(irksome().Dt(self.v))
         self._rate = fd.Function(space)
         self._loads = fd.Cofunction(space.dual())
-        self._assembler = assembler(self._form(self._rate))
-        self.bcs = [
-            dirichlet(problem.domain, space.sub(k), self._ufl(g), marker)
-            for condition in problem.boundary.dirichlet
-            for k, g in condition.on_state(problem.jet).items()
-            for marker in condition.markers
-        ]
-        self._dirichlet = [
-            (problem.domain.rows_on(condition.markers), condition.on_state(problem.jet))
-            for condition in problem.boundary.dirichlet
-        ]
+        self._residual = self._form(self._rate)
+        self._assembler = assembler(self._residual)
+        inside = [x for row in self._rows for x in (row.source, *row.flux)]
+        on_boundary = [c for _, weak in problem.conditions for c, _ in weak.equations]
+        self._is_mixed = any(map(problem.jet.is_rate, partials_in(*inside)))
+        self.has_plain_mass = all(
+            row.mass == ((k, 1),) for k, row in enumerate(self._rows)
+        ) and not (self._is_mixed or any(map(problem.jet.is_rate, partials_in(*on_boundary))))
 
     def set_motion(self, motion: FrameMotion, holds_far_field: bool) -> None:
-        self._matrix.assign(motion.matrix)
-        self._s.assign(motion.frame.s)
-        self._drift.assign(motion.drift)
-        self._penalty.assign(_PENALTY * holds_far_field)
+        self._motion = motion
+        self._ufl.set_motion(motion)
+        self._boundary.far_penalty.assign(PENALTY * holds_far_field)
+
+    def sample(self, length: float, shares: Array, states: Callable[[float], Array]) -> None:
+        """Renew what UFL cannot express, for a step whose state at a share is thought to be so."""
+        if self.sampled.symbols:
+            times = np.array([self._motion.clock(share * length) for share in shares])
+            times -= np.sign(length) * _INSIDE * abs(times) * (shares == 1)
+            self.sampled.sample(length or 1.0, shares, times, states)
 
     def residual(self, values: Array, rates: Array, tau: float = 0.0) -> Array:
         """The form against each test function, but for those with Dirichlet conditions."""
+        return self.zero_dirichlet_rows(self._assembled(values, rates, tau))
+
+    def _assembled(self, values: Array, rates: Array, tau: float) -> Array:
+        self.sample(tau, np.ones(1), lambda _: values)
         fill(self.v, values)
         fill(self._rate, rates)
         self.tau.assign(tau)
         loads = rows_of(self._assembler.assemble(tensor=self._loads))
         self.tau.assign(0.0)
-        return self.zero_dirichlet_rows(loads)
+        return loads
 
     def loads(self, frame: AffineMap, values: Array) -> Array:
-        self.set_motion(FrameMotion(frame, self._problem.rest), holds_far_field=False)
+        problem = self._problem
+        size = problem.size
+        self.set_motion(FrameMotion(frame, problem.rest), holds_far_field=False)
         loads = -self.residual(values, np.zeros_like(values))
-        if all(row.mass[1:] == () and row.capacity == 1 for row in self._rows):
-            return loads
-        size = self._problem.size
-        rates = np.linalg.pinv(self._nodal_masses(), rcond=0) @ loads[:, :size, None]
-        return self.zero_dirichlet_rows(np.hstack([rates[..., 0], loads[:, size:]]))
+        for nodes, weak in self._dirichlet:
+            loads[nodes[:, None], [*weak.penalties]] = 0
+        if self._is_mixed:
+            loads[:, :size] = problem.calculus.loads(self._solved(values, is_linear=True)[:, :size])
+        elif any(row.mass[1:] or row.capacity not in (0, 1) for row in self._rows):
+            rates = np.linalg.pinv(self._nodal_masses(), rcond=0) @ loads[:, :size, None]
+            loads[:, :size] = rates[..., 0]
+        loads[:, problem.jet.algebraic] = 0
+        return self.zero_dirichlet_rows(loads)
+
+    def consistent(self, frame: AffineMap, state: Array) -> Array:
+        problem = self._problem
+        size = problem.size
+        padded = np.pad(state, ((0, 0), (0, problem.width - size)))
+        values = self.with_dirichlet_values(padded, frame.s)
+        if problem.jet.constrained or problem.integrands:
+            self.set_motion(FrameMotion(frame, problem.rest), problem.boundary.is_far)
+            fixed = [*problem.jet.algebraic, *range(size, problem.width)]
+            values[:, fixed] = self._solved(values, is_linear=False)[:, fixed]
+        elif problem.width > size:
+            self.set_motion(FrameMotion(frame, problem.rest), holds_far_field=False)
+            self._boundary.penalty.assign(0.0)
+            loads = -self._assembled(values, np.zeros_like(values), 0.0)
+            self._boundary.penalty.assign(PENALTY)
+            values[:, size:] += problem.calculus.projected(loads[:, size:])
+            if problem.boundary.is_far:
+                values[problem.window.edge, size : size + len(problem.laws.auxiliary)] = 0
+        return self.with_dirichlet_values(values, frame.s)
+
+    def _solved(self, values: Array, is_linear: bool) -> Array:
+        fill(self.v, values)
+        self._boundary.penalty.assign(0.0)
+        try:
+            return self._consistency.solved(
+                values, lambda guess: self.sample(0.0, np.ones(1), lambda _: guess), is_linear
+            )
+        finally:
+            self._boundary.penalty.assign(PENALTY)
+
+    @cached_property
+    def _consistency(self) -> Consistency:
+        return Consistency(self._problem, self._residual, self.v, self._rate)
+
+    def with_storage(self, state: Array, perturbation: Array) -> Array:
+        """A perturbation of this state, with the change of each stored function."""
+        problem = self._problem
+        if problem.stored_rows:
+            fill(self.v, state)
+            changes = self._nodal_masses() @ perturbation[:, : problem.size, None]
+            perturbation = perturbation.copy()
+            first = problem.size + len(problem.laws.auxiliary)
+            perturbation[:, first : problem.first_mean] = changes[:, problem.stored_rows, 0]
+        return perturbation
 
     def _nodal_masses(self) -> Array:
         """The matrix of the factors of the rates, as a mean around each node."""
@@ -117,139 +177,58 @@ class MovingFrameForm:
         return assembler(form * fd.dx(degree=self.degree), diagonal=True)
 
     def zero_dirichlet_rows(self, rows: Array) -> Array:
-        for nodes, values in self._dirichlet:
-            rows[nodes[:, None], [*values]] = 0
+        for nodes, weak in self._dirichlet:
+            rows[nodes[:, None], [k for k in weak.values if k < rows.shape[1]]] = 0
         return rows
 
     def with_dirichlet_values(self, rows: Array, s: float) -> Array:
         rows = rows.copy()
-        for nodes, values in self._dirichlet:
-            x = self._problem.domain.nodes[nodes]
-            rows[nodes[:, None], [*values]] = self._problem.evaluated(list(values.values()), s, x)
+        for nodes, weak in self._dirichlet:
+            if values := {k: g for k, g in weak.values.items() if k < rows.shape[1]}:
+                given = self._problem.at_nodes(list(values.values()), s, nodes)
+                rows[nodes[:, None], [*values]] = given
         return rows
 
     def _with_projections(self, row: BalanceLaw) -> BalanceLaw:
         replaced = self.coefficients.replaced
-        mass = tuple((k, replaced(factor, times_state=True)) for k, factor in row.mass)
-        return BalanceLaw(replaced(row.source), tuple(map(replaced, row.flux)), mass)
+        return replace(
+            row,
+            source=replaced(row.source),
+            flux=tuple(map(replaced, row.flux)),
+            mass=tuple((k, replaced(factor, times_state=True)) for k, factor in row.mass),
+            storage=row.storage and replaced(row.storage),
+        )
 
     def _form(self, rate: Expr) -> Form:
         fd = self._fd
-        test = self._test
-        size = self._problem.size
-        changes = [rate[k] + self._characteristic(k) for k in range(size)]
-        inside = sum(
-            (sum(self._ufl(c) * changes[j] for j, c in row.mass) - self._ufl(row.source)) * test[k]
-            + fd.dot(self._vector(row.flux), fd.grad(test[k]))
-            for k, row in enumerate(self._rows)
-        )
-        for k, u in enumerate(self._balances.auxiliary, size):  # w = u_ij
-            inside += self.v[k] * test[k] + self._slope(u) * test[k].dx(u.axes[0])
-        edge = (
-            self._far_terms(rate)
-            if self._problem.boundary.is_far
-            else self._auxiliary_boundary_terms()
-        )
-        return sum(edge, inside * fd.dx(degree=self.degree))
-
-    def _far_terms(self, rate: Expr) -> list[Form]:
-        fd = self._fd
-        jet = self._problem.jet
-        domain = self._problem.domain
-        held = 0
-        outflow = 0
-        for k, (row, whole) in enumerate(zip(self._balances.rows, jet.rates(jet.equations))):
-            change = rate[k] - self._ufl(_flat(whole)) + self._moved(1 + jet.dimension + k)
-            held += self._ufl(row.capacity) * change * self._test[k]
-            flux = self._vector([_flat(f) for f in row.flux])
-            outflow += fd.dot(flux, fd.FacetNormal(domain.mesh)) * self._test[k]
-        held += sum(self.v[k] * self._test[k] for k in range(len(jet.state), len(self._fields)))
-        return [
-            domain.on_boundary(self._penalty * domain.width * held - outflow, degree=self.degree)
-        ]
-
-    def _auxiliary_boundary_terms(self) -> list[Form]:
-        """What integration by parts leaves on the boundary, in the equations w = u_ij."""
-        fd = self._fd
-        domain = self._problem.domain
-        terms = []
-        n = fd.FacetNormal(domain.mesh)
-        for k, u in enumerate(
-            self._balances.auxiliary if domain.has_boundary else (), self._problem.size
-        ):
-            i, j = u.axes
-            gradient = fd.grad(self.v[self._fields.index(u.field)])
-            if domain.dimension > 1:
-                along = gradient[j] - fd.dot(gradient, n) * n[j]
-                terms.append(domain.on_boundary(-along * n[i] * self._test[k], degree=self.degree))
-            for condition in self._problem.boundary.dirichlet:
-                if condition.values[u.unknown] is not None:
-                    across = self._normal_slope(u.field, condition, n) * n[j] * n[i] * self._test[k]
-                    terms.append(domain.on_boundary(-across, condition.markers, degree=self.degree))
-        return terms
-
-    def _normal_slope(self, u: Partial, condition: DirichletCondition, n: Expr) -> Expr:
-        """The normal slope. Above second order, that of the Dirichlet value is a condition too."""
-        fd = self._fd
-        jet = self._problem.jet
-        k = self._fields.index(u)
-        own = fd.dot(fd.grad(self.v[k]), n)
-        order = max(w.space_order for w in partials_in(*jet.equations) if w.field == u)
-        if order < 3:
-            return own
-        given = self._ufl(without_impulses(condition.on_state(jet)[k].diff(jet.x[0]))) * n[0]
-        if order == 4:
-            return given
-        # u_t = c u_xxx gains energy, and so needs the condition, only at the end where c n < 0.
-        c = jet.rates(jet.equations)[k].diff(u.shifted(1, 3).symbol)
-        return fd.conditional(fd.lt(self._ufl(c) * n[0], 0), given, own)
-
-    def _characteristic(self, k: int) -> Expr:
-        """Q = φ − ξ·∇v for one entry of the state."""
-        dimension = self._problem.jet.dimension
-        carried = sum(self._moved(1 + axis) * self.v[k].dx(axis) for axis in range(dimension))
-        return self._moved(1 + dimension + k) - carried
-
-    def _moved(self, row: int) -> Expr:
-        """One entry of M z, without the terms that no generator has."""
         problem = self._problem
-        x = self._fd.SpatialCoordinate(problem.domain.mesh)
-        z = [self._clock(), *x, *(self.v[k] for k in range(problem.size)), 1]
-        used = np.flatnonzero(problem.basis[:, row].any(axis=0))
-        return sum(self._matrix[row, int(j)] * z[j] for j in used)
-
-    def _clock(self) -> Expr:
-        """The frame's time s, as in `FrameMotion.clock`."""
-        if self._problem.is_autonomous:
-            return 0
-        if not self._problem.basis[:, 0, 0].any():
-            return self._s + self._drift * self.tau
-        fd = self._fd
-        z = -self._matrix[0, 0] * self.tau
-        series = 1 + z / 2 * (1 + z / 3 * (1 + z / 4 * (1 + z / 5)))
-        exprel = fd.conditional(fd.lt(abs(z), 3e-3), series, (fd.exp(z) - 1) / z)
-        return self._s + self._drift * self.tau * exprel
-
-    def _slope(self, u: Partial) -> Expr:
-        """u_j, for the auxiliary field u_ij."""
-        return self._partial(u.shifted(1 + u.axes[0], -1))
-
-    def _partial(self, u: Partial) -> Expr:
-        if u in self._fields:
-            return self.v[self._fields.index(u)]
-        return self._partial(u.shifted(1 + u.axes[0], -1)).dx(u.axes[0])
-
-    def _vector(self, exprs: Sequence[sp.Expr]) -> Expr:
-        return self._fd.as_vector([self._ufl(expr) for expr in exprs])
-
-    def _ufl(self, expr: sp.Expr) -> Expr:
-        jet = self._problem.jet
-        x = self._fd.SpatialCoordinate(self._problem.domain.mesh)
-        mapping = {jet.t: self._clock(), **dict(zip(jet.x, x)), **dict(zip(jet.p, self._p))}
-        mapping |= self.coefficients.functions
-        return to_ufl(expr, mapping | {u.symbol: self._partial(u) for u in partials_in(expr)})
-
-
-def _flat(expr: sp.Expr) -> sp.Expr:
-    slopes = {u.symbol: sp.S.Zero for u in partials_in(expr) if u.space_order}
-    return without_impulses(expr).xreplace(slopes)
+        ufl = self._ufl
+        test = self._test
+        stored = dict(
+            zip(
+                problem.stored_rows,
+                range(problem.size + len(problem.laws.auxiliary), problem.first_mean),
+            )
+        )
+        inside = 0
+        for k, row in enumerate(self._rows):
+            if k in stored:
+                moving = sum(
+                    ufl(c) * ufl.characteristic(j) for j, c in row.mass if len(problem.basis)
+                )
+                change = rate[stored[k]] + moving
+                inside += (self.v[stored[k]] - ufl(row.storage)) * test[stored[k]]
+            else:
+                change = sum(ufl(c) * (rate[j] + ufl.characteristic(j)) for j, c in row.mass)
+            inside += (change - ufl(row.source, rate)) * test[k] + fd.dot(
+                ufl.vector(row.flux, rate), fd.grad(test[k])
+            )
+        for k, u in enumerate(problem.laws.auxiliary, problem.size):  # w = u_ij
+            slope = ufl(u.shifted(1 + u.axes[0], -1).symbol)
+            inside += self.v[k] * test[k] + slope * test[k].dx(u.axes[0])
+        others = [
+            *self._boundary(rate),
+            *mean_terms(problem, self._integrands, ufl, test, self.degree),
+            *carried_slopes(problem, self._rows, ufl, test, fd.sign(self.length), self.degree),
+        ]
+        return sum(others, inside * fd.dx(degree=self.degree))

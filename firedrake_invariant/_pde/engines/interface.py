@@ -21,6 +21,7 @@ from .options import TimeScheme
 
 COARSE = 1e-3  # the share of its range by which the mesh may miss a solution without a warning
 FAINT = 5e-6  # of the whole height: a smaller error is within a few times the default rtol
+MEAN_STIFFNESS = 1e6  # by which the mean of a free unknown is smaller than its source would make it
 MOST_UNCERTAINTY = 1e-3  # the share of an integral that may be uncertain without a warning
 
 
@@ -58,6 +59,8 @@ class InitialData(Protocol):
     values: Array  # its interpolant
     ranges: Array  # of each entry
     uncertainty: float  # the largest share by which the integral of an entry is uncertain
+    is_impulse: bool  # whether it holds a `DiracDelta`, and so stands for its projection
+    is_noise: bool  # whether it has values at the nodes only
 
     def interpolation_error(self) -> float:
         """As a share of the range."""
@@ -85,6 +88,9 @@ class Discretisation(Protocol):
 
     def loads(self, frame: AffineMap, values: Array) -> Array:
         """F(v) against the test functions. This leaves the frame at rest."""
+
+    def consistent(self, frame: AffineMap, state: Array) -> Array:
+        """All the fields at this state. Its constrained entries are taken only as a guess."""
 
     def with_dirichlet_values(self, rows: Array, s: float) -> Array:
         """A copy that has the boundary values of the frame's time s."""

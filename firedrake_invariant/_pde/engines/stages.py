@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -13,18 +14,19 @@ from numpy.polynomial.legendre import legder, legint, legvander
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.runtime.snes import GivenOptions, stop_by
-from ..equation.by_parts import by_parts
 from ..equation.separation import has_ramps
 from ..frames.affine import FrameMotion
+from ..mesh.cells import gauss
 from ..mesh.domain import fill, rows_of
 from ..mesh.firedrake_problem import FiredrakeProblem
 from ..mesh.imports import firedrake, irksome
 from .firedrake_form import MovingFrameForm
 from .interface import NewtonFailure, TrialStep, summed
 from .newton import StoppingRule, has_own_test, krylov_solver, solver_parameters
-from .options import Scheme, TimeScheme
+from .options import MOST_DEGREE, Scheme, TimeScheme
 
 _NUDGE = 1e-4  # of the state's size, for a difference quotient: far above Newton's error
+_MOST_RENEWALS = 8  # of the linearisation of what UFL cannot express
 _ON_EDGE = 1e-6  # of a perturbation's height: less on the edge is only what the penalty leaks
 _ESTIMATE_RTOL = 1e-2  # of a linear solve for an error estimate, which needs only one digit
 
@@ -49,6 +51,7 @@ class Stages:
         self._is_tableau = hasattr(scheme, "A")
         self._sizes = np.ones(problem.size)
         self._accuracy = 1.0
+        self._sample_shares = gauss(MOST_DEGREE)[0]
         self.order = _order(scheme)
         self.estimate_order = min(self.order, 3)
         self.iterations = 0
@@ -78,7 +81,21 @@ class Stages:
     ) -> TrialStep:
         self._sizes = sizes
         self._accuracy = accuracy
-        return self._trial(start, motion, length)
+        self._form.sample(length, self._sample_shares, lambda _: start)
+        trial = self._trial(start, motion, length)
+        for _ in range(_MOST_RENEWALS if self._form.sampled.holds_state else 0):
+            self._form.sample(length, self._sample_shares, partial(summed, trial.series))
+            before, trial = trial, self._trial(start, motion, length)
+            changes = self._problem.domain.largest(abs(trial.series - before.series).sum(axis=0))
+            scales = np.maximum(
+                sizes, self._problem.domain.largest(abs(trial.end - start))[: len(sizes)]
+            )
+            # The convergence is quadratic, so what is left is about the square of this change.
+            if (changes[: len(sizes)] <= 0.1 * accuracy**0.5 * scales).all():
+                return trial
+        if self._form.sampled.holds_state:
+            raise NewtonFailure("DIVERGED_MAX_IT")
+        return trial
 
     def _trial(self, start: Array, motion: FrameMotion, length: float) -> TrialStep:
         shares = (1 - np.cos(np.linspace(0, np.pi, 5))) / 2
@@ -94,7 +111,7 @@ class Stages:
         heights = self._problem.domain.largest(abs(unit[:, : len(sizes)]))
         nudge = _NUDGE / float((heights / sizes).max())
         try:
-            start = trial.start + nudge * unit
+            start = trial.start + nudge * self._form.with_storage(trial.start, unit)
             other = self.solve(start, trial.motion, trial.length, sizes, 1e-5 * _NUDGE)
         except NewtonFailure:
             return unit
@@ -146,6 +163,8 @@ class Stages:
 
     def _prepare(self, start: Array, length: float) -> None:
         fill(self._form.v, start)
+        # A Dirichlet condition reads one component, for which PETSc could not update the halo.
+        _ = self._form.v.dat.data_ro_with_halos
         self._form.length.assign(length)
         unit = abs(length) if self._is_tableau else 1.0  # a tableau's unknowns are slopes
         sizes = self._sizes / unit
@@ -187,9 +206,9 @@ class Collocation(Stages):
     ) -> None:
         super().__init__(problem, form, method, is_adaptive)
         c = method.scheme.c
+        if len(c) <= MOST_DEGREE:
+            self._sample_shares = np.where(c > 1 - 1e-12, 1.0, c)
         self.estimate_order = len(c)
-        rows = by_parts(problem.jet).rows
-        self._has_plain_mass = all(row.mass == ((k, 1),) for k, row in enumerate(rows))
         self._at_rest: tuple[TrialStep, Array] | None = None
         self._guess = np.zeros_like(rows_of(form.v))
         # The integrals of the Lagrange polynomials on c, as columns of Legendre coefficients.
@@ -242,6 +261,7 @@ class Collocation(Stages):
         """With K the stages' Jacobian and g = A⁻¹1, the slopes k obey K (h k + g e) = g M e."""
         if krylov_solver(self.stepper.solver.snes) is None:
             return super().propagated(trial, unit, sizes)
+        unit = self._form.with_storage(trial.start, unit)
         masses = self._masses(trial, unit, sizes)
         g = np.linalg.solve(self._scheme.A, np.ones(len(self._scheme.b)))
         solved = self._solved(np.outer(g, masses).ravel()).reshape(len(g), *unit.shape)
@@ -252,8 +272,8 @@ class Collocation(Stages):
         """M e. Without factors on the rates or a penalty on the edge, that needs no assembly."""
         problem = self._problem
         domain = self._problem.domain
-        edge = domain.edge if problem.boundary.is_far else domain.edge[:0]
-        if self._has_plain_mass and not domain.anywhere(abs(unit[edge]) > _ON_EDGE):
+        edge = problem.window.edge if problem.boundary.is_far else domain.edge[:0]
+        if self._form.has_plain_mass and not domain.anywhere(abs(unit[edge]) > _ON_EDGE):
             return self._form.zero_dirichlet_rows(problem.calculus.loads(unit))
         if self._at_rest is None or self._at_rest[0] is not trial:
             self._at_rest = trial, self._form.residual(trial.start, np.zeros_like(unit))
@@ -318,12 +338,25 @@ def require_scheme(problem: FiredrakeProblem, scheme: Scheme) -> None:
             f"irksome.GaussLegendre(2), not {scheme!r}. A multistep scheme cannot follow a frame "
             "that changes with each time step, and an IMEX scheme needs a split equation."
         )
+    if problem.jet.constrained and not is_stiffly_accurate(scheme):
+        raise InputError(
+            "This system has a constraint, which only a stiffly accurate scheme meets at the end "
+            "of each step. Use one such as irksome.RadauIIA(2), or leave scheme out."
+        )
     is_singular = hasattr(scheme, "A") and np.linalg.matrix_rank(scheme.A) < scheme.num_stages
-    if is_singular and by_parts(problem.jet).auxiliary:
+    if is_singular and (problem.laws.auxiliary or problem.integrands or problem.has_penalties):
         raise InputError(
             "This equation needs an auxiliary field, which a scheme with an explicit stage cannot "
             "solve for. Use a fully implicit one, such as irksome.RadauIIA(2)."
         )
+
+
+def is_stiffly_accurate(scheme: Scheme) -> bool:
+    """Whether it is implicit in each stage, and ends on the last. The default is."""
+    if scheme is None or not hasattr(scheme, "A"):
+        return scheme is None
+    is_regular = np.linalg.matrix_rank(scheme.A) == scheme.num_stages
+    return bool(is_regular and np.allclose(scheme.A[-1], scheme.b))
 
 
 def _stage_type(scheme: Scheme) -> dict[str, str]:

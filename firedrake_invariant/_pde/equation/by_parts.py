@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
 from scipy.optimize import linear_sum_assignment
+from sympy.core.function import AppliedUndef
 
 from ..._errors import InputError
 from ..._shared.runtime.work_limit import attempt
 from .jet import FieldJet, FluxDerivative, Partial, carried_out, partials_in, total
 from .jumps import bare_factors, flux_factors, has_jumps, has_zero_branch, jumping_part
+from .storage import cancelled, storage_of
 
 Mass = tuple[tuple[int, sp.Expr], ...]
 
@@ -24,13 +27,16 @@ class BalanceLaw:
     """The equation of one entry of the state: Σ factor × rate = source + Σ D_k flux[k].
 
     `mass` has those factors, by the place in the state and with the entry's own first. `expanded`
-    has the fluxes that the user wrote and that had to be differentiated by the chain rule.
+    has the fluxes that the user wrote and that had to be differentiated by the chain rule. If the
+    left side is the time derivative of a function of the state, that is `storage`. The source and
+    the flux may hold the slopes of rates.
     """
 
     source: sp.Expr
     flux: tuple[sp.Expr, ...]
     mass: Mass
     expanded: tuple[sp.Expr, ...] = ()
+    storage: sp.Expr | None = None
 
     @property
     def capacity(self) -> sp.Expr:
@@ -54,54 +60,117 @@ class BalanceLaws:
     rows: tuple[BalanceLaw, ...]
     auxiliary: tuple[Partial, ...]
 
+    def fluxes(self, dimension: int) -> list[tuple[sp.Expr, ...]]:
+        """Of each row, and then of each equation w = D_i u_j for an auxiliary field."""
+        slopes = [(u.axes[0], u.shifted(1 + u.axes[0], -1).symbol) for u in self.auxiliary]
+        auxiliary = [tuple(slope * int(k == i) for k in range(dimension)) for i, slope in slopes]
+        return [*(row.flux for row in self.rows), *auxiliary]
+
 
 @lru_cache(maxsize=128)
-def by_parts(jet: FieldJet) -> BalanceLaws:
-    given = _as_given(jet)
-    rows = tuple(
-        _balance(jet, *_scaled(*given.get(k, (((k, sp.S.One),), rate))))
-        for k, rate in enumerate(jet.rates(jet.written))
-    )
+def by_parts(jet: FieldJet, keeps_storage: bool = True) -> BalanceLaws:
+    """Without `keeps_storage`, the time derivative of a function follows the chain rule."""
+    storages = [storage_of(jet, residual) if keeps_storage else None for residual in jet.residuals]
+    given = _as_given(jet, storages)
+    rows = []
+    for k, rate in enumerate(jet.rates(jet.written)):
+        mass, right_side, storage = given.get(k, (((k, sp.S.One),), rate, None))
+        scaled = _scaled(mass, right_side) if mass[0][1] != 0 else (mass, right_side)
+        row = _balance(jet, *scaled)
+        rows.append(
+            with_radial_weight(jet, replace(row, storage=storage if scaled[0] == mass else None))
+        )
     left = partials_in(*(x for row in rows for x in (row.source, *row.flux)))
     if any(u.space_order > 3 for u in left):
         raise InputError(
             "The fourth derivatives cannot be integrated by parts. Write them inside a flux, as "
             "Derivative(flux, x)."
         )
+    if any(jet.is_rate(u) and u.space_order > 1 for u in left):
+        raise InputError(
+            "The mixed derivatives cannot be integrated by parts. Write them inside a flux, as "
+            "Derivative(flux, x)."
+        )
     second = {u if u.space_order == 2 else u.shifted(1, -1) for u in left if u.space_order > 1}
-    return BalanceLaws(rows, tuple(sorted(second)))
+    return BalanceLaws(tuple(rows), tuple(sorted(second)))
 
 
-def _as_given(jet: FieldJet) -> dict[int, tuple[Mass, sp.Expr]]:
+def _as_given(
+    jet: FieldJet, storages: Sequence[sp.Expr | None]
+) -> dict[int, tuple[Mass, sp.Expr, sp.Expr | None]]:
     """The equations whose factors on the time derivatives are kept, by place in the state.
 
     Division by a factor that changes in space would put its derivative into the source, and with
     a jump it would lose the condition on the interface. Other equations are taken as solved.
     """
-    places = [k for k, u in enumerate(jet.state) if jet.is_fixed(u.shifted(0))]
+    places = jet.rows
     leading = [jet.state[k].shifted(0).symbol for k in places]
     fluxes = {f: sp.Dummy(real=True) for f in sp.Tuple(*jet.residuals).atoms(FluxDerivative)}
-    matrix = sp.Matrix(jet.residuals).xreplace(fluxes).jacobian(leading)
-    if matrix.has(*leading, *fluxes.values()) or _order(sp.Tuple(*matrix)):
+    masked = sp.Matrix(jet.residuals).xreplace(fluxes)
+    matrix = masked.jacobian(leading)
+    is_plain = not matrix.has(*leading, *fluxes.values()) and not _order(sp.Tuple(*matrix))
+    if not is_plain and not jet.is_implicit:
         return {}
+    unmasked = {marker: f for f, marker in fluxes.items()}
     is_zero = np.array(matrix.applyfunc(lambda c: int(c == 0)), dtype=float)
     # Each equation goes with an unknown whose rate it holds, in the user's order if that will do.
-    costs = is_zero * len(places) * 2 - np.eye(len(places))
+    costs = is_zero * len(places) * 2 * (not jet.is_implicit) - np.eye(len(places))
     is_coupled = (1 - is_zero).sum() > len(places)
     given = {}
     for i, own in zip(*linear_sum_assignment(costs)):
         if is_coupled:
-            is_kept = has_jumps(matrix)
+            is_kept = has_jumps(matrix) or any(storages)
         else:
-            is_kept = has_jumps(matrix[i, own]) or matrix[i, own].has(*jet.x)
-        if is_kept:
-            varying = (*jet.x, *(u.symbol for u in jet.state))
-            unit = matrix[i, own].as_independent(*varying, as_Add=False)[0]
-            order = sorted(np.flatnonzero(1 - is_zero[i]), key=lambda j: bool(j != own))
-            mass = tuple((places[j], matrix[i, j] / unit) for j in order)
-            rest = jet.residuals[i].xreplace(dict.fromkeys(leading, sp.S.Zero))
-            given[places[own]] = mass, _divided(rest, -unit)
+            is_kept = (
+                has_jumps(matrix[i, own]) or matrix[i, own].has(*jet.x) or any(storages[i : i + 1])
+            )
+        if is_kept or jet.is_implicit:
+            varying = (*jet.x, *(u.symbol for u in jet.state), *fluxes.values())
+            unit = matrix[i, own].as_independent(*varying, as_Add=False)[0] or sp.S.One
+            if jet.is_implicit and not unit.is_number:  # a parameter there may be zero
+                unit = sp.S.One
+            order = [own, *(j for j in np.flatnonzero(1 - is_zero[i]) if j != own)]
+            mass = tuple(
+                (places[j], carried_out(matrix[i, j].xreplace(unmasked)) / unit) for j in order
+            )
+            rest = masked[i].xreplace(dict.fromkeys(leading, sp.S.Zero)).xreplace(unmasked)
+            storage = storages[i]
+            given[places[own]] = mass, _divided(rest, -unit), storage and storage / unit
     return given
+
+
+def with_radial_weight(jet: FieldJet, row: BalanceLaw) -> BalanceLaw:
+    """The equation times r^m, if it holds m / r times its flux, as the Laplacian does in polar
+    coordinates. The weak form is then regular on the axis, and conserves the right integral."""
+    for axis, r in enumerate(jet.x):
+        if not (held := partials_in(row.flux[axis])):
+            continue
+        slope = max(held, key=lambda u: u.space_order).symbol
+        conductivity = row.flux[axis].diff(slope)
+        ratio = sp.expand_mul(r * row.source.diff(slope))
+        if ratio == 0 or not (row.source.has(1 / r) or row.capacity.has(r) or row.capacity == 0):
+            continue
+        m = attempt(_SECONDS, partial(_on_axis, ratio / conductivity, r), sp.nan)
+        regular = attempt(
+            _SECONDS, partial(_on_axis, conductivity / (row.capacity or 1), r), sp.nan
+        )
+        is_constant = m.free_symbols <= set(jet.p) and not m.has(sp.nan, sp.zoo, AppliedUndef)
+        if not is_constant or m.is_nonpositive or (regular == 0 and row.capacity != 0):
+            continue
+        weight = r**m if m.is_even else abs(r) ** m
+        source = _tidy(sp.expand_mul(row.source) - sp.expand_mul(m * row.flux[axis] / r))
+        row = replace(
+            row,
+            source=weight * source,
+            flux=tuple(weight * flux for flux in row.flux),
+            mass=tuple((k, weight * factor) for k, factor in row.mass),
+            storage=row.storage and weight * row.storage,
+        )
+    return row
+
+
+def _on_axis(expr: sp.Expr, r: sp.Symbol) -> sp.Expr:
+    return cancelled(expr).xreplace({r: sp.S.Zero})
 
 
 def _scaled(mass: Mass, right_side: sp.Expr) -> tuple[Mass, sp.Expr]:

@@ -47,7 +47,7 @@ class PDEForm:
         """For each equation, the factors of the test function and of its derivatives."""
         jet = self._evolution.jet
         names = self._evolution.names
-        balances = by_parts(jet)
+        balances = by_parts(jet, False)
         w = {u: sp.Symbol(self._auxiliary(k)) for k, u in enumerate(balances.auxiliary)}
         slopes = {u.shifted(1): sp.Symbol(f"{x}_{names.variables[1]}") for u, x in w.items()}
 
@@ -61,9 +61,13 @@ class PDEForm:
             + sum(sp.Symbol(f"mu_{a + 1}") * q[k] for a, q in enumerate(self._characteristics))
             for k, u in enumerate(jet.state)
         ]
+        others = {
+            symbol: sp.Integral(shown(integral.integrand, {}), *names.variables[1:])
+            for symbol, integral in zip(jet.integral_symbols, jet.integrals)
+        }
         for row in balances.rows:
             change = sum(factor * rates[k] for k, factor in row.mass)
-            yield [shown(x, w | slopes) for x in (change - row.source, *row.flux)]
+            yield [shown(x, w | slopes).xreplace(others) for x in (change - row.source, *row.flux)]
         for u, field in w.items():
             slope = names.short(u.shifted(1 + u.axes[0], -1).symbol)
             yield [field, *(slope * int(k == u.axes[0]) for k in range(jet.dimension))]
@@ -72,7 +76,9 @@ class PDEForm:
         names = self._evolution.names
         taken = {x.name for x in names.variables + names.unknowns + names.parameters}
         letter = next(name for name in ("w", "q", "omega", "W") if name not in taken)
-        return letter + (str(k + 1) if len(by_parts(self._evolution.jet).auxiliary) > 1 else "")
+        return letter + (
+            str(k + 1) if len(by_parts(self._evolution.jet, False).auxiliary) > 1 else ""
+        )
 
 
 def _grouped(x: sp.Symbol) -> str:

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
+from ..._shared.expressions.formulas import STAIRS
+from ..._shared.expressions.table import Tabulated
 from .jet import FluxDerivative, independents, partials_in
 
 
@@ -17,7 +19,9 @@ def has_jumps(expr: sp.Expr) -> bool:
 def jumps_along(expr: sp.Expr, x: Sequence[sp.Symbol]) -> bool:
     """Whether one of these variables decides between the branches of `expr`."""
     conditions = [piece.cond for f in expr.atoms(sp.Piecewise) for piece in f.args]
-    return bool(sp.Tuple(*conditions, *expr.atoms(sp.Heaviside, sp.sign)).has(*x))
+    steps = expr.atoms(sp.Heaviside, sp.sign, sp.floor, *STAIRS)
+    steps |= {f for f in expr.atoms(Tabulated) if f.args[0].kind == "previous"}
+    return bool(sp.Tuple(*conditions, *steps).has(*x))
 
 
 def jumping_part(expr: sp.Expr) -> sp.Expr:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from .by_parts import by_parts
+from .complex_parts import parts_of
 from .evolution import Evolution
 from .jet import FieldJet, FluxDerivative, carried_out, partials_in
 from .jumps import bare_factors, has_jumps, jumps_along
@@ -44,7 +45,9 @@ class PossibleLostJump(NamedTuple):
 def possible_lost_jumps(evolution: Evolution) -> tuple[PossibleLostJump, ...]:
     jet = evolution.jet
     names = evolution.names
-    if not jumps_along(sp.Tuple(*evolution.equations), names.variables[1:] + names.unknowns):
+    if not jumps_along(
+        sp.Tuple(*evolution.equations), (*names.variables[1:], *names.given_unknowns)
+    ):
         return ()
     # A Heaviside that sympy has differentiated leaves its impulse, from which the flux is found.
     whole = (residual for residual in jet.residuals if not residual.has(sp.DiracDelta))
@@ -63,7 +66,7 @@ def _bare_speeds(jet: FieldJet) -> Iterator[sp.Expr]:
     for i, residual in enumerate(jet.residuals):
         masked = residual.xreplace({f: sp.Dummy(real=True) for f in residual.atoms(FluxDerivative)})
         is_transport = all(u.space_order < 2 for u in partials_in(carried_out(residual)))
-        if is_transport and not residual.has(sp.DiracDelta):
+        if is_transport and i not in jet.constrained and not residual.has(sp.DiracDelta):
             slopes = (u for u in partials_in(masked) if u.unknown == i and u.space_order)
             yield from (f for u in slopes if jumps_along(f := masked.diff(u.symbol), jet.x))
 
@@ -78,9 +81,9 @@ def _differentiated(evolution: Evolution) -> Iterator[sp.Expr]:
         axes = [x for x in derivative.variables if x in names.variables[1:]]
         # The derivative of a sign is an impulse, which is kept.
         if axes and jumps_along(derivative.expr, axes) and derivative.expr.func is not sp.sign:
-            inner = names.inward(derivative.expr, "An equation")
+            inner = parts_of(names.inward(derivative.expr, "An equation"))[0]
             is_nested = any(other.expr.has(derivative) for other in derivatives)
             if len(axes) > 1 or is_nested or not partials_in(inner):
                 yield inner
-    for row in by_parts(evolution.jet).rows:
+    for row in by_parts(evolution.jet, False).rows:
         yield from map(carried_out, row.expanded)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from .jet import FluxDerivative
 
@@ -19,7 +20,7 @@ _LOW_POWER = 8  # below it a polynomial has no narrow peak
 
 def can_be_narrow(expr: sp.Expr, x: Sequence[sp.Symbol]) -> bool:
     """Whether some values of the parameters could give `expr` a jump or a narrow peak in x."""
-    functions = (f for f in expr.atoms(sp.Function) if not isinstance(f, _SMOOTH))
+    functions = (f for f in expr.atoms(sp.Function) if not isinstance(f, (*_SMOOTH, AppliedUndef)))
     powers = (f for f in expr.atoms(sp.Pow) if not (f.exp.is_Integer and 0 < f.exp < _LOW_POWER))
     return any(f.has(*x) for f in (*functions, *powers, *expr.atoms(sp.Min, sp.Max)))
 
@@ -38,7 +39,7 @@ def separated(expr: sp.Expr, x: tuple[sp.Symbol, ...], fixed: tuple[sp.Symbol, .
     """
     if not expr.has(*x):
         return {expr: sp.S.One}
-    if expr.free_symbols <= {*x, *fixed}:
+    if expr.free_symbols <= {*x, *fixed} and not expr.has(AppliedUndef):
         rest, coefficient = expr.as_independent(*x, as_Add=False)
         return {rest: coefficient}
     products = _taken_apart(expr, x, fixed)
@@ -55,6 +56,8 @@ def _taken_apart(expr: sp.Expr, x: tuple[sp.Symbol, ...], fixed: tuple[sp.Symbol
         first, others = map(parts, expr.as_two_terms())
         return _sum([(a * b, f * g) for a, f in first.items() for b, g in others.items()])
     known = {*x, *fixed}
+    if expr.has(AppliedUndef):  # it has no formula
+        return {expr: sp.S.One}
     if isinstance(expr, sp.exp):
         exponents = sp.Add.make_args(sp.expand_mul(expr.exp, deep=False))
         in_space = sp.Add(*(e for e in exponents if e.has(*x) and e.free_symbols <= known))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import sympy as sp
+from sympy.polys.polyerrors import BasePolynomialError
 
 from ..._errors import InputError, NotASymmetryError
 from ..._shared.expressions.program import Array
@@ -16,7 +17,7 @@ from ..._shared.lie.group_action import GroupAction
 from ..._shared.runtime.work_limit import OutOfTime, limited
 from ..equation.evolution import Evolution
 from ..search.search import affine_search
-from ..symmetry.generator import as_generator
+from ..symmetry.generator import as_generator, real_coefficients
 from ..symmetry.prolong import is_symmetry
 from .suitable import FrameConstraints, suitable
 
@@ -78,15 +79,15 @@ def _found(evolution: Evolution) -> tuple[Sequence[Field], str]:
             f"The search for symmetries passed its limit of {_SEARCH_SECONDS} s, so the mesh stays "
             "fixed. Give the generators yourself."
         )
+    except (InputError, ArithmeticError, RecursionError, BasePolynomialError) as error:
+        return (), f"The search for symmetries failed, so the mesh stays fixed. It said: {error}"
 
 
 def checked_field(evolution: Evolution, generator: Mapping[sp.Expr, sp.Expr]) -> Field:
     """The coefficients of a generator of the user's, which must be a symmetry."""
     jet = evolution.jet
     names = evolution.names
-    given = {
-        names.inward(x, "A generator"): names.inward(c, "A generator") for x, c in generator.items()
-    }
+    given = real_coefficients(evolution, generator)
     if given.keys() - set(jet.point) or sp.Tuple(*given.values()).free_symbols - {
         *jet.point,
         *jet.p,

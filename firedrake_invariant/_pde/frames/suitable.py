@@ -5,17 +5,34 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import sympy as sp
 
 from ..._shared.exact.elimination import nullspace
+from ..._shared.inputs.values import expression
 from ..._shared.lie.algebra import Field
-from ..equation.by_parts import by_parts
-from ..equation.jet import FieldJet
+from ..equation.jet import FieldJet, Partial, normals, partials_in
+from ..equation.storage import cancelled
 from ..symmetry.determining import relations
 from ..symmetry.prolong import Prolonged
 
 Condition = Callable[[Field], Sequence[sp.Expr]]  # linear, and all zero if the field suits
+
+
+class Plane(NamedTuple):
+    """Where the coordinate `axis` equals `position`. `sign` is that of the outward normal."""
+
+    axis: int
+    position: float
+    sign: int
+
+
+class Side(NamedTuple):
+    """A part of the boundary. Each of its conditions comes with the derivative that it gives."""
+
+    plane: Plane | None
+    conditions: tuple[tuple[sp.Expr, Partial], ...]
 
 
 @dataclass(frozen=True)
@@ -26,12 +43,10 @@ class FrameConstraints:
     ----------
     periodic, sliding
         The axes along which the mesh is periodic, and those of them along which it is all alike.
-    has_fixed_boundary
-        Whether the mesh has a boundary that is not a window's edge.
-    dirichlet_values
-        For each Dirichlet condition, those of the unknowns, or None for one that has no flux there.
-    has_zero_flux
-        Whether some unknown has no flux through some part of the boundary.
+    sides
+        The parts of the boundary that are not a window's edge.
+    zero_means
+        The unknowns whose mean is zero.
     far_states
         The values of the unknowns far from the window.
     is_autonomous
@@ -40,9 +55,8 @@ class FrameConstraints:
 
     periodic: tuple[int, ...]
     sliding: tuple[int, ...]
-    has_fixed_boundary: bool
-    dirichlet_values: tuple[tuple[sp.Expr | None, ...], ...]
-    has_zero_flux: bool
+    sides: tuple[Side, ...]
+    zero_means: tuple[int, ...]
     far_states: tuple[tuple[sp.Expr, ...], ...]
     is_autonomous: bool
 
@@ -88,11 +102,9 @@ class _Conditions:
         yield "it mixes the space variables with the unknowns", self._separate
         yield "it does not act affinely on the time derivatives in the state", self._keeps_state
         yield "it does not keep the period of the mesh", self._keeps_period
-        if self._constraints.has_fixed_boundary:
-            yield "it moves the walls of the domain", self._keeps_boundary
-            yield "it changes the boundary values", self._keeps_values
-        if self._constraints.has_zero_flux:
-            yield "it does not keep the flux through the boundary at zero", self._keeps_flux
+        yield "it moves the walls of the domain", self._keeps_sides
+        yield "it changes the boundary conditions", self._keeps_conditions
+        yield "it shifts an unknown whose mean is zero", self._keeps_means
         yield "it changes the far state of the data", self._keeps_far_states
 
     def _split(self, field: Field) -> tuple[sp.Expr, Field, Field]:
@@ -122,7 +134,7 @@ class _Conditions:
         _, xi, _ = self._split(field)
         x = self._jet.x
         constraints = self._constraints
-        system = sp.Tuple(*self._jet.written)
+        system = self._jet.whole
         stuck = [
             k for k in constraints.periodic if k not in constraints.sliding or system.has(x[k])
         ]
@@ -132,36 +144,63 @@ class _Conditions:
             *(xi[k].diff(y) for k in constraints.periodic for y in x),
         ]
 
-    def _keeps_boundary(self, field: Field) -> list[sp.Expr]:
+    def _keeps_sides(self, field: Field) -> list[sp.Expr]:
+        """A flat side may slide within its plane. Any other must stay where it is."""
+        xi = self._split(field)[1]
+        across = [c for k, c in enumerate(xi) if k not in self._constraints.periodic]
         return [
-            c for k, c in enumerate(self._split(field)[1]) if k not in self._constraints.periodic
+            speed
+            for plane, _ in self._constraints.sides
+            for speed in ([xi[plane.axis].xreplace(self._on(plane))] if plane else across)
         ]
 
-    def _keeps_values(self, field: Field) -> list[sp.Expr]:
+    def _keeps_conditions(self, field: Field) -> list[sp.Expr]:
         prolonged = Prolonged(self._jet, field)
         changes = []
-        for condition in self._constraints.dirichlet_values:
-            values = {u: g for u, g in zip(self._u, condition) if g is not None}
-            changes += [prolonged(u - g).xreplace(values) for u, g in values.items()]
+        for plane, conditions in self._constraints.sides:
+            normal = {n: x for n, x in self._on(plane).items() if n not in self._jet.x}
+            solved: dict[sp.Symbol, sp.Expr] = {}
+            for condition, pivot in conditions:
+                rest = self._jet.on_solutions(condition.xreplace(normal)).xreplace(solved)
+                found = _solved_for(rest, pivot)
+                solved = {u: value.xreplace(found) for u, value in solved.items()} | found
+            for condition, _ in conditions:
+                change = prolonged(condition.xreplace(normal)).xreplace(solved)
+                changes.append(change.xreplace(self._on(plane)))
         return changes
 
-    def _keeps_flux(self, field: Field) -> list[sp.Expr]:
-        """Each flux must transform as the rate of its unknown does, and so stay zero."""
-        jet = self._jet
-        tau, _, phi = self._split(field)
-        prolonged = Prolonged(jet, field)
-        rows = by_parts(jet).rows
-        highest = (rows[k + order - 1] for k, order in zip(jet.unknowns, jet.orders))
-        fluxes = [[flux / row.capacity for flux in row.flux] for row in highest]
-        return [
-            prolonged(flux[axis])
-            + order * tau.diff(jet.t) * flux[axis]
-            - sum(c.diff(u) * other[axis] for u, other in zip(self._u, fluxes))
-            for c, flux, order in zip(phi, fluxes, jet.orders)
-            for axis in range(jet.dimension)
-        ]
+    def _on(self, plane: Plane | None) -> dict[sp.Symbol, sp.Expr]:
+        """The normal of a plane, and its constant coordinate."""
+        if plane is None:
+            return {}
+        n = normals(self._jet.dimension)
+        values = {x: sp.Integer(plane.sign * (k == plane.axis)) for k, x in enumerate(n)}
+        return values | {self._jet.x[plane.axis]: expression(plane.position, "A side")}
+
+    def _keeps_means(self, field: Field) -> list[sp.Expr]:
+        phi = self._split(field)[2]
+        return [phi[i].xreplace({self._u[i]: sp.S.Zero}) for i in self._constraints.zero_means]
 
     def _keeps_far_states(self, field: Field) -> list[sp.Expr]:
+        """Those of the constrained unknowns are not known yet, and follow from the others."""
         phi = self._split(field)[2]
-        states = self._constraints.far_states
-        return [c.xreplace(dict(zip(self._u, state))) for state in states for c in phi]
+        free = [i for i in range(len(phi)) if i not in self._jet.constrained]
+        return [
+            phi[i].xreplace({self._u[k]: state[k] for k in free})
+            for state in self._constraints.far_states
+            for i in free
+        ]
+
+
+def _solved_for(condition: sp.Expr, pivot: Partial) -> dict[sp.Symbol, sp.Expr]:
+    """That derivative, or one like it along another axis; or nothing if that is not plain."""
+    alike = [
+        u.symbol
+        for u in partials_in(condition)
+        if u.field == pivot.field and u.space_order == pivot.space_order
+    ]
+    for u in alike:
+        if not (factor := condition.diff(u)).has(u):
+            return {u: -cancelled(condition.xreplace({u: sp.S.Zero}) / factor)}
+    is_homogeneous = len(alike) == 1 and condition.xreplace({alike[0]: sp.S.Zero}) == 0
+    return {alike[0]: sp.S.Zero} if is_homogeneous else {}

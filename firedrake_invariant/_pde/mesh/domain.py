@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,15 @@ def require_mesh(mesh: MeshGeometry, dimension: int) -> None:
             f"{mesh.topological_dimension} with {mesh.geometric_dimension} coordinate(s). Give a "
             "mesh of the equation's dimension."
         )
+
+
+class CellRule(NamedTuple):
+    """A quadrature on this process's cells. `function` makes one with a value at each point."""
+
+    degree: int
+    points: Array
+    weights: Array
+    function: Callable[[], Function]
 
 
 class Domain(NodalSpace):
@@ -203,6 +212,19 @@ class Domain(NodalSpace):
         """The scalar space. UFL warns if it has to choose the family for the cell itself."""
         family = "DQ" if self.mesh.extruded or not self.mesh.ufl_cell().is_simplex else "DG"
         return self._fd.FunctionSpace(self.mesh, family, degree)
+
+    @cached_property
+    def quadrature(self) -> CellRule:
+        """The rule of the weak form, but for narrow coefficients."""
+        fd = self._fd
+        degree = self.degree * (4 if self.dimension == 1 else 2) + 1
+        element = fd.FiniteElement(
+            "Quadrature", self.mesh.ufl_cell(), degree, quad_scheme="default"
+        )
+        space = fd.VectorFunctionSpace(self.mesh, element, dim=1)
+        weights = rows_of(fd.assemble(fd.TestFunction(space)[0] * fd.dx(degree=degree)))[:, 0]
+        points = self._coordinates(fd.VectorFunctionSpace(self.mesh, element))
+        return CellRule(degree, points, weights, lambda: fd.Function(space))
 
     @cached_property
     def cells(self) -> Cells:

@@ -14,9 +14,10 @@ from .domain import Domain, fill
 from .imports import firedrake
 
 if TYPE_CHECKING:
-    from firedrake import MeshGeometry
+    from firedrake import MeshGeometry, PointEvaluator
 
 _INSIDE = 1e-6  # of a cell, for round-off. Firedrake's default is half a cell, and extrapolates.
+_MOST_KEPT = 4  # sets of points: an event asks for the same ones at every step
 _CORNER = 0.6  # radians between normals. More is a corner, and not a curve drawn with few facets.
 _BULGE = 0.6  # times distance times angle is a little more than an arc's height over its chord
 
@@ -27,27 +28,37 @@ class Locator:
     def __init__(self, domain: Domain) -> None:
         self._fd = firedrake()
         self._domain = domain
+        self._evaluators: dict[tuple[int, bytes], PointEvaluator] = {}
 
-    def values(self, rows: Array, x: Array) -> Array:
-        """At the rows of x, the function with these values at the nodes; NaN outside the mesh."""
+    def values(self, rows: Array, x: Array, is_fine: bool = False) -> Array:
+        """At the rows of x, the function with these values at the nodes, or at the fine
+        nodes. It is NaN outside the mesh."""
         domain = self._domain
         if domain.dimension == 1 or not domain.has_boundary:
-            return self._evaluated(domain.mesh, rows, x)
-        values = self._evaluated(self._strict_mesh, rows, x)
+            return self._evaluated(domain.mesh, rows, x, is_fine)
+        values = self._evaluated(self._strict_mesh, rows, x, is_fine)
         outside = np.flatnonzero(np.isnan(values).any(axis=1))
         if len(outside):
             feet, is_on_arc = self._feet(x[outside])
             if is_on_arc.any():
-                values[outside[is_on_arc]] = self._evaluated(domain.mesh, rows, feet[is_on_arc])
+                values[outside[is_on_arc]] = self._evaluated(
+                    domain.mesh, rows, feet[is_on_arc], is_fine
+                )
         return values
 
-    def _evaluated(self, mesh: MeshGeometry, rows: Array, x: Array) -> Array:
+    def _evaluated(self, mesh: MeshGeometry, rows: Array, x: Array, is_fine: bool) -> Array:
         fd = self._fd
+        domain = self._domain
         size = rows.shape[1]
-        function = fd.Function(fd.VectorFunctionSpace(mesh, "CG", self._domain.degree, dim=size))
+        space = domain.discontinuous(domain.degree + 2) if is_fine else domain.space
+        function = fd.Function(fd.VectorFunctionSpace(mesh, space.ufl_element(), dim=size))
         fill(function, rows)
-        evaluator = fd.PointEvaluator(mesh, x, missing_points_behaviour="ignore")
-        return np.array(evaluator.evaluate(function)).reshape(-1, size)
+        key = id(mesh), x.tobytes()
+        if key not in self._evaluators:
+            if len(self._evaluators) == _MOST_KEPT:
+                del self._evaluators[next(iter(self._evaluators))]
+            self._evaluators[key] = fd.PointEvaluator(mesh, x, missing_points_behaviour="ignore")
+        return np.array(self._evaluators[key].evaluate(function)).reshape(-1, size)
 
     @cached_property
     def _strict_mesh(self) -> MeshGeometry:

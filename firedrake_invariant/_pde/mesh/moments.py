@@ -73,8 +73,9 @@ class Moments:
         # A level is taken out, so that a constant is integrated exactly. It is a low one, so that
         # the rest of a positive formula has positive weights.
         result[self.is_rough] = self._levels[self.is_rough, None] * self._cells.unit(degree)
+        spare = 8 if self._domain.dimension == 1 else 5  # Gauss points, for the formula itself
         for cells, low, width, is_smooth in self._parts:
-            count = degree // 2 + 5 if is_smooth else _LAST_POINTS
+            count = degree // 2 + spare if is_smooth else _LAST_POINTS
             for batch in self._batches(len(cells), count):
                 is_kept = self.is_rough[cells[batch]]
                 own = cells[batch][is_kept]

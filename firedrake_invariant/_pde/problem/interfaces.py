@@ -10,11 +10,10 @@ import sympy as sp
 from ..._shared.expressions.flow import without_impulses
 from ..._shared.expressions.program import Array, Program
 from ..._shared.stepping.breakpoints import breakpoints_of, first_breakpoint
-from ..equation.jet import partials_in
+from ..equation.jet import GENERIC, coefficients_in, partials_in
 from ..equation.lost_jumps import possible_lost_jumps
 from .problem import Problem
 
-_STATE = 0.618  # for the unknowns and their derivatives, in a factor that holds those
 _FAR = 1e30  # beyond any value of an unknown
 _SIDES = (-3, -1, 1, 3)  # two samples on each side of a border tell a jump from a slope
 _HALVINGS = 50
@@ -32,9 +31,16 @@ def lost_jumps(problem: Problem, s: float) -> Iterator[str]:
 def _does_jump(problem: Problem, expr: sp.Expr, s: float) -> bool:
     """Each border between branches is found by bisection, and the values across it compared."""
     domain = problem.domain
-    expr = expr.xreplace({u.symbol: sp.Float(_STATE) for u in partials_in(expr)})
+    expr = problem.jet.at_generic_state(expr)
     borders = {r.lhs - r.rhs for r in expr.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)}
     borders |= {f.args[0] for f in expr.atoms(sp.Heaviside, sp.sign)}
+    stairs = (
+        x.function
+        for axis in problem.jet.x
+        for x in breakpoints_of((expr,), axis)
+        if x.is_staircase
+    )
+    borders |= {sp.sin(sp.pi * x) for x in stairs}
     points = np.vstack([domain.nodes, domain.fine_nodes])
     points += _MARGIN * ((domain.lower + domain.upper) / 2 - points)
     for border in sorted(borders, key=sp.default_sort_key):
@@ -58,10 +64,12 @@ def _does_jump(problem: Problem, expr: sp.Expr, s: float) -> bool:
 def _jumps_with_an_unknown(problem: Problem, expr: sp.Expr, s: float) -> bool:
     jet = problem.jet
     middle = (problem.domain.lower + problem.domain.upper) / 2
+    free = [*jet.integral_symbols, *coefficients_in(expr)]
+    expr = expr.xreplace(dict.fromkeys(free, sp.Float(GENERIC)))
     for u in (u.symbol for u in partials_in(expr) if not u.space_order):
         others = [w.symbol for w in partials_in(expr) if w.symbol != u]
         inputs = [u, jet.t, *jet.x, *jet.p, *others]
-        fixed = np.array([s, *middle, *problem.p, *[_STATE] * len(others)])
+        fixed = np.array([s, *middle, *problem.p, *[GENERIC] * len(others)])
         program = Program.build([inputs[:1], inputs[1:]], [expr])
         for sought in breakpoints_of((expr,), u):
             place = first_breakpoint([sought], inputs, fixed, -_FAR, _FAR, 0.0)

@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._shared.expressions.program import Array
+from ..frames.suitable import Plane
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 Marker = int | str  # names a part of the boundary
+
+_FLAT = 1e-12  # of the mesh: round-off in the coordinates of its nodes
 
 
 class NodalSpace(ABC):
@@ -102,12 +105,17 @@ class NodalSpace(ABC):
         rows = np.unique(np.concatenate([np.zeros(0, int), *map(self.nodes_on, markers)]))
         return rows[rows < len(self.nodes)]
 
-    @cached_property
-    def from_middle(self) -> Array:
-        """From the middle of the mesh to each node, but not along a periodic axis."""
-        arrows = self.nodes - (self.lower + self.upper) / 2
-        arrows[:, list(self.periodic)] = 0
-        return arrows
+    def plane_of(self, marker: Marker) -> Plane | None:
+        """That of a side on which one coordinate is constant."""
+        nodes = self.gathered(self.nodes[self.rows_on((marker,))])
+        is_flat = np.ptp(nodes, axis=0) <= _FLAT * (self.upper - self.lower)
+        if not is_flat.any():
+            return None
+        axis = int(is_flat.argmax())
+        position = float(nodes[0, axis])
+        return Plane(
+            axis, position, 1 if 2 * position > self.lower[axis] + self.upper[axis] else -1
+        )
 
 
 class NodalCalculus(Protocol):

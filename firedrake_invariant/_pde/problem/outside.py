@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 from scipy.special import gamma
+from sympy.core.function import AppliedUndef
 
 from ..._errors import InputError
 from ..._shared.expressions.flow import without_impulses
@@ -44,19 +45,22 @@ class Outside:
 
     def __init__(self, problem: Problem) -> None:
         domain = problem.domain
+        window = problem.window
         self._problem = problem
-        edge = domain.gathered(np.hstack([domain.nodes, domain.from_middle])[domain.edge])
+        edge = domain.gathered(np.hstack([domain.nodes, window.arrows])[window.edge])
         order = np.lexsort(edge.T)  # so that the rays do not depend on the partition
         count = min(len(order), _MOST_RAYS)
         self._rows = order[np.linspace(0, len(order) - 1, count).round().astype(int)]
         self._edge, self._arrows = np.split(edge[self._rows], 2, axis=1)
+        sides = (m for part, _ in problem.conditions for m in part.markers)
+        self._planes = list(filter(None, map(domain.plane_of, sides)))
         steps = int(np.log(_FURTHEST / _NEAREST) / np.log(_RATIO))
         self._reaches = np.append(0, np.geomspace(_NEAREST, _FURTHEST, steps))
 
     def on_rays(self, values: Array) -> Array:
         """The state where each ray leaves the mesh."""
         domain = self._problem.domain
-        return domain.gathered(values[domain.edge, : self._problem.size])[self._rows]
+        return domain.gathered(values[self._problem.window.edge, : self._problem.size])[self._rows]
 
     def of_data(self, entries: Sequence[sp.Expr | None], t: float, far: Array) -> list[Patch]:
         """Where the entries that have a formula differ from `far`, the state on each ray."""
@@ -100,6 +104,8 @@ class Outside:
         nearest = along.argmax(axis=1)
         beyond = along.max(axis=1) / lengths[nearest] - 1
         is_out = (beyond > 0) & (beyond < _FURTHEST)
+        for plane in self._planes:  # behind a fixed side, the formulas mean nothing
+            is_out &= plane.sign * (features[:, plane.axis] - plane.position) <= 0
         return (
             np.vstack([grid.reshape(-1, dimension), features[is_out]]),
             np.append(rays, nearest[is_out]),
@@ -194,7 +200,13 @@ def flat_rates(jet: FieldJet) -> dict[int, sp.Expr]:
     rates = [without_impulses(rate) for rate in jet.rates(jet.equations)]
     slopes = {u.symbol: sp.S.Zero for u in partials_in(*rates) if u.space_order}
     flat = (rate.xreplace(slopes) for rate in rates)
-    return {k: rate for k, rate in enumerate(flat) if rate.has(*jet.x)}
+    return {
+        k: rate for k, rate in enumerate(flat) if rate.has(*jet.x) and _is_formula(jet, k, rate)
+    }
+
+
+def _is_formula(jet: FieldJet, entry: int, rate: sp.Expr) -> bool:
+    return entry not in jet.algebraic and not rate.has(AppliedUndef, *jet.integral_symbols)
 
 
 @lru_cache(maxsize=128)

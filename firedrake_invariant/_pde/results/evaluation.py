@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.polynomial.legendre import legder
 from numpy.typing import ArrayLike
 
 from ..._errors import InputError
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.values import real_array
 from ..._shared.results.norms import Errors
+from ..engines.interface import summed
 from ..frames.affine import AffineMap
 from ..mesh.domain import Domain, fill
 from ..mesh.firedrake_problem import FiredrakeProblem, on_firedrake
 from ..mesh.imports import firedrake
 from ..problem.problem import Problem
-from .history import Snapshot
+from .history import Snapshot, TimeStep
 
 if TYPE_CHECKING:
     from firedrake import Function, MeshGeometry
@@ -32,17 +35,61 @@ class TimeSlice:
     problem: FiredrakeProblem
     time: float
     frame: AffineMap
-    values: Array  # at the nodes, a column for each unknown
+    state: Array  # at the nodes
+    step: tuple[TimeStep, float] | None = None  # that in which the time lies, and at what share
 
     @staticmethod
-    def of(problem: Problem, time: float, snapshot: Snapshot, in_frame: bool = False) -> TimeSlice:
+    def of(
+        problem: Problem,
+        time: float,
+        snapshot: Snapshot,
+        in_frame: bool = False,
+        step: TimeStep | None = None,
+    ) -> TimeSlice:
         problem = on_firedrake(problem)
         problem.domain.require_unmoved()
         frame = snapshot.frame
         if in_frame:
             frame = AffineMap(np.eye(len(frame.matrix)), 0.0, frame.dimension)
-        states = frame.states(snapshot.values[:, : problem.size])
-        return TimeSlice(problem, time, frame, states[:, problem.jet.unknowns])
+        state = frame.states(snapshot.values[:, : problem.size])
+        return TimeSlice(
+            problem,
+            time,
+            frame,
+            state,
+            None if step is None else (step, step.share_at(snapshot.elapsed)),
+        )
+
+    @property
+    def values(self) -> Array:
+        """At the nodes, with a column for each unknown."""
+        return self.state[:, self.problem.jet.unknowns]
+
+    @cached_property
+    def rates(self) -> Array:
+        """The time derivative of the state at the nodes, at fixed points of the user's space."""
+        if self.step is None:
+            raise InputError(
+                "A time derivative is taken from a time step, and this run has kept none. Solve "
+                "with dense_output=True, or use the equation to write it in space derivatives."
+            )
+        problem = self.problem
+        step, share = self.step
+        series = step.series[:, :, : problem.size]
+        v = summed(series, share)
+        velocity = AffineMap(step.motion.matrix, self.frame.s, self.frame.dimension)
+        carried = np.einsum(
+            "nx,nkx->nk", velocity.points(problem.domain.nodes), problem.calculus.gradients(v)
+        )
+        change = summed(np.asarray(legder(series)), share) * 2 / step.length
+        # A boost makes the user's x, and perhaps u, depend on the frame's time.
+        by_time = self.frame.matrix[:, 0]
+        first = 1 + self.frame.dimension
+        slip = problem.calculus.gradients(v) @ np.linalg.solve(
+            self.frame.on_space, by_time[1:first]
+        )
+        in_frame = change + velocity.states(v) - carried - slip
+        return np.asarray((in_frame @ self.frame.on_state.T + by_time[first:-1]) / by_time[0])
 
     @property
     def window(self) -> Array:
@@ -53,25 +100,36 @@ class TimeSlice:
 
     def at(self, points: ArrayLike) -> Array:
         """Shaped (unknown, *points), without the last axis of points in two or three dimensions."""
+        rows, shape = self.checked(points)
+        values = self.located(self.values, rows).T
+        return self.problem.evolution.names.joined(values).reshape(
+            len(self.problem.evolution.names.given_unknowns), *shape
+        )
+
+    def checked(self, points: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        """The points as rows, and the shape of the values at them."""
         domain = self.problem.domain
         x = real_array(points, "points")
         if domain.dimension == 1 and (x.ndim < 2 or x.shape[-1] != 1):
             x = x[..., None]
         if x.shape[-1:] != (domain.dimension,):
             raise InputError(f"points must be shaped (n, {domain.dimension}), not {x.shape}.")
-        rows = x.reshape(-1, domain.dimension)
-        values = self.inside(rows)
+        return x.reshape(-1, domain.dimension), x.shape[:-1]
+
+    def located(self, field: Array, x: Array, is_fine: bool = False) -> Array:
+        """As `inside`, with an error for a point outside the mesh."""
+        values = self.inside(field, x, is_fine)
         if np.isnan(values).any():
-            window = self.window[0] if domain.dimension == 1 else self.window
+            window = self.window[0] if len(self.window) == 1 else self.window
             raise InputError(
-                f"The point {rows[np.isnan(values).any(axis=1)][0].tolist()} is outside the mesh, "
+                f"The point {x[np.isnan(values).any(axis=1)][0].tolist()} is outside the mesh, "
                 f"whose window at the time {self.time:g} is {window.tolist()}. Choose points in "
                 "window(time), or solve on a wider mesh."
             )
-        return values.T.reshape(values.shape[1], *x.shape[:-1])
+        return values
 
-    def inside(self, x: Array) -> Array:
-        """The values at the rows of x, and NaN at those that are outside the mesh."""
+    def inside(self, field: Array, x: Array, is_fine: bool = False) -> Array:
+        """At the rows of x, a field on the nodes or the fine nodes. It is NaN outside the mesh."""
         domain = self.problem.domain
         xi = self.frame.preimages(x)
         whole = domain.upper - domain.lower
@@ -81,9 +139,9 @@ class TimeSlice:
         blur = abs(np.linalg.inv(self.frame.on_space)) @ abs(self.window).max(axis=1) * 1e-14
         nearest = np.clip(xi, domain.lower, domain.upper)
         is_near = (abs(xi - nearest) <= 1e-12 * whole + blur).all(axis=1)
-        values = np.full((len(x), self.values.shape[1]), np.nan)
+        values = np.full((len(x), field.shape[1]), np.nan)
         if is_near.any():
-            values[is_near] = self.problem.locator.values(self.values, nearest[is_near])
+            values[is_near] = self.problem.locator.values(field, nearest[is_near], is_fine)
         return values
 
     def function(self) -> Function:

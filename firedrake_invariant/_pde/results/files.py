@@ -26,7 +26,6 @@ from ..._shared.results.checks import (
 )
 from ..._shared.runtime.annotation import untaped
 from ..._shared.runtime.files import FilePath, on_first_process, staged_path
-from ..equation.by_parts import by_parts
 from ..frames.affine import AffineMap, FrameMotion
 from ..mesh.domain import Domain, fill, rows_of
 from ..mesh.firedrake_problem import FiredrakeProblem, on_firedrake
@@ -65,6 +64,11 @@ def save(result: PDEResult, path: FilePath) -> None:
             for k, chunk in enumerate(_chunks(blocks)):
                 fill(function, chunk)
                 file.save_function(function, idx=k)
+            for k, given in enumerate(on_firedrake(result.problem).functions.values()):
+                space = domain.discontinuous(int(np.max(given.ufl_element().degree())))
+                file.save_function(
+                    firedrake().Function(space, name=f"coefficient{k}").interpolate(given)
+                )
             data = np.frombuffer(text, dtype=np.uint8)
             file.h5pyfile.require_group(GROUP).create_dataset("header", data=data)
         domain.comm.barrier()
@@ -119,7 +123,13 @@ def load(path: FilePath) -> PDEResult:
         with fd.CheckpointFile(os.fspath(path), "r") as file:
             mesh = file.load_mesh(saved["mesh"])
             problem = in_time(
-                saved["problem"], partial(header.decode_problem, saved["problem"], mesh)
+                saved["problem"],
+                partial(
+                    header.decode_problem,
+                    saved["problem"],
+                    mesh,
+                    lambda k: file.load_function(mesh, f"coefficient{k}"),
+                ),
             )
             history = _history(saved, _columns(file, problem.domain), problem)
         method = header.decode_method(saved["method"])
@@ -141,6 +151,7 @@ def _checked_header(path: FilePath) -> dict[str, Json]:
         saved["memory"] = header.RUN_STATE_BEFORE_3 | saved["memory"]
     if saved["version"] < 4:
         saved["memory"] = header.RUN_STATE_BEFORE_4 | saved["memory"]
+        saved["problem"] = header.migrated_problem(saved["problem"])
     require_schema(saved, header.SHAPE)
     return saved
 
@@ -170,8 +181,8 @@ def _history(
         return affine
 
     _require_in_order(saved)
-    balances = by_parts(problem.jet)
-    whole = problem.size + len(balances.auxiliary)
+    balances = problem.laws
+    whole = problem.width
     # Earlier releases divided by the factor of a time derivative, and had other auxiliary fields.
     has_factors = any(row.capacity != 1 or row.mass[1:] for row in balances.rows)
     has_factors |= sp.Tuple(*problem.jet.written).has(sp.Piecewise, sp.Heaviside, sp.sign)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..._shared.results.checks import (
     COUNT,
@@ -17,6 +18,7 @@ from ..._shared.results.checks import (
     is_finite,
     is_positive,
     require,
+    require_schema,
     sizes,
 )
 from ..._shared.results.trees import decode, encode
@@ -25,15 +27,15 @@ from ..engines.options import MOST_DEGREE, Scheme, StepSettings, TimeScheme
 from ..equation.evolution import Evolution
 from ..mesh.calculus import Calculus
 from ..mesh.domain import Domain
-from ..mesh.firedrake_problem import FiredrakeProblem
+from ..mesh.firedrake_problem import FiredrakeProblem, on_firedrake
 from ..mesh.imports import irksome
-from ..problem.boundary import Boundary, DirichletCondition
+from ..problem.boundary import Boundary, BoundaryPart
 from ..problem.outside import Patch
 from ..problem.problem import Problem
 from .result import RunState
 
 if TYPE_CHECKING:
-    from firedrake import MeshGeometry
+    from firedrake import Function, MeshGeometry
 
 _GALERKIN = ("ContinuousPetrovGalerkinScheme", "DiscontinuousGalerkinScheme")
 _COLLOCATION = ("RadauIIA", "GaussLegendre")
@@ -59,6 +61,8 @@ RUN_STATE_BEFORE_4: dict[str, Json] = {
     "is_starting": False,
     "start_end": 0.0,
     "start_errors": [],
+    "starts_with_noise": False,
+    "t_events": [],
 }
 SHAPE = {
     "mesh": str,
@@ -67,8 +71,12 @@ SHAPE = {
         "unknowns": list,
         "p": [is_finite],
         "space_degree": range(1, 11),
-        "far": bool,
-        "walls": [([OneOf(int, str)], list)],
+        "parameters": [list],
+        "complex": [str],
+        "functions": [list],
+        "keeps_storage": bool,
+        "far": OneOf(True, [OneOf(int, str)]),
+        "boundary": [([OneOf(int, str)], list, list)],
         "generators": [[list]],
     },
     "method": {
@@ -92,6 +100,8 @@ SHAPE = {
         "carried_errors": [is_finite],
         "global_errors": [is_finite],
         "is_starting": bool,
+        "starts_with_noise": bool,
+        "t_events": [[is_finite]],
         "start_end": is_finite,
         "start_errors": [is_finite],
         "follows_transients": bool,
@@ -109,6 +119,19 @@ SHAPE = {
 }
 
 
+def migrated_problem(saved: dict[str, Json]) -> dict[str, Json]:
+    """From a version before 4, which had only Dirichlet values and one far edge."""
+    require_schema(saved, {"far": bool, "walls": [(list, list)]}, "header.problem")
+    return saved | {
+        "parameters": [],
+        "complex": [],
+        "functions": [],
+        "keeps_storage": False,
+        "far": saved["far"] or [],
+        "boundary": [[markers, values, []] for markers, values in saved["walls"]],
+    }
+
+
 def encode_problem(problem: Problem) -> dict[str, Json]:
     evolution = problem.evolution
     equations = list(map(encode, evolution.equations))
@@ -118,21 +141,29 @@ def encode_problem(problem: Problem) -> dict[str, Json]:
 
     return {
         "equations": equations,
-        "unknowns": list(map(encode, evolution.names.unknowns)),
+        "unknowns": list(map(encode, evolution.names.given_unknowns)),
         "involved": _is_deep(equations)
-        or _is_implicit(evolution.equations, evolution.names.unknowns),
+        or _is_implicit(evolution.equations, evolution.names.unknowns)
+        or evolution.jet.is_implicit
+        or bool(evolution.names.complex),
         "p": problem.p.tolist(),
         "space_degree": problem.domain.degree,
-        "far": problem.boundary.is_far,
-        "walls": [
-            [condition.markers, written(condition.values)]
-            for condition in problem.boundary.dirichlet
+        "parameters": list(map(encode, evolution.parameters)),
+        "complex": [x.name for x in evolution.names.complex],
+        "functions": written(on_firedrake(problem).functions),
+        "keeps_storage": problem.keeps_storage,
+        "far": problem.boundary.far,
+        "boundary": [
+            [part.markers, written(part.values), written(part.equations)]
+            for part in problem.boundary.parts
         ],
         "generators": [written(map(sp.expand, field)) for field in problem.generators],
     }
 
 
-def decode_problem(saved: dict[str, Json], mesh: MeshGeometry) -> FiredrakeProblem:
+def decode_problem(
+    saved: dict[str, Json], mesh: MeshGeometry, load: Callable[[int], Function]
+) -> FiredrakeProblem:
     def given() -> list[list[sp.Expr]]:
         return [list(map(decode, saved[name])) for name in ("equations", "unknowns")]
 
@@ -140,32 +171,50 @@ def decode_problem(saved: dict[str, Json], mesh: MeshGeometry) -> FiredrakeProbl
     is_expected = saved.get("involved") or not (
         _is_deep(saved["equations"]) or _is_implicit(*given())
     )
-    evolution = in_time(saved, lambda: Evolution.of(*given()), 60 if is_expected else 0.4)
+    evolution = in_time(
+        saved,
+        lambda: Evolution.of(
+            given()[0], given()[1], list(map(decode, saved["parameters"])), saved["complex"]
+        ),
+        60 if is_expected else 0.4,
+    )
     names = evolution.names
 
     def read(trees: list[Json]) -> tuple[sp.Expr, ...]:
         return tuple(None if x is None else names.inward(decode(x), "The file") for x in trees)
 
-    dirichlet = tuple(
-        DirichletCondition(tuple(markers), read(values)) for markers, values in saved["walls"]
+    parts = tuple(
+        BoundaryPart(tuple(markers), read(values), read(equations))
+        for markers, values, equations in saved["boundary"]
     )
     domain = Domain(mesh, saved["space_degree"])
     generators = tuple(map(read, saved["generators"]))
     require(domain.dimension == evolution.jet.dimension, "its mesh does not suit its equation")
     require(len(saved["p"]) == len(names.parameters), "its parameters do not suit its equation")
-    for condition in dirichlet:
-        is_known = set(condition.markers) <= {*domain.markers, *domain.whole_boundary}
-        require(
-            is_known and len(condition.values) == len(names.unknowns),
-            "a boundary condition is not valid",
-        )
+    far = domain.whole_boundary if saved["far"] is True else tuple(saved["far"])
+    markers = {*far, *(marker for part in parts for marker in part.markers)}
+    is_whole = (len(part.values) == len(names.unknowns) * (not part.equations) for part in parts)
+    is_known = markers <= {*domain.markers, *domain.whole_boundary}
+    require(is_known and all(is_whole), "a boundary condition is not valid")
     is_field = (len(field) == len(names.variables + names.unknowns) for field in generators)
     require(all(is_field), "a generator does not suit its equation")
     curved = sp.Tuple(*generators).atoms(sp.Pow, sp.Function)
     require(all(x.is_number for x in curved), "a generator is not affine")
-    boundary = Boundary(saved["far"], dirichlet)
+    boundary = Boundary(far, parts)
     p = np.array(saved["p"], dtype=float)
-    problem = FiredrakeProblem(evolution, p, domain, Calculus(domain), boundary, generators)
+    functions = {k: load(number) for number, k in enumerate(read(saved["functions"]))}
+    held = sp.Tuple(evolution.jet.whole, boundary.formulas).atoms(AppliedUndef)
+    require(held <= functions.keys(), "a coefficient is missing")
+    problem = FiredrakeProblem(
+        evolution,
+        p,
+        domain,
+        Calculus(domain),
+        boundary,
+        generators,
+        saved["keeps_storage"],
+        functions,
+    )
     require(np.isfinite(problem.basis).all(), "a generator is not affine")
     return problem
 

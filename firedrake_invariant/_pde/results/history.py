@@ -33,8 +33,11 @@ class TimeStep:
     length: float
     series: Array
 
+    def share_at(self, elapsed: float) -> float:
+        return float(np.clip(self.motion.length(elapsed - self.start) / self.length, 0, 1))
+
     def at(self, elapsed: float) -> Snapshot:
-        share = float(np.clip(self.motion.length(elapsed - self.start) / self.length, 0, 1))
+        share = self.share_at(elapsed)
         frame = self.motion.after(share * self.length)
         return Snapshot(elapsed, frame, summed(self.series, share))
 
@@ -76,6 +79,13 @@ class History:
     def times(self) -> Array:
         return np.array(list(self.outputs)) if self.outputs else self.nodes
 
+    def step_at(self, time: float) -> TimeStep | None:
+        """That in which this time lies, if any are kept."""
+        direction = np.sign(self.t_end - self.origin)
+        elapsed = direction * (time - self.origin)
+        k = bisect_left(self.time_steps, elapsed, key=lambda step: direction * step.end)
+        return self.time_steps[min(k, len(self.time_steps) - 1)] if self.time_steps else None
+
     def at(self, time: float) -> Snapshot:
         slack = time_slack(self.origin, self.t_end)
         known = {self.origin: self.first, **(self.outputs or {}), self.t_end: self.last}
@@ -87,13 +97,8 @@ class History:
                 f"The solution is known from {self.origin:.15g} to {self.t_end:.15g} only. Use "
                 "resume to go further."
             )
-        if self.time_steps:
-            direction = np.sign(self.t_end - self.origin)
-            elapsed = time - self.origin
-            k = bisect_left(
-                self.time_steps, direction * elapsed, key=lambda step: direction * step.end
-            )
-            return self.time_steps[min(k, len(self.time_steps) - 1)].at(elapsed)
+        if step := self.step_at(time):
+            return step.at(time - self.origin)
         nearest = min(known, key=lambda other: abs(other - time))
         if abs(nearest - time) > slack:
             raise InputError(

@@ -114,7 +114,9 @@ def _surface(time_slice: TimeSlice, ax: Axes, in_frame: bool, style: dict[str, A
     names = time_slice.problem.evolution.names
     where = " in the frame" * in_frame
     x, y = (np.linspace(low, high, _PIXELS) for low, high in time_slice.window)
-    values: Array = time_slice.inside(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
+    values: Array = time_slice.inside(
+        time_slice.values, np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    )
     image = ax.pcolormesh(x, y, values[:, 0].reshape(_PIXELS, _PIXELS), **style)
     xlabel, ylabel = (literal(x.name) + where for x in names.variables[1:])
     ax.set(xlabel=xlabel, ylabel=ylabel, aspect="equal")

@@ -31,11 +31,13 @@ class RunState:
     carried_errors: list[float] = field(default_factory=list)  # that may yet be amplified, by entry
     global_errors: list[float] = field(default_factory=list)  # built up over the run, by entry
     is_starting: bool = False  # whether diffusion has yet to smooth a singular start
+    starts_with_noise: bool = False  # which is the solution itself at first, and no error
     start_end: float = 0.0  # the time that this took, as far as it has come
     start_errors: list[float] = field(default_factory=list)  # of each unknown, until then
     follows_transients: bool = False  # whether the tolerance follows each down to round-off
     outside_data: list[Patch] = field(default_factory=list)  # beyond a window
     outside_sources: list[tuple[float, Patch]] = field(default_factory=list)  # and since when
+    t_events: list[list[float]] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)  # by kind, as each is given once
     stats: dict[str, int] = field(default_factory=lambda: dict.fromkeys(STEP_STATS, 0))
 

@@ -25,6 +25,8 @@ def start_warning(result: PDEResult, time: float) -> str | None:
     origin = result.history.origin
     end = result.run_state.start_end
     error = start_error(result)
+    if result.run_state.starts_with_noise:
+        return None
     if abs(time - origin) > abs(end) or error <= COARSE or "mesh" in result.run_state.warnings:
         return None
     t = result.problem.evolution.names.variables[0]

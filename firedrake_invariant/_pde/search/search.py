@@ -11,7 +11,7 @@ import sympy as sp
 from ..._shared.exact.elimination import nullspace
 from ..._shared.lie.algebra import Field
 from ..._shared.runtime.work_limit import attempt
-from ..equation.jet import FieldJet, partials_in
+from ..equation.jet import FieldJet, carried_out, partials_in
 from ..symmetry.determining import RATE, PDEDeterminingEquations, Term, relations
 from ..symmetry.prolong import Prolonged, is_symmetry, switches
 from .rates import special_values
@@ -44,10 +44,11 @@ def affine_search(jet: FieldJet) -> tuple[Field, ...]:
 
 def superposed(jet: FieldJet) -> list[sp.Symbol]:
     """The unknowns in which the system is linear, with coefficients in t and x alone."""
+    equations = list(map(carried_out, jet.residuals)) if jet.is_implicit else jet.equations
     nonlinear = {u.unknown for u in partials_in(*switches(jet))} | {
         u.unknown
-        for u in partials_in(*jet.equations)
-        if partials_in(*(f.diff(u.symbol) for f in jet.equations))
+        for u in partials_in(*equations)
+        if jet.integrals or partials_in(*(f.diff(u.symbol) for f in equations))
     }
     return [u for i, u in enumerate(jet.point[1 + jet.dimension :]) if i not in nonlinear]
 

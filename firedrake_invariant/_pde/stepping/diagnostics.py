@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import chain
+
 import numpy as np
 from scipy.special import exprel
 
 from ..._errors import warn
 from ..._shared.expressions.program import Array
 from ..engines.interface import COARSE, FAINT, Discretisation
-from ..problem.margin import FLAT
 from ..problem.outside import Patch
+from ..problem.window import FLAT
 from ..results.history import Snapshot
 from ..results.result import PDEResult
 from ..results.singular_start import start_error, start_warning
@@ -32,7 +34,7 @@ class Diagnostics:
         self._run_state = result.run_state
         self._unknowns = problem.jet.unknowns
         self._form = form
-        self._margin = problem.margin if problem.boundary.is_far else None
+        self._window = problem.window if problem.boundary.is_far else None
         self._time = problem.evolution.names.variables[0]
         self._is_damped = is_damped
         self.mesh_error = 0.0
@@ -41,6 +43,8 @@ class Diagnostics:
         self._recent_energies = np.zeros(len(self._unknowns))
         self._is_fine = False  # whether the last state's errors are too faint to be located
         self._sizes = np.zeros(len(self._unknowns))  # the largest that have been seen
+        self._global_errors = np.zeros(len(self._unknowns))  # likewise
+        self._last_global_error = 0.0
         self._pending: list[str] = []
 
     def check_mesh(
@@ -63,8 +67,8 @@ class Diagnostics:
         whole = (self._recent_energies / sizes) ** 2
         self._sizes = np.maximum(self._sizes, sizes)
         self._is_fine = bool((errors < FAINT / 3 * sizes).all())
+        self.mesh_error = float((errors / sizes).max())
         if run_state.is_starting:
-            self.mesh_error = float((errors / sizes).max())
             if self.mesh_error > COARSE or not errors.any():
                 run_state.start_errors = np.maximum(run_state.start_errors or 0, errors).tolist()
                 run_state.start_end = t - self._history.origin
@@ -90,17 +94,18 @@ class Diagnostics:
         speed_error = missed[counted].sum() / whole[counted].sum() if counted.any() else 0.0
         self.rate_error = float(speed_error)
         run_state.drift = drifted(run_state.drift, speed_error)
-        self.mesh_error = float((errors / sizes).max())
-        self.note_space_error(t, max(self.mesh_error, run_state.drift))
+        self.note_space_error(t, max(float((errors / sizes).max()), run_state.drift))
 
     def check_final_state(self, t: float) -> None:
         for k, error in self._run_state.young_errors.items():
             size = max(self._sizes[k], self._run_state.peaks[self._unknowns[k]])
             error = max(error, self._run_state.young_drifts.get(k, 0.0))
             self.note_space_error(t, error / size if size else 0.0)
+            share = self._global_errors[k] / size if size else 0.0
+            self._note_global_error(t, max(share, self._last_global_error))
         if self._run_state.is_starting and t != self._history.origin:
             self.note_space_error(t, start_error(self._result))
-        for time in self._history.outputs or ():
+        for time in chain(self._history.outputs or (), *self._run_state.t_events):
             if time != self._history.origin and (text := start_warning(self._result, time)):
                 self.warn("start", text)
         self.check_worst_cell(t, self._history.last)
@@ -130,7 +135,18 @@ class Diagnostics:
                 "though small beside its range. Refine the mesh there or raise space_degree.",
             )
 
-    def note_global_error(self, t: float, share: float) -> None:
+    def check_global_error(self, t: float, heights: Array, sizes: Array) -> None:
+        """What grows from a constant is judged at the end, and a singular start not at all."""
+        run_state = self._run_state
+        if run_state.is_starting:
+            return
+        shares = (heights / np.maximum(self.recent_sizes, sizes))[self._unknowns]
+        self._last_global_error = float(shares.max())
+        self._global_errors = np.maximum(self._global_errors, heights[self._unknowns])
+        shares[list(run_state.young_errors)] = 0
+        self._note_global_error(t, float(shares.max()))
+
+    def _note_global_error(self, t: float, share: float) -> None:
         steps = self._result.steps
         if share > max(_BUILT_UP, 10 * steps.rtol):
             remedy = "Lower rtol" if steps.step is None else "Take a shorter step"
@@ -172,9 +188,9 @@ class Diagnostics:
         return ", ".join(f"{name} = {x:.3g}" for name, x in zip(names, point))
 
     def check_window(self, t: float, values: Array, sizes: Array, holds_far_field: bool) -> None:
-        if self._margin is None:
+        if self._window is None:
             return
-        variation = self._margin.variation(values[:, self._unknowns])
+        variation = self._window.variation(values[:, self._unknowns])
         self._run_state.has_spilled |= bool((variation > FLAT * sizes[self._unknowns]).any())
         if holds_far_field and self._run_state.has_spilled:
             self.warn(

@@ -35,6 +35,8 @@ class ErrorScales:
         self._fastest_rate = float(abs(np.linalg.eigvals(self._coupling)).max())
         np.fill_diagonal(self._coupling, 0)
         mixed = AffineMap(abs(problem.basis).sum(axis=0), 0, problem.jet.dimension).on_state
+        for places in problem.evolution.state_places:
+            mixed[places[0], places[-1]] = 1
         groups = connected_components(mixed != 0, directed=False)[1]
         self._are_alike = groups[:, None] == groups
         self._expected = np.zeros(self._size)

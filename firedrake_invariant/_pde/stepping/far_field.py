@@ -23,12 +23,12 @@ def holds_far_field(problem: Problem, motion: FrameMotion, now: Snapshot, direct
     velocity = motion.velocity
     if not problem.boundary.is_far or direction * np.trace(velocity.on_space) >= 0:
         return problem.boundary.is_far
-    outward = domain.from_middle[domain.edge]
+    outward = problem.window.arrows[problem.window.edge]
     radius = np.linalg.norm(outward, axis=1, keepdims=True)
     normals = outward / radius
     k = _PECLET / radius
     exponents = _far_linearisation(problem, now).exponents(k * normals)
-    inward = -direction * (velocity.points(domain.nodes[domain.edge]) * normals).sum(
+    inward = -direction * (velocity.points(domain.nodes[problem.window.edge]) * normals).sum(
         axis=1, keepdims=True
     )
     return domain.anywhere(k * inward - direction * exponents.imag <= abs(exponents.real))
@@ -48,7 +48,7 @@ def keep_equilibria(problem: Problem, now: Snapshot, end: Array, sizes: Array) -
 
     An unstable one would amplify the leak until the whole far state had changed.
     """
-    edge = problem.domain.edge
+    edge = problem.window.edge
     size = problem.size
     has_leaked = abs(end - now.values)[edge, :size] <= _LEAK * sizes
     rows = edge[(has_leaked & (_far_linearisation(problem, now).rates == 0)).all(axis=1)]
@@ -56,6 +56,6 @@ def keep_equilibria(problem: Problem, now: Snapshot, end: Array, sizes: Array) -
 
 
 def _far_linearisation(problem: Problem, now: Snapshot) -> Linearisation:
-    edge = problem.domain.edge
+    edge = problem.window.edge
     state = dict(zip(problem.jet.state, now.values[edge].T))
-    return Linearisation(problem.jet, problem.p, now.frame.s, problem.domain.nodes[edge], state)
+    return problem.linearised(now.frame.s, problem.regular_nodes[edge], state, now.values, edge)

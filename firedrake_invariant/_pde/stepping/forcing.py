@@ -15,13 +15,12 @@ import sympy as sp
 
 from ..._shared.expressions.program import Array, Program
 from ..._shared.stepping.breakpoints import Breakpoint, breakpoints_of, first_breakpoint
-from ..equation.jet import FluxDerivative, partials_in
+from ..equation.jet import GENERIC, FluxDerivative, normals, partials_in
 from ..problem.problem import Problem
 from .peaks import peaks_of
 
 _RESOLUTION = 1e-14  # of the time: more than the error of a feature's place
 _PLACES = (0.03, 0.47, 0.97)  # along the diagonal of the mesh, for terms that hold x too
-_STATE = 0.618  # for the unknowns and their derivatives, in terms that hold those
 _HUGE = 1e250
 _SHARP = 6  # a pulse can hide only where its exponent varies by more than this
 _SAMPLES = 33  # of that exponent
@@ -165,21 +164,21 @@ def _terms(problem: Problem) -> Iterator[sp.Expr]:
     """What holds time in the equations and the boundary values, in t and the parameters alone."""
     jet = problem.jet
     domain = problem.domain
-    values = [
-        g for condition in problem.boundary.dirichlet for g in condition.values if g is not None
-    ]
-    whole = sp.Tuple(*jet.written, *values).replace(FluxDerivative, lambda flux, variable: flux)
+    whole = sp.Tuple(*jet.whole, *problem.boundary.formulas).replace(
+        FluxDerivative, lambda flux, variable: flux
+    )
+    whole = whole.replace(sp.DiracDelta, lambda *_: sp.S.One)
     # A region of space and time, such as a disc, may miss all the places. It is widest somewhere.
     borders = [x.lhs - x.rhs for x in whole.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)]
     borders += [x.args[0] for x in whole.atoms(sp.Heaviside, sp.sign)]
     borders += [x.args[0] - x.args[1] for x in whole.atoms(sp.Min, sp.Max)]
     slopes = [x.diff(jet.t) for x in sorted(borders, key=sp.default_sort_key) if x.has(*jet.x)]
     turns = [sp.Max(0, x) for x in slopes if not x.has(sp.DiracDelta, sp.Derivative)]
-    state = {u.symbol: sp.Float(_STATE) for u in partials_in(*whole)}
+    normal = dict.fromkeys(normals(jet.dimension), sp.Float(GENERIC))
     for term in (x for expr in (*whole, *turns) for x in _factors_in_time(expr, jet.t)):
         for share in _PLACES:
             place = map(sp.Float, domain.lower + share * (domain.upper - domain.lower))
-            value = term.xreplace(state | dict(zip(jet.x, place)))
+            value = jet.at_generic_state(term).xreplace(normal | dict(zip(jet.x, place)))
             if value.has(jet.t) and not value.has(sp.I, sp.zoo, sp.nan):
                 yield value
     # A piece that holds on a part of the mesh may hold at none of the places.

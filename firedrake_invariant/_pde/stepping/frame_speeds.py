@@ -59,7 +59,7 @@ class FrameSpeeds:
         """The best speeds that zoom as the window needs, and move its middle as these do."""
         problem = self._problem
         direction = self._direction
-        shown = self._problem.jet.unknowns
+        shown = [k for k in problem.jet.unknowns if k not in problem.jet.algebraic]
 
         def rates() -> Array:
             return (
@@ -69,7 +69,7 @@ class FrameSpeeds:
 
         zoom = direction * float(speeds @ fit.zooms)
         extra = extra_zoom(
-            problem.margin,
+            problem.window,
             fit.v[:, shown],
             fit.gradients[:, shown],
             rates,
@@ -106,6 +106,7 @@ class _Fit:
         sums = self._orthonormal(xi, phi)
         self.basis = np.tensordot(sums, basis, 1)
         self.q = np.tensordot(sums, phi - np.einsum("anx,nkx->ank", xi, self.gradients), 1)
+        self.q[:, :, problem.jet.algebraic] = 0  # those follow the others
         for characteristic in self.q:
             form.zero_dirichlet_rows(characteristic)
         weighted = np.array([*map(problem.calculus.loads, self.q), self.loads])
@@ -113,9 +114,10 @@ class _Fit:
         self._gram = products[:, :-1]
         self._right = products[:, -1]
         # How fast each grows the window, and moves its middle in units of its width.
-        middle = (domain.lower + domain.upper) / 2
+        is_far = problem.boundary.is_far
+        middle = problem.window.centre if is_far else (domain.lower + domain.upper) / 2
         whole = domain.upper - domain.lower
-        axes = max(domain.dimension - len(domain.periodic), 1)
+        axes = max(problem.window.is_open.sum(), 1) if is_far else 1
         self.zooms = sums @ [np.trace(velocity.on_space) / axes for velocity in velocities]
         self.shifts = sums @ np.array([velocity.points(middle) / whole for velocity in velocities])
 

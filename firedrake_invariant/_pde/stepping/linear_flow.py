@@ -31,7 +31,9 @@ class LinearFlow:
         is_present = np.ones_like(perturbation)
         is_present *= domain.largest(abs(trial.start) + abs(trial.end))[:size] > 0
         if self._problem.boundary.is_far:
-            is_present[domain.edge] *= (trial.end != trial.start)[domain.edge, :size]
+            is_present[self._problem.window.edge] *= (trial.end != trial.start)[
+                self._problem.window.edge, :size
+            ]
         perturbation = perturbation * is_present
         height = float(domain.largest(abs(perturbation)).max())
         if not height:
@@ -51,7 +53,7 @@ class LinearFlow:
         for k in range(6):
             rows += np.sin(4.0**k * phases)
         if self._problem.boundary.is_far:
-            rows[domain.edge] = 0
+            rows[self._problem.window.edge] = 0
         return self._form.zero_dirichlet_rows(rows)
 
     def growing_exponent(self, trial: TrialStep, sizes: Array) -> float:

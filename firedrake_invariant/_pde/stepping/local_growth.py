@@ -9,12 +9,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 from numpy.typing import NDArray
 
 from ..._shared.expressions.flow import without_impulses
 from ..._shared.expressions.program import Array
-from ..equation.jet import FieldJet, partials_in
-from ..equation.linearisation import Linearisation
+from ..equation.jet import FieldJet, carried_out, partials_in
+from ..equation.linearisation import Linearisation, solved_for_rates
 from ..problem.problem import Problem
 from .linear_flow import LEAST_GROWTH
 
@@ -32,7 +33,8 @@ class LocalGrowth(NamedTuple):
 def local_growth(problem: Problem, linearisation: Linearisation, direction: float) -> LocalGrowth:
     domain = problem.domain
     order = problem.jet.space_order
-    if problem.size == 1 and order < 4:  # only the flat wave can grow fastest
+    if problem.size == 1 and order < 4 and not problem.jet.is_implicit:
+        # Only the flat wave can grow fastest.
         rate = float(
             domain.largest(direction * linearisation.symbol(np.zeros(domain.dimension)).real).max()
         )
@@ -44,17 +46,18 @@ def local_growth(problem: Problem, linearisation: Linearisation, direction: floa
     for axis in linearisation.directions[: domain.dimension]:
         terms = _extreme(
             problem,
-            direction * np.array([linearisation.symbol(axis, n) for n in range(order + 1)]),
+            np.array([linearisation.terms(axis, n) for n in range(order + 1)]),
         )
-        exponents = _exponents(terms, coarse)
+        exponents = direction * _exponents(problem, terms, coarse)
         # A band of unstable waves, as Turing's, may lie between two of these.
         rates = np.append(exponents.real.max(axis=(1, 2)), np.inf)
         peaks = 1 + np.flatnonzero((rates[1:-1] > rates[:-2]) & (rates[1:-1] >= rates[2:]))
         found.append(exponents.ravel())
         if len(peaks):
             best = peaks[rates[peaks].argmax()]
-            fine = np.linspace(coarse[best - 1], coarse[best + 1], _WAVE_NUMBERS)
-            found.append(_exponents(terms, fine).ravel())
+            lowest = max(coarse[best - 1], longest * bool(problem.jet.algebraic))
+            fine = np.linspace(lowest, coarse[best + 1], _WAVE_NUMBERS)
+            found.append(direction * _exponents(problem, terms, fine).ravel())
     every = np.concatenate(found)
     grows = every.real > LEAST_GROWTH * abs(every)
     rates = np.where(grows, every.real, np.minimum(every.real, 0))
@@ -64,14 +67,21 @@ def local_growth(problem: Problem, linearisation: Linearisation, direction: floa
 @lru_cache(maxsize=128)
 def has_fixed_linearisation(jet: FieldJet) -> bool:
     """Whether the equation is linear, with coefficients that do not hold time."""
-    rates = [without_impulses(rate) for rate in jet.rates(jet.equations)]
+    exprs = map(carried_out, jet.residuals) if jet.is_implicit else jet.rates(jet.equations)
+    rates = list(map(without_impulses, exprs))
     slopes = [rate.diff(u.symbol) for rate in rates for u in partials_in(rate)]
-    return not partials_in(*slopes) and not any(slope.has(jet.t) for slope in slopes)
+    return not (jet.integrals or partials_in(*slopes) or sp.Tuple(*slopes).has(jet.t))
 
 
-def forgets_its_start(problem: Problem, linearisation: Linearisation, direction: float) -> bool:
-    """Whether the equation is linear, and the mesh's shortest waves decay before they travel."""
-    if not has_fixed_linearisation(problem.jet):
+def forgets_its_start(
+    problem: Problem, linearisation: Linearisation, direction: float, is_projected: bool
+) -> bool:
+    """Whether the equation is linear, and the mesh's shortest waves decay before they travel.
+
+    Data that `is_projected` has the right moments, so for it they need only decay.
+    """
+    conditions = [c.diff(u.symbol) for c in problem.boundary.formulas for u in partials_in(c)]
+    if not has_fixed_linearisation(problem.jet) or partials_in(*conditions):
         return False
     domain = problem.domain
     across = float(domain.total(np.array(len(domain.nodes)))) ** (1 / domain.dimension)
@@ -79,7 +89,13 @@ def forgets_its_start(problem: Problem, linearisation: Linearisation, direction:
     exponents = direction * np.array(
         [linearisation.exponents(number * axis) for axis in linearisation.directions]
     )
-    return not domain.anywhere(-exponents.real <= _MOSTLY_DAMPED * abs(exponents.imag))
+    least = 0 if is_projected else _MOSTLY_DAMPED * abs(exponents.imag)
+    # Each constraint adds an exponent that is zero. Near an axis, 1/r is no speed.
+    undamped = (-exponents.real <= least).sum(axis=-1) - len(problem.jet.algebraic)
+    is_off_axis = (
+        number * abs(domain.nodes[:, problem.axes_of_rotation]) > 5 * _MOSTLY_DAMPED
+    ).all(axis=1)
+    return not domain.anywhere((undamped > 0) & is_off_axis)
 
 
 def eigenvalues(matrices: NDArray[np.complex128]) -> NDArray[np.complex128]:
@@ -102,7 +118,7 @@ def _extreme(problem: Problem, terms: NDArray[np.complex128]) -> NDArray[np.comp
     def chosen(nodes: NDArray[np.complex128]) -> NDArray[np.complex128]:
         if not len(nodes):
             return nodes
-        flat = eigenvalues(nodes[:, 0]).real.max(axis=1)
+        flat = eigenvalues(nodes[:, 0, :, : problem.size]).real.max(axis=1)
         keys = np.column_stack([(nodes.real + nodes.imag).reshape(len(nodes), -1), flat])
         return nodes[np.unique([keys.argmin(axis=0), keys.argmax(axis=0)])]
 
@@ -110,6 +126,9 @@ def _extreme(problem: Problem, terms: NDArray[np.complex128]) -> NDArray[np.comp
     return chosen(np.concatenate(problem.domain.comm.allgather(own))).swapaxes(0, 1)
 
 
-def _exponents(terms: NDArray[np.complex128], numbers: Array) -> NDArray[np.complex128]:
+def _exponents(
+    problem: Problem, terms: NDArray[np.complex128], numbers: Array
+) -> NDArray[np.complex128]:
     """Shaped (wave number, node, wave)."""
-    return eigenvalues(np.tensordot(numbers[:, None] ** np.arange(len(terms)), terms, 1))
+    summed = np.tensordot(numbers[:, None] ** np.arange(len(terms)), terms, 1)
+    return eigenvalues(solved_for_rates(problem.jet, summed))

@@ -9,10 +9,15 @@ from dataclasses import dataclass
 from ..._shared.expressions.program import Array
 from ..._shared.inputs.values import time_slack
 from ..._shared.runtime.progress import CtrlC, Progress
-from ..._shared.stepping.time_mesh import checked_t_eval, even_mesh, require_countable
+from ..._shared.stepping.time_mesh import (
+    checked_t_eval,
+    endless_bound,
+    even_mesh,
+    require_countable,
+)
 from ..engines.options import StepSettings
 from ..results.history import TimeStep
-from .run import PDERun
+from .run import PDERun, StepFailure
 
 _LEAST_STEPS = 50  # if time occurs in the problem, so that a pulse in it is not stepped over
 
@@ -25,18 +30,25 @@ class TimeSpan:
     end: float
     t_eval: Array | None
     progress: bool | None
+    is_endless: bool
 
     @staticmethod
     def of(
         start: float, end: float, steps: StepSettings, t_eval: object, progress: bool | None
     ) -> TimeSpan:
         """All that the loop would refuse is refused here, before anything is compiled."""
+        if is_endless := math.isinf(end):
+            end = endless_bound(start, end, steps.step or steps.max_step)
         if steps.step is not None:
             even_mesh(start, end, steps.step)
         require_countable(abs(end - start), steps.max_step or math.inf, "max_step")
         Progress(progress, 0)
         return TimeSpan(
-            start, end, None if t_eval is None else checked_t_eval(start, end, t_eval), progress
+            start,
+            end,
+            None if t_eval is None else checked_t_eval(start, end, t_eval),
+            progress,
+            is_endless,
         )
 
     @property
@@ -45,7 +57,7 @@ class TimeSpan:
 
 
 def march(run: PDERun, span: TimeSpan) -> None:
-    """Cover the leg. Whatever ends it early, the run's result is whole up to its last step."""
+    """Cover the span. Whatever ends it early, the run's result is whole up to its last step."""
     history = run.result.history
     comm = run.result.problem.domain.comm
     wanted = [] if span.t_eval is None else span.t_eval[::-1].tolist()
@@ -64,6 +76,12 @@ def march(run: PDERun, span: TimeSpan) -> None:
             )
             if any(comm.allgather(ctrl_c.pressed)):
                 raise KeyboardInterrupt
+            if run.has_ended:
+                return
+    if span.is_endless:
+        raise StepFailure(
+            "The span is endless, and no terminal event has come. Check the event, or give an end."
+        )
 
 
 def _steps(run: PDERun, span: TimeSpan) -> Iterator[TimeStep]:
@@ -83,7 +101,7 @@ def _steps(run: PDERun, span: TimeSpan) -> Iterator[TimeStep]:
 def _keep(run: PDERun, step: TimeStep | None, wanted: list[float], span: TimeSpan) -> None:
     """Move the times that have been passed from `wanted` to the outputs."""
     history = run.result.history
-    slack = time_slack(span.start, span.end)
+    slack = time_slack(span.start, history.t_end if span.is_endless else span.end)
     while (
         wanted
         and history.outputs is not None

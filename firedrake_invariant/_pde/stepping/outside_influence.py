@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._shared.expressions.program import Array
-from ..equation.linearisation import Linearisation
-from ..problem.margin import FLAT
+from ..equation.linearisation import solved_for_rates
 from ..problem.outside import Outside, Patch, flat_rates
+from ..problem.window import FLAT
 from ..results.result import PDEResult
 from .local_growth import eigenvalues
 
@@ -115,11 +115,11 @@ class OutsideInfluence:
         terms = self._terms(patch, np.array([middle, middle + arrow]), n, birth, t)
         ages = abs(t - birth) * (_AGES if is_source else _AGES[:1])
         kappa = _DECAYS / max(abs(distance), 1e-3 * width)
-        rates = _rates(terms, _BAND[:, None] / width + 1j * kappa).max(axis=0)
+        rates = self._rates(terms, _BAND[:, None] / width + 1j * kappa).max(axis=0)
         exponents = (np.multiply.outer(ages, rates) - kappa * distance).min(axis=1)
         # Diffusion spreads the mass over a width that the decay of the waves gives.
         numbers = np.geomspace(1e-9, np.pi, 64) / width
-        damping = _rates(terms, numbers + 0j) - _rates(terms, np.zeros(1, complex))
+        damping = self._rates(terms, numbers + 0j) - self._rates(terms, np.zeros(1, complex))
         kernel = np.exp(np.minimum(np.multiply.outer(ages, damping), 0))
         dilution = (kernel[:, 1:] @ np.diff(numbers) * width / np.pi) ** dimension
         weights = np.sqrt(ages / ages[0])  # the young part of a source's gift is the smaller
@@ -136,16 +136,18 @@ class OutsideInfluence:
         state = dict(zip(problem.jet.state, states.T))
         count = 1 if problem.is_autonomous else 4
         times = birth + (t - birth) * (np.arange(count) + 0.5) / count
+        values = self._result.history.last.values
+        rows = np.zeros(len(x), dtype=int)
         orders = range(problem.jet.space_order + 1)
-        linearisation = (Linearisation(problem.jet, problem.p, s, x, state) for s in times)
-        terms = np.mean([[w.symbol(n, order) for order in orders] for w in linearisation], axis=0)
-        return np.asarray(self._direction * terms)
+        linearisation = (problem.linearised(s, x, state, values, rows) for s in times)
+        terms = np.mean([[w.terms(n, order) for order in orders] for w in linearisation], axis=0)
+        return np.asarray(terms)
 
-
-def _rates(terms: NDArray[np.complex128], numbers: NDArray[np.complex128]) -> Array:
-    """The fastest growth, at any of the places, of the wave with each of these numbers."""
-    symbols = np.tensordot(numbers[..., None] ** np.arange(len(terms)), terms, 1)
-    return np.asarray(eigenvalues(symbols).real.max(axis=(-2, -1)))
+    def _rates(self, terms: NDArray[np.complex128], numbers: NDArray[np.complex128]) -> Array:
+        """The fastest growth, at any of the places, of the wave with each of these numbers."""
+        summed = np.tensordot(numbers[..., None] ** np.arange(len(terms)), terms, 1)
+        symbols = self._direction * solved_for_rates(self._result.problem.jet, summed)
+        return np.asarray(eigenvalues(symbols).real.max(axis=(-2, -1)))
 
 
 def _overlap(a: Patch, b: Patch) -> bool:

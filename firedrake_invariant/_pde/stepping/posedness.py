@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..._errors import InputError
-from ..._shared.expressions.flow import without_impulses
 from ..._shared.expressions.program import Array
-from ..equation.by_parts import by_parts
-from ..equation.jet import partials_in
+from ..equation.jet import carried_out, partials_in
 from ..equation.linearisation import Linearisation
 from ..problem.problem import Problem
+from .boundary_checks import require_enough_conditions
 
 _NOISE = 1e-2  # of the strongest term of its order: an interpolant undershoots by about this
 
@@ -20,13 +19,15 @@ def linearised(problem: Problem, s: float, values: Array) -> Linearisation:
     jet = problem.jet
     calculus = problem.calculus
     known = dict(zip(jet.state, values.T))
-    for u in partials_in(*jet.equations):
+    for u in partials_in(*map(carried_out, jet.whole)):
+        if u.field not in known:  # a rate
+            continue
         below = u.field
         for axis in u.axes:
             if (above := below.shifted(1 + axis)) not in known:
                 known[above] = calculus.gradients(known[below][:, None])[:, 0, axis]
             below = above
-    return Linearisation(jet, problem.p, s, problem.domain.nodes, known)
+    return problem.linearised(s, problem.regular_nodes, known, values)
 
 
 class ShortWaveGrowth:
@@ -49,7 +50,10 @@ class ShortWaveGrowth:
 
 
 def require_well_posed(problem: Problem, linearisation: Linearisation, direction: float) -> None:
-    if problem.domain.anywhere(~np.isfinite(linearisation.rates)):
+    # A stored function may be constant for some values, as a saturated soil's water is.
+    if problem.domain.anywhere(
+        ~np.isfinite(np.delete(linearisation.rates, problem.stored_rows, 1))
+    ):
         raise InputError(
             "The equation is not finite at the initial data. Start from data, and at a time, at "
             "which its roots, logarithms and divisions are defined."
@@ -62,74 +66,4 @@ def require_well_posed(problem: Problem, linearisation: Linearisation, direction
             "At the initial data the equation is ill posed, as backward diffusion is: ever shorter "
             f"waves grow ever faster. {remedy}, or add a term of higher order that damps them."
         )
-    _require_enough_conditions(problem, linearisation, direction)
-
-
-def _require_enough_conditions(
-    problem: Problem, linearisation: Linearisation, direction: float
-) -> None:
-    """No flux is a condition only where there is a flux, and only one for each field."""
-    jet = problem.jet
-    domain = problem.domain
-    names = problem.evolution.names
-    for k, (u, row) in enumerate(zip(jet.state, by_parts(jet).rows)):
-        markers = problem.boundary.zero_flux_markers(u.unknown, domain)
-        order = max((w.space_order for w in partials_in(jet.rates(jet.equations)[k])), default=0)
-        if markers and order == 3:
-            raise InputError(
-                f"The equation for {names.label(u)} is of third order, and no flux is not enough "
-                "of a condition for it. Give values at both ends, boundary='far', or a periodic "
-                "mesh."
-            )
-        if not markers or order != 1 or any(row.flux):
-            continue
-        for marker in markers:
-            if _flows_in(problem, linearisation, direction, k, marker):
-                raise InputError(
-                    f"{names.label(u)} flows in through the boundary marked {marker!r}, where "
-                    "nothing is given for it. Give a value there, write the equation as "
-                    "Derivative(flux, x) for no flux, or use boundary='far' or a periodic mesh."
-                )
-
-
-def violates_clamp(problem: Problem, t0: float, values: Array) -> bool:
-    """Whether data of fourth order has another slope on the boundary than is imposed there."""
-    jet = problem.jet
-    domain = problem.domain
-    fourth = {jet.state.index(u.field) for u in partials_in(*jet.equations) if u.space_order == 4}
-    for condition in problem.boundary.dirichlet if fourth else ():
-        rows = domain.rows_on(condition.markers)
-        slopes = problem.calculus.gradients(values)[..., 0]
-        for k, g in condition.on_state(jet).items():
-            given = problem.evaluated([without_impulses(g.diff(jet.x[0]))], t0, domain.nodes[rows])
-            steepest = domain.largest(abs(slopes))[k]
-            if k in fourth and domain.anywhere(
-                abs(slopes[rows, k] - given[:, 0]) > 0.05 * steepest + 1e-12
-            ):
-                return True
-    return False
-
-
-def _flows_in(
-    problem: Problem, linearisation: Linearisation, direction: float, entry: int, marker: int | str
-) -> bool:
-    """Whether waves of that entry enter there, and no entry with a value there can feed them."""
-    domain = problem.domain
-    jet = problem.jet
-    normals = domain.normals((marker,))
-    speeds = -direction * linearisation.symbol(normals, order=1).imag
-    given = [
-        k
-        for k, u in enumerate(jet.state)
-        if marker not in problem.boundary.zero_flux_markers(u.unknown, domain) and k != entry
-    ]
-    if domain.anywhere(speeds[:, entry, given] != 0):
-        return False
-    first_order = [k for k, row in enumerate(by_parts(jet).rows) if not any(row.flux)]
-    inward = -np.linalg.eigvals(speeds[:, first_order][:, :, first_order]).real.min(axis=1)
-    fastest = max(
-        domain.largest(np.abs(linearisation.symbol(e, order=1))).max()
-        for e in linearisation.directions
-    )
-    is_carried = speeds[:, entry].any(axis=1)
-    return domain.anywhere(is_carried & (inward > 0.05 * fastest))
+    require_enough_conditions(problem, linearisation, direction)

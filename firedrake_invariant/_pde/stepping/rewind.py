@@ -25,6 +25,8 @@ def rewound(result: PDEResult) -> Iterator[None]:
         space_error=run_state.space_error,
         young_errors=dict.fromkeys(run_state.young_errors, 0.0),
         is_starting=bool(run_state.start_errors),
+        starts_with_noise=run_state.starts_with_noise,
+        t_events=run_state.t_events,
         outside_data=run_state.outside_data,
         warnings=run_state.warnings,
         stats=run_state.stats | discarded,

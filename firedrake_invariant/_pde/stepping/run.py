@@ -16,6 +16,7 @@ from ..results.result import PDEResult
 from . import diagnosis
 from .diagnostics import Diagnostics
 from .error_scales import ErrorScales
+from .events import EventLocator
 from .far_field import holds_far_field, instability, keep_equilibria
 from .forcing import Forcing
 from .frame_speeds import FrameSpeeds
@@ -62,8 +63,9 @@ class PDERun:
         is_adaptive = result.steps.step is None
         is_damped = ShortWaveGrowth(problem, linearisation, direction).is_damped
         # Gauss keeps quadratic invariants. Radau damps stiff modes, and so allows long steps.
-        # Unlike Gauss, it also ends each step on Dirichlet values that change with time.
-        is_stiff = is_adaptive or is_damped or problem.boundary.changes(problem.jet.t)
+        # Unlike Gauss, it also ends each step on constraints and on changing boundary values.
+        is_stiff = is_adaptive or is_damped or problem.boundary.formulas.has(problem.jet.t)
+        is_stiff |= problem.is_constrained or problem.has_penalties
         self._solver = form.step_solver(
             result.method, is_adaptive, is_stiff, now.frame.s, now.values
         )
@@ -72,6 +74,8 @@ class PDERun:
         self._flow = LinearFlow(problem, form, self._solver)
         self._influence = OutsideInfluence(result, direction) if problem.boundary.is_far else None
         self._failures = 0  # of Newton's method, in adaptive steps
+        self._has_jumped = False  # whether a negligible step has just put it on its constraints
+        self.events: EventLocator | None = None
         self._failure = ""  # the last reason
         self._state_features = StateFeatures(problem)
         self._begin()
@@ -104,6 +108,11 @@ class PDERun:
     def now(self) -> Snapshot:
         return self.result.history.last
 
+    @property
+    def has_ended(self) -> bool:
+        """Whether a terminal event has come."""
+        return self.events is not None and self.events.has_ended
+
     def fixed(self, end: float) -> TimeStep:
         """One step, up to the time `end`."""
         duration = end - self.result.history.origin - self.now.elapsed
@@ -130,7 +139,8 @@ class PDERun:
         except NewtonFailure:
             errors = sizes
         else:
-            self._add_to_global_error(trial, errors)
+            if (errors <= _TOO_LONG * sizes).all():
+                self._add_to_global_error(trial, errors)
         is_too_long = (errors > _TOO_LONG * sizes).any() or self._state_features.are_skipped(trial)
         if is_too_long or self._damps_growth(trial, errors, sizes):
             self.diagnostics.warn(
@@ -144,6 +154,8 @@ class PDERun:
         """One step within the tolerances, of at most that duration, and not beyond `end`."""
         while (step := self._adaptive(end, longest)) is None:
             self._repeat(longest)
+            if self.has_ended:
+                return self._last_step
         return step
 
     def keep(self, time: float, step: TimeStep | None, slack: float) -> None:
@@ -213,11 +225,8 @@ class PDERun:
             self._stability.local.rate,
             self.diagnostics.rate_error,
         )
-        shares = heights / np.maximum(self.diagnostics.recent_sizes, self._sizes.with_floor(sizes))
         end = self.result.history.t_end + trial.motion.duration(trial.length)
-        self.diagnostics.note_global_error(
-            end, float(shares[self.result.problem.jet.unknowns].max())
-        )
+        self.diagnostics.check_global_error(end, heights, self._sizes.with_floor(sizes))
 
     def _damps_growth(self, trial: TrialStep, errors: Array, sizes: Array) -> bool:
         """Whether a fixed step is too long for a growing mode, which a shorter one can show."""
@@ -269,8 +278,10 @@ class PDERun:
         slack = time_slack(history.origin, end)
         try:
             with rewound(self.result):
+                if self.events is not None:
+                    self.events.forget()
                 self._begin()
-                while self.direction * (end - history.t_end) > 0:
+                while self.direction * (end - history.t_end) > 0 and not self.has_ended:
                     step = self.adaptive(end, longest)
                     while wanted and self.direction * (wanted[-1] - history.t_end) <= slack:
                         self.keep(wanted.pop(), step, slack)
@@ -315,6 +326,13 @@ class PDERun:
         if abs(length) < _NEGLIGIBLE_LENGTH * max(first_length, self.result.run_state.total_length):
             # What starts from zero has, however short the step, an error in proportion to its size.
             ratios[np.array(self.result.run_state.peaks) <= 1e-3 * sizes] = 0
+            # Nor does a constraint that the state misses. One step puts it there.
+            problem = self.result.problem
+            if (problem.is_constrained or problem.has_penalties) and not self._has_jumped:
+                self._has_jumped = True
+                return trial, 0 * errors, 0.0
+        else:
+            self._has_jumped &= bool(ratios.max() > 1)
         return trial, errors, float(ratios.max())
 
     def _solve(
@@ -353,6 +371,9 @@ class PDERun:
         history = self.result.history
         run_state = self.result.run_state
         size = self.result.problem.size
+        if self.events is not None and (cut := self.events.found_in(trial, history)) is not None:
+            trial = cut
+            end = None
         frame = trial.motion.after(trial.length)
         before = self.now.elapsed
         heights = self.result.problem.domain.largest(abs(trial.end))
@@ -375,6 +396,9 @@ class PDERun:
         self._solver.accept(trial)
         if self._solver.warning:  # its own topic, since a resumed run may have other options
             self.diagnostics.warn(self._solver.warning, self._solver.warning)
+        self._last_step = step
+        for text in self.events.take_warnings() if self.events is not None else ():
+            self.diagnostics.warn(text, text)
         self._check_step(t, trial)
         self._check_outside(t_before, t)
         return step
@@ -389,6 +413,8 @@ class PDERun:
         )
         for kind, text in self.form.coefficient_warnings(t, self.now.frame.s, trial.end, sizes):
             self.diagnostics.warn(kind, text)
+        if unbalanced := diagnosis.unbalanced_source(self.result.problem, trial.end):
+            self.diagnostics.warn("unbalanced", unbalanced)
         self.diagnostics.check_window(t, trial.end, sizes, self._holds_far_field)
         if self._is_unstable:
             rate = instability(self.result.problem, trial.motion, self.now, self.direction)

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from ..._shared.expressions.program import Array
+from ..._errors import InputError
+from ..._shared.expressions.program import Array, Program
 from ..engines.interface import COARSE, MOST_UNCERTAINTY, Discretisation, InitialData
 from ..engines.options import StepSettings, TimeScheme
-from ..equation.by_parts import by_parts
+from ..equation.jet import GENERIC, coefficients_in, partials_in
 from ..frames.affine import AffineMap
 from ..frames.choice import SymmetryChoice
+from ..problem.frame_constraints import frame_constraints
 from ..problem.interfaces import lost_jumps
 from ..problem.problem import Problem
+from ..problem.window import FLAT
 from ..results.history import History, Snapshot
 from ..results.result import PDEResult, RunState
+from .boundary_checks import boundary_warnings, require_usable_conditions
+from .diagnosis import unbalanced_source
 from .local_growth import forgets_its_start
-from .posedness import ShortWaveGrowth, linearised, require_well_posed, violates_clamp
+from .posedness import ShortWaveGrowth, linearised, require_well_posed
 from .run import PDERun
 
 _JUMP = 0.05  # an interpolant that misses by this share of the range stands beside a jump
@@ -26,10 +30,9 @@ _TOO_THIN = (
     "The mesh is too coarse for a jump or a peak of the equation or of the data: it is too thin "
     "for its integral to be found. Refine the mesh there."
 )
-_CLAMP = (
-    "At fourth order a boundary with a value is clamped: the slope is set too, to that of the "
-    "value, and the data has another slope there. For a hinged end, write a system with u_xx as an "
-    "unknown."
+_ZERO_MEAN = (
+    "The equations and the boundary conditions fix {names} only up to a constant, which is chosen "
+    "so that the mean is zero. For another choice, give a value on a part of the boundary."
 )
 
 
@@ -44,33 +47,48 @@ def started(
     steps: StepSettings,
     is_dense: bool,
 ) -> PDERun:
-    linearisation = linearised(problem, t0, data.values)
-    require_well_posed(problem, linearisation, direction)
+    jet = problem.jet
+    require_usable_conditions(problem)
+    has_unknown_parts = bool(jet.constrained or jet.integrals)
+    if not has_unknown_parts:  # an error then comes before anything is compiled
+        require_well_posed(problem, linearised(problem, t0, data.values), direction)
     error = data.interpolation_error()
     values = (
         _unless_ill_posed(problem, data, t0, direction) if error > _JUMP else data.values.copy()
     )
     far = np.zeros((0, problem.size))
     if problem.boundary.is_far:
-        values[problem.domain.edge] = far = data.far_values()
+        values[problem.window.edge] = far = data.far_values()
     states = np.unique(problem.domain.gathered(far), axis=0)
-    constraints = problem.boundary.frame_constraints(problem.jet, problem.domain, states)
+    _require_finite_integrals(problem, t0, states, values)
     generators, search_warning = symmetry.generators(
-        problem.evolution, problem.p, constraints, problem.domain.comm
+        problem.evolution, problem.p, frame_constraints(problem, states), problem.domain.comm
     )
+    if problem.stored_rows and symmetry.given is None and not problem.boundary.is_far:
+        # A frame that changes the unknowns keeps a stored integral only to the tolerance.
+        generators = [field for field in generators if not any(field[1 + jet.dimension :])]
     problem = problem.with_generators(generators)
 
     form = discretise(problem)
     frame = AffineMap(
-        np.eye(problem.basis.shape[1]), 0.0 if problem.is_autonomous else t0, problem.jet.dimension
+        np.eye(problem.basis.shape[1]), 0.0 if problem.is_autonomous else t0, jet.dimension
     )
-    first = _consistent(problem, form, Snapshot(0.0, frame, form.with_dirichlet_values(values, t0)))
+    first = Snapshot(0.0, frame, form.consistent(frame, values))
+    linearisation = linearised(problem, t0, first.values if has_unknown_parts else data.values)
+    if has_unknown_parts:
+        require_well_posed(problem, linearisation, direction)
+        if text := unbalanced_source(problem, first.values):
+            raise InputError(text)
+    ranges = data.ranges.copy()
+    ranges[jet.algebraic] = (
+        problem.domain.largest(first.values) + problem.domain.largest(-first.values)
+    )[jet.algebraic]
     run_state = RunState(
-        young_errors=dict.fromkeys(
-            np.flatnonzero(data.ranges[problem.jet.unknowns] == 0).tolist(), 0.0
-        )
+        young_errors=dict.fromkeys(np.flatnonzero(ranges[jet.unknowns] == 0).tolist(), 0.0),
+        starts_with_noise=data.is_noise,
     )
-    run_state.is_starting = error <= COARSE and forgets_its_start(problem, linearisation, direction)
+    is_forgotten = forgets_its_start(problem, linearisation, direction, data.is_impulse)
+    run_state.is_starting = data.is_noise or (error <= COARSE and is_forgotten)
     if problem.boundary.is_far:
         run_state.outside_data = data.outside(values)
     run = PDERun(
@@ -80,15 +98,35 @@ def started(
     )
     run.diagnostics.note_space_error(t0, error)
     run.diagnostics.note_worst_cell(t0, *data.worst_cell())
-    if violates_clamp(problem, t0, data.values):
-        run.diagnostics.warn("clamp", _CLAMP)
+    for kind, text in boundary_warnings(problem, linearisation, direction, t0, data.values):
+        run.diagnostics.warn(kind, text)
     for warning in lost_jumps(problem, t0):
         run.diagnostics.warn(warning, warning)
     if max(data.uncertainty, form.uncertainty) > MOST_UNCERTAINTY:
         run.diagnostics.warn("thin", _TOO_THIN)
     if search_warning:
         run.diagnostics.warn("search", search_warning)
+    if problem.free_unknowns:
+        names = ", ".join(problem.evolution.names.unknowns[i].name for i in problem.free_unknowns)
+        run.diagnostics.warn("mean", _ZERO_MEAN.format(names=names))
     return run
+
+
+def _require_finite_integrals(problem: Problem, t0: float, far: Array, values: Array) -> None:
+    """Over the whole space, an integrand must vanish at the far state."""
+    jet = problem.jet
+    domain = problem.domain
+    state = [u.symbol for u in jet.state]
+    for integrand in problem.integrands[: len(jet.integrals)] if len(far) else ():
+        slopes = {u.symbol: 0 for u in partials_in(integrand) if u.space_order}
+        others = dict.fromkeys([*jet.integral_symbols, *coefficients_in(integrand)], GENERIC)
+        program = Program.build([[jet.t], jet.x, state, jet.p], [integrand.subs(slopes | others)])
+        heights = abs(program([t0], domain.nodes.T, values.T, problem.p)[0])
+        if domain.anywhere(heights[problem.window.edge] > FLAT * domain.largest(heights)):
+            raise InputError(
+                "An integral in the equation does not converge: its integrand is not zero far "
+                "away. Subtract its far value, or give finite limits within the mesh."
+            )
 
 
 def _unless_ill_posed(problem: Problem, data: InitialData, t0: float, direction: float) -> Array:
@@ -101,16 +139,3 @@ def _unless_ill_posed(problem: Problem, data: InitialData, t0: float, direction:
         if is_undefined or ShortWaveGrowth(problem, linearisation, direction).is_unbounded
         else projected
     )
-
-
-def _consistent(problem: Problem, form: Discretisation, state: Snapshot) -> Snapshot:
-    """`state` with the auxiliary fields that satisfy their equations."""
-    count = len(by_parts(problem.jet).auxiliary)
-    if not count:
-        return state
-    values = np.hstack([state.values, np.zeros((len(state.values), count))])
-    loads = form.loads(state.frame, values)
-    values[:, problem.size :] = problem.calculus.projected(loads[:, problem.size :])
-    if problem.boundary.is_far:
-        values[problem.domain.edge, problem.size :] = 0
-    return replace(state, values=values)

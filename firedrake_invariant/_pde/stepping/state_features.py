@@ -34,12 +34,16 @@ class StateFeatures:
     def __init__(self, problem: Problem) -> None:
         jet = problem.jet
         self._domain = problem.domain
+        # A stored function is integrated exactly, however a step passes its peaks.
+        stored = [problem.laws.rows[k] for k in problem.stored_rows]
+        formulas = [x for row in stored for x in (row.source, *row.flux)]
+        formulas += [f for k, f in zip(jet.rows, jet.equations) if k not in problem.stored_rows]
         self._terms = [
             (k, _Extrema(Program.build([[u.symbol], jet.p], [part]), problem.p))
             for k, u in enumerate(jet.state)
             for part in dict.fromkeys(
                 part
-                for equation in jet.equations
+                for equation in formulas
                 for part in _parts(without_impulses(equation), u.symbol, {u.symbol, *jet.p})
             )
         ]

@@ -11,14 +11,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._shared.expressions.program import Array
-from ..problem.margin import Margin
+from ..problem.window import Window
 
 _FAINTEST = 1e-7  # of its range: the least at which a tail counts, however good the mesh
 _UNDAMPED = 30  # without diffusion, errors run out as waves, and must not be taken for a tail
 
 
 def extra_zoom(
-    margin: Margin,
+    window: Window,
     v: Array,
     gradients: Array,
     rates: Callable[[], Array],
@@ -31,16 +31,16 @@ def extra_zoom(
     v, its gradients and its rates in the frame are in units of its size. A tail counts where it is
     above the error of the mesh, so neither error is made small at a greater cost in the other.
     """
-    domain = margin.domain
+    domain = window.domain
     noise = max(mesh_error, _FAINTEST) * (1 if is_damped else _UNDAMPED)
-    counts = margin.deviations(v).max(axis=1) > noise
-    reach = float(domain.largest(margin.relative_radius[counts]))
+    counts = window.deviations(v).max(axis=1) > noise
+    reach = float(domain.largest(window.relative_radius[counts]))
     if reach < 0.8:
         has_room = _ramp(reach, 0.65, 0.45)
         is_coarse = _ramp(np.log10(mesh_error or 1e-99), -5, -4.3)
         return -max(zoom, 0) * has_room * is_coarse
-    tail = counts & (margin.relative_radius > reach - 0.1)
-    stretch = np.einsum("nx,nkx->nk", domain.from_middle[tail], gradients[tail])
+    tail = counts & (window.relative_radius > reach - 0.1)
+    stretch = np.einsum("nx,nkx->nk", window.arrows[tail], gradients[tail])
     along, square = domain.total(np.array([np.sum(stretch * rates()[tail]), np.sum(stretch**2)]))
     spreading = -along / square if square else 0.0  # v_τ ≈ −spreading · x·∇v
     return 1.5 * max(float(spreading), 0) * _ramp(reach, 0.8, 0.92)

@@ -88,7 +88,12 @@ def relations(columns: Sequence[Sequence[sp.Expr]], constants: Collection[sp.Sym
 
 
 def _factored(expr: sp.Expr) -> sp.Expr:
-    """sympy alone would take exp(61.37 t) for a power of exp(t / 100), of degree 6,137."""
+    """Only if it has a sum in a denominator, since factoring is slow.
+
+    sympy alone would take exp(61.37 t) for a power of exp(t / 100), of degree 6,137.
+    """
+    if not any(e.base.has(sp.Add) and not e.exp.is_positive for e in expr.atoms(sp.Pow)):
+        return expr
     fine = (e for e in expr.atoms(sp.Pow) if not e.exp.is_Rational or e.exp.q > _FINEST_ROOT)
     names = {e: sp.Dummy() for e in sorted({*expr.atoms(sp.exp), *fine}, key=sp.default_sort_key)}
     return sp.factor(expr.xreplace(names)).xreplace({name: e for e, name in names.items()})

@@ -16,7 +16,7 @@ from ..._shared.numerics.sampling import (
     probe,
     random_points,
 )
-from ..equation.jet import FieldJet, Partial, partials_in, total
+from ..equation.jet import FieldJet, Partial, carried_out, coefficients_in, partials_in, total
 
 _TOLERANCE = 1e-10
 
@@ -57,13 +57,24 @@ class Prolonged:
     def conditions(self) -> list[sp.Expr]:
         """pr v (u_t − F) for each equation. All are zero if v is a symmetry."""
         jet = self._jet
-        highest = (jet.in_time(i, order).symbol for i, order in enumerate(jet.orders))
-        return [self(u - right_side) for u, right_side in zip(highest, jet.equations)]
+        equations = [u.symbol - value for u, value in jet.solved.items()] or [
+            jet.without_point_sources(carried_out(residual)) for residual in jet.residuals
+        ]
+        conditions = list(map(self, equations))
+        # An integral must keep its value: its density and its limits are invariant.
+        axes = range(1, 1 + jet.dimension)
+        for integral in jet.integrals:
+            stretch = sp.Add(*(self._total(self._xi[k], k) for k in axes))
+            conditions.append(self(integral.integrand) + integral.integrand * stretch)
+            conditions += [self._total(self._xi[0], k) for k in axes]
+            if not all(end.is_infinite for pair in integral.limits for end in pair):
+                conditions += self._xi[1:]
+        return conditions
 
 
 def switches(jet: FieldJet) -> list[sp.Expr]:
     """The expressions at whose zeros the equations may jump. A symmetry must keep those zeros."""
-    system = sp.Tuple(*jet.equations, *jet.written)
+    system = sp.Tuple(*jet.equations, *jet.whole)
     found = {f.args[0] for f in system.atoms(sp.sign, sp.Heaviside, sp.DiracDelta)}
     found |= {r.lhs - r.rhs for r in system.atoms(sp.core.relational.Relational)}
     return sorted((g for g in found if g.free_symbols - set(jet.p)), key=sp.default_sort_key)
@@ -82,6 +93,10 @@ def _vanishes(jet: FieldJet, expr: sp.Expr) -> bool:
     """Terms that cancel exactly go first, so that they cannot hide a small one that does not."""
     if sp.expand(expr) == 0:
         return True
+    # An undefined function and its derivatives can take any values.
+    expr = expr.xreplace(
+        {k: sp.Symbol(f"_k{n}", real=True) for n, k in enumerate(coefficients_in(expr))}
+    )
     terms = sp.Add.make_args(sp.expand(expr, power_exp=False))  # a pulse's factors would overflow
     z = sorted(expr.free_symbols - set(jet.p), key=str)
     points = np.hstack([random_points(len(z)), *feature_points(expr, z, jet.p)])

@@ -166,12 +166,13 @@ def _special(name: str, *arguments: Interval) -> Interval:
 
 
 def _piece(data: tuple[Table, int], number: Interval, a: Interval) -> Interval:
-    """Within one piece of a table, from samples. Across several, nothing is known."""
+    """Within one piece of a table, from samples. Across several, from all of its knots."""
     table, order = data
     values = [table.piece(order, number.low, x) for x in (a.low, (a.low + a.high) / 2, a.high)]
     is_one = number.low == number.high
-    low = np.where(is_one, np.fmin.reduce(values), -np.inf)
-    return _image(a, low, np.where(is_one, np.fmax.reduce(values), np.inf), is_one)
+    knots = table.piece(order, np.arange(len(table.xs), dtype=float), table.xs)
+    low = np.where(is_one, np.fmin.reduce(values), knots.min())
+    return _image(a, low, np.where(is_one, np.fmax.reduce(values), knots.max()), is_one)
 
 
 def _steps(function: Callable[[Array], Array], a: Interval) -> Interval:

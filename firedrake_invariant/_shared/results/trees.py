@@ -31,13 +31,25 @@ _MOST_EXACT_ARGUMENT = 1000  # of a function that sympy evaluates exactly
 
 _CLASSES = {
     kind.__name__: kind
-    for kind in (*SUPPORTED, sp.Derivative, sp.Tuple, sp.Lambda, ExprCondPair, Flow)
+    for kind in (
+        *SUPPORTED,
+        sp.Derivative,
+        sp.Integral,
+        sp.Tuple,
+        sp.Lambda,
+        sp.re,
+        sp.im,
+        sp.conjugate,
+        sp.arg,
+        ExprCondPair,
+        Flow,
+    )
 }
 _CONSTANTS = {
     type(x).__name__: x
     for x in (
         *(sp.pi, sp.E, sp.EulerGamma, sp.GoldenRatio, sp.Catalan, sp.TribonacciConstant),
-        *(sp.nan, sp.true, sp.false),
+        *(sp.nan, sp.true, sp.false, sp.I, sp.oo, -sp.oo),
     )
 }
 # (k, q): sympy writes the function out by a recurrence if argument k has a denominator up to q.
@@ -129,6 +141,10 @@ def _takes(kind: type[sp.Basic], args: Sequence[sp.Basic]) -> bool:
         by = [x for x in args[1:] if isinstance(x, sp.Tuple) and len(x) == 2]
         orders = all(is_value(x) and _is_below(n, MOST_ORDER + 1) for x, n in by)
         return is_value(args[0]) and len(by) == len(args) - 1 > 0 and orders
+    if kind is sp.Integral:
+        limits = [x for x in args[1:] if isinstance(x, sp.Tuple) and len(x) in (1, 3)]
+        is_valid = all(x[0].is_Symbol and all(map(is_value, x)) for x in limits)
+        return is_value(args[0]) and len(limits) == len(args) - 1 > 0 and is_valid
     if kind is Flow:
         field, index, *values = args
         is_valid = is_field(field, len(values) - 1) and _is_below(index, len(values) - 1)
