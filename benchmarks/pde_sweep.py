@@ -1,6 +1,7 @@
 """Seeded PDEs with exact solutions: how often a run is wrong in silence, or warns needlessly.
 
-Usage: python pde_sweep.py [COUNT [FIRST]], for the table in docs/pde-accuracy.md.
+Usage: python pde_sweep.py [COUNT [FIRST]], for the table in docs/pde-accuracy.md. The slower
+families, of conditions and other kinds of equation, get half as many runs again.
 """
 
 import sys
@@ -10,13 +11,15 @@ from common import TESTS, digits, print_table
 
 sys.path.append(str(TESTS / "pde"))
 from pde_generated import FAMILIES, RIGHT, WRONG, outcome
+from pde_generated_kinds import KINDS
 
 count = int(sys.argv[1]) if len(sys.argv) > 1 else 210
 first = int(sys.argv[2]) if len(sys.argv) > 2 else 0
 outcomes = []
-for seed in range(first, first + count):
-    outcomes.append(outcome(seed))
-    print(outcomes[-1], file=sys.stderr, flush=True)
+for families, runs in ((FAMILIES, count), (KINDS, count // 2)):
+    for seed in range(first, first + runs):
+        outcomes.append(outcome(seed, families))
+        print(outcomes[-1], file=sys.stderr, flush=True)
 
 
 def row(name, runs):
@@ -34,7 +37,7 @@ def row(name, runs):
     return [name, len(runs), len(wrong), silent, len(right), alarms, spread]
 
 
-names = [family.__name__ for family in FAMILIES]
+names = [family.__name__ for family in FAMILIES + KINDS]
 rows = [row(name.capitalize(), [x for x in outcomes if x.family == name]) for name in names]
 heading = ["Family", "Runs", "Wrong by over 1%", "Of those, silent", "Right to 1e-5"]
 heading += ["Of those, warned", "`space_error` / error: least / median / most"]

@@ -37,6 +37,7 @@ class Case:
     is_periodic: bool = False
     u0: object = None
     options: dict = field(default_factory=dict)
+    in_conditions: set = field(default_factory=set)  # the names of parameters that only they hold
 
 
 class Outcome(NamedTuple):
@@ -207,8 +208,8 @@ def solitons(rng):
 FAMILIES = [narrow, layered, humps, fronts, waves, pulses, solitons]
 
 
-def outcome(seed):
-    rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
+def outcome(seed, families=FAMILIES):
+    rng, family = np.random.default_rng(seed), families[seed % len(families)]
     case = family(rng)
     values = case.values | {unit: between(rng, 1e-9, 1e9) for unit in (L, T, U)}
     values = {symbol: float(value) for symbol, value in values.items()}
@@ -217,7 +218,7 @@ def outcome(seed):
         mesh = firedrake.PeriodicIntervalMesh(case.cells, high)
     else:
         mesh = firedrake.IntervalMesh(case.cells, low, high)
-    names = {symbol.name for symbol in case.pde.parameters}
+    names = {symbol.name for symbol in case.pde.parameters} | case.in_conditions
     known = {symbol: value for symbol, value in values.items() if symbol.name in names}
     others = {symbol: sp.Float(value) for symbol, value in values.items() if symbol not in known}
     u0 = [sp.sympify(entry).xreplace(others) for entry in case.u0 or [case.exact]]
@@ -259,4 +260,4 @@ def _error(solution, case, values, time):
     points = points[(low < points) & (points < high)]
     with np.errstate(over="ignore"):
         exact = _compiled(case.exact, tuple(values))(time, points, *values.values())
-    return float(abs(solution(time, points)[0] - exact).max() / np.ptp(exact))
+    return float(abs(solution(time, points)[0] - exact).max() / np.ptp(exact.real))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from pde_generated import RIGHT, WRONG, outcome
+from pde_generated_kinds import KINDS
 from pde_problems import (
     HEAT,
     HEAT_2D,
@@ -236,4 +237,11 @@ def test_a_kink_on_a_vertex_is_no_sign_of_a_coarse_mesh(degree, cells):
 )
 def test_a_seeded_problem_is_right_or_warns(seed):
     run = outcome(seed)
+    assert run.slabs and (run.error > RIGHT if run.warnings else run.error < WRONG)
+
+
+@full
+@pytest.mark.parametrize("seed", range(14))
+def test_a_seeded_problem_of_another_kind_is_right_or_warns(seed):
+    run = outcome(seed, KINDS)
     assert run.slabs and (run.error > RIGHT if run.warnings else run.error < WRONG)
