@@ -4,20 +4,12 @@ from functools import cache
 
 import sympy as sp
 from pde_generated import SWELL, B, Case, D, H, L, S, T, U, X, a, between, c, frame, m, q, r, w
-from pde_problems import t, u, v, x
-from sympy import Derivative, Eq
+from pde_problems import forced, t, true_of, u, v, x
+from sympy import Derivative
 
 import firedrake_invariant as fi
 
 WAVY = U * SWELL * (2 + sp.sin(m * X + 1) + H * sp.exp(-(((X - c) / w) ** 2)))
-
-
-def forced(exprs, exact):
-    return fi.PDE([expr - expr.subs(exact).doit() for expr in exprs], list(exact))
-
-
-def true_of(exact, *exprs):
-    return [Eq(expr, expr.subs(u, exact).doit()) for expr in exprs]
 
 
 def wavy(rng, pde, values, **options):

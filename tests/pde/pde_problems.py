@@ -92,6 +92,22 @@ def relative_error(solution, exact):
     return solution.errors(exact).nodal / solution.errors([0] * len(sp.flatten([exact]))).nodal
 
 
+def on_unit(pde, end, u0, cells=20, **options):
+    import firedrake
+
+    return fi.solve_pde(pde, (0, end), u0, domain=firedrake.UnitIntervalMesh(cells), **options)
+
+
+def forced(exprs, exact):
+    """The equations, with the sources that make `exact` their solution."""
+    return fi.PDE([expr - expr.subs(exact).doit() for expr in exprs], list(exact))
+
+
+def true_of(exact, *exprs):
+    """For each expression, the condition that it is what the exact solution makes it."""
+    return [sp.Eq(expr, expr.subs(u, exact).doit()) for expr in exprs]
+
+
 def order_in_space(pde, exact, cells=(4, 8), meshes=None, u0=None, end=0.2, **options):
     """Of the L2 error, from one mesh to another with cells half as wide."""
     import firedrake

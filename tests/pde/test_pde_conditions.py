@@ -4,7 +4,22 @@ import firedrake
 import numpy as np
 import pytest
 import sympy as sp
-from pde_problems import HEAT, HEAT_2D, WAVE, order_in_space, t, u, u2, u3, v, x, y, z
+from pde_problems import (
+    HEAT,
+    HEAT_2D,
+    WAVE,
+    on_unit,
+    order_in_space,
+    t,
+    true_of,
+    u,
+    u2,
+    u3,
+    v,
+    x,
+    y,
+    z,
+)
 from scipy.optimize import brentq
 from scipy.special import erfc
 from sympy import Eq
@@ -17,15 +32,6 @@ k, q, h, c = sp.symbols("k q h c")
 u_x, u_xx, u_xxx = (u.diff(x, n) for n in (1, 2, 3))
 dn = fi.normal_derivative
 BEAM = fi.PDE(u.diff(t, 2) + u.diff(x, 4), u)
-
-
-def on_unit(pde, end, u0, cells=20, **options):
-    return fi.solve_pde(pde, (0, end), u0, domain=firedrake.UnitIntervalMesh(cells), **options)
-
-
-def true_of(exact, *exprs):
-    """For each expression, the condition that it is what the exact solution makes it."""
-    return [Eq(expr, expr.subs(u, exact).doit()) for expr in exprs]
 
 
 @pytest.mark.parametrize("symmetry", [None, pytest.param("auto", marks=full)])

@@ -6,7 +6,7 @@ import firedrake
 import numpy as np
 import pytest
 import sympy as sp
-from pde_problems import HEAT, HEAT_2D, WAVE, line, on_window, ring, t, u, x, y
+from pde_problems import HEAT, HEAT_2D, WAVE, line, on_unit, on_window, ring, t, u, x, y
 from scipy.special import erfc
 
 import firedrake_invariant as fi
@@ -17,10 +17,6 @@ full = pytest.mark.full
 a, b = sp.symbols("a b")
 SINE = sp.sin(sp.pi * x)
 REACTING = fi.PDE(u.diff(t) - u.diff(x, 2) - a * u, u)
-
-
-def on_unit(pde, end, u0, cells=20, **options):
-    return fi.solve_pde(pde, (0, end), u0, domain=firedrake.UnitIntervalMesh(cells), **options)
 
 
 def held(*arguments, **options):

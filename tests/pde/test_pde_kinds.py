@@ -8,8 +8,10 @@ import pytest
 import sympy as sp
 from pde_problems import (
     HEAT,
+    forced,
     laplacian,
     line,
+    on_unit,
     on_window,
     order_in_space,
     ring,
@@ -38,15 +40,6 @@ NLS = fi.PDE(I * u_t + u_xx + 2 * abs(u) ** 2 * u, u)
 ENVELOPE = sp.sech(x - t) * sp.exp(I * (x / 2 + 3 * t / 4))
 BBM = fi.PDE(u_t + u_x + u * u_x - u.diff(t, x, x), u)
 SOLITARY = 1.5 * sp.sech((x - 1.5 * t) / sp.sqrt(12)) ** 2
-
-
-def on_unit(pde, end, u0, cells=20, **options):
-    return fi.solve_pde(pde, (0, end), u0, domain=firedrake.UnitIntervalMesh(cells), **options)
-
-
-def forced(exprs, exact):
-    """The equations, with the sources that make `exact` their solution."""
-    return fi.PDE([expr - expr.subs(exact).doit() for expr in exprs], list(exact))
 
 
 def test_a_sphere_cools():
