@@ -39,9 +39,8 @@ def local_growth(problem: Problem, linearisation: Linearisation, direction: floa
             domain.largest(direction * linearisation.symbol(np.zeros(domain.dimension)).real).max()
         )
         return LocalGrowth(rate, max(rate, 0.0))
-    across = float(domain.total(np.array(len(domain.nodes)))) ** (1 / domain.dimension)
     longest = 1 / float((domain.upper - domain.lower).max())
-    coarse = np.append(0, longest * np.geomspace(1, np.pi * across, _WAVE_NUMBERS))
+    coarse = np.append(0, longest * np.geomspace(1, np.pi * _nodes_across(problem), _WAVE_NUMBERS))
     found = []
     for axis in linearisation.directions[: domain.dimension]:
         terms = _extreme(
@@ -84,8 +83,7 @@ def forgets_its_start(
     if not has_fixed_linearisation(problem.jet) or partials_in(*conditions):
         return False
     domain = problem.domain
-    across = float(domain.total(np.array(len(domain.nodes)))) ** (1 / domain.dimension)
-    number = np.pi * across / float((domain.upper - domain.lower).max())
+    number = np.pi * _nodes_across(problem) / float((domain.upper - domain.lower).max())
     exponents = direction * np.array(
         [linearisation.exponents(number * axis) for axis in linearisation.directions]
     )
@@ -107,6 +105,11 @@ def eigenvalues(matrices: NDArray[np.complex128]) -> NDArray[np.complex128]:
     a, b, c, d = (matrices[..., i, j] for i in range(2) for j in range(2))
     root = np.sqrt((a - d) ** 2 / 4 + b * c)
     return np.stack([(a + d) / 2 + root, (a + d) / 2 - root], axis=-1)
+
+
+def _nodes_across(problem: Problem) -> float:
+    domain = problem.domain
+    return float(domain.total(np.array(len(domain.nodes))) ** (1 / domain.dimension))
 
 
 def _extreme(problem: Problem, terms: NDArray[np.complex128]) -> NDArray[np.complex128]:
